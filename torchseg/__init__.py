@@ -1,0 +1,28 @@
+"""Unsupervised word segmentation and lexicon discovery from untranscribed speech."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from torchseg.embedders import Embedder
+    from torchseg.errors import TorchsegError
+    from torchseg.model import Model, load, train
+    from torchseg.runner.callbacks import Callback
+    from torchseg.segmentation import Segmentation
+
+__version__ = "0.1.0"
+__all__ = ["Callback", "Embedder", "Model", "Segmentation", "TorchsegError", "load", "train"]
+
+_HOMES = {
+    "Callback": "runner.callbacks",
+    "Embedder": "embedders",
+    "Segmentation": "segmentation",
+    "TorchsegError": "errors",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `torchseg --help` does not wait for torch."""
+    if name not in __all__:
+        raise AttributeError(f"module 'torchseg' has no attribute '{name}'")
+    return getattr(import_module(f"torchseg.{_HOMES.get(name, 'model')}"), name)

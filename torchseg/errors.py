@@ -1,0 +1,26 @@
+"""The one exception for mistakes that a user can mend."""
+
+
+class TorchsegError(ValueError):
+    """Bad input or settings. The command line prints the message as one line, without a traceback."""
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise TorchsegError(message)
+
+
+def require_positive(**settings: float | None) -> None:
+    """Check settings by name; `None` stands for a value taken from the data."""
+    for name, value in settings.items():
+        require(value is None or 0 < value < float("inf"), f"{name} must be positive, not {value}")
+
+
+def require_non_negative(**settings: float) -> None:
+    for name, value in settings.items():
+        require(0 <= value < float("inf"), f"{name} must be zero or more, not {value}")
+
+
+def require_share(**settings: float) -> None:
+    for name, value in settings.items():
+        require(0 <= value <= 1, f"{name} must lie between 0 and 1, not {value}")

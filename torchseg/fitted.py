@@ -1,0 +1,25 @@
+"""Modules whose buffers get their shapes from the data."""
+
+import torch
+from torch import Tensor, nn
+
+
+class Fitted(nn.Module):
+    def __init__(self, *buffers: str) -> None:
+        super().__init__()
+        for name in buffers:
+            self.register_buffer(name, torch.zeros(0))
+
+    @property
+    def _device(self) -> torch.device:
+        return next((tensor.device for tensor in (*self.parameters(), *self.buffers())), torch.device("cpu"))
+
+    def restore(self, state: dict[str, Tensor]) -> None:
+        """Load a state dict, whatever buffers fitting made or reshaped."""
+        device, modules = self._device, dict(self.named_modules())
+        for name, value in state.items():
+            path, _, leaf = name.rpartition(".")
+            owner = modules.get(path)
+            if owner is not None and (leaf in owner._buffers or not hasattr(owner, leaf)):
+                owner.register_buffer(leaf, value.to(device, copy=True))
+        self.load_state_dict(state)
