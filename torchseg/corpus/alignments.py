@@ -1,0 +1,145 @@
+"""Reading word times and transcripts, and matching their names to utterances. For scoring only."""
+
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from praatio.utilities import errors as praat_errors
+from praatio.utilities.textgrid_io import parseTextgridStr
+
+from torchseg.corpus.corpus import Corpus
+from torchseg.corpus.sources import visible_files
+from torchseg.errors import TorchsegError, require
+from torchseg.segmentation import Segment, Segmentation
+from torchseg.text import canonical, interval, read_lines, read_text, seconds
+
+log = logging.getLogger(__name__)
+_SILENCE = {"", "SIL", "!SIL", "<sil>", "<SIL>", "<eps>"}
+_TIME = r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?"
+# Names may hold spaces and digits, so a one-word label is tried first.
+_WRD = [re.compile(rf"(.+?)\s+({_TIME})\s+({_TIME})\s+({label})") for label in (r"\S+", ".+")]
+
+
+def read_alignments(path: str | Path, tier: str | None = None) -> Segmentation:
+    """Read a .wrd, CTM, TextGrid or table, or a folder of TextGrids. Each segment's cluster is its word."""
+    path = Path(path)
+    if path.is_dir():
+        grids = (file for file in visible_files(path) if file.suffix.lower() == ".textgrid")
+        rows = [
+            row for file in grids for row in _textgrid(file, file.relative_to(path).with_suffix("").as_posix(), tier)
+        ]
+    elif path.suffix.lower() == ".textgrid":
+        rows = list(_textgrid(path, path.stem, tier))
+    elif path.suffix.lower() in (".tsv", ".csv"):
+        rows = list(Segmentation.read(path))
+    else:
+        rows = list(_ctm(path) if path.suffix.lower() == ".ctm" else _wrd(path))
+    words = [
+        (canonical(name), start, end, canonical(str(word))) for name, start, end, word in rows if word not in _SILENCE
+    ]
+    require(words, f"{path}: found no words")
+    return Segmentation.of(words)
+
+
+def read_transcripts(path: str | Path) -> dict[str, list[str]]:
+    """Lines of an utterance and its words, as in Kaldi's `text`. A tab after the name lets it hold spaces."""
+    transcripts: dict[str, list[str]] = {}
+    for place, line in read_lines(Path(path)):
+        name, *words = canonical(line).split("\t" if "\t" in line else None)
+        require(name.strip() not in transcripts, f"{place}: '{name}' is listed twice")
+        transcripts[name.strip()] = " ".join(words).split()
+    require(any(transcripts.values()), f"{path}: found no words")
+    return transcripts
+
+
+def _wrd(path: Path) -> Iterator[Segment]:
+    for place, line in read_lines(path):
+        match = _WRD[0].fullmatch(line) or _WRD[1].fullmatch(line)
+        if not match:
+            raise TorchsegError(f"{place}: expected 'utterance start end word', found '{line[:60]}'")
+        yield Segment(match[1], *interval(match[2], match[3], place), match[4])
+
+
+def _ctm(path: Path) -> Iterator[Segment]:
+    for place, line in read_lines(path):
+        if not line.startswith(";;"):
+            fields = line.split()
+            require(len(fields) >= 5, f"{place}: expected 'utterance channel start duration word', found '{line[:60]}'")
+            start = seconds(fields[2], place)
+            yield Segment(fields[0], start, start + seconds(fields[3], place), fields[4])
+
+
+def _textgrid(path: Path, name: str, wanted: str | None) -> Iterator[Segment]:
+    text = read_text(path).strip() + "\n"
+    require("ooTextFile" in text[:100], f"{path}: not a TextGrid in long or short text form")
+    try:
+        tiers = [tier for tier in parseTextgridStr(text, True)["tiers"] if tier["class"] == "IntervalTier"]
+    except (praat_errors.PraatioException, ValueError, IndexError) as error:
+        raise TorchsegError(f"{path}: the TextGrid is damaged ({error})") from error
+    chosen = [tier for tier in tiers if tier["name"].lower() in ([wanted.lower()] if wanted else ["word", "words"])]
+    chosen = chosen or ([] if wanted else tiers)
+    require(
+        len(chosen) == 1,
+        f"{path}: choose the word tier with the `tier` setting from {[tier['name'] for tier in tiers]}",
+    )
+    entries = chosen[0]["entries"]
+    complete = not entries or float(entries[-1][1]) >= float(chosen[0]["xmax"]) - 1e-3 or text.rstrip().endswith('"')
+    require(complete, f"{path}: the TextGrid is cut off")
+    for start, end, label in entries:
+        yield Segment(name, *interval(str(start), str(end), str(path)), label.strip())
+
+
+def match_names(names: Iterable[str], ids: Iterable[str], source: object) -> dict[str, str]:
+    """Map the names in a file to utterance ids: by full id, or else by the end of the id where that is unique."""
+    names, known, endings = list(dict.fromkeys(names)), dict.fromkeys(ids), defaultdict(list)
+    for utterance in known:
+        parts = utterance.split("/")
+        for first in range(1, len(parts)):
+            endings["/".join(parts[first:])].append(utterance)
+    matches = {}
+    for name in names:
+        parts = name.split("/")
+        shorter = [ending for first in range(len(parts)) if (ending := "/".join(parts[first:])) in known]
+        found = shorter[:1] if name in known else endings.get(name) or shorter[:1]
+        require(len(found) < 2, f"{source}: '{name}' could mean {' or '.join(found[:3])}; use full ids")
+        matches |= {name: utterance for utterance in found}
+    twice = len(set(matches.values())) < len(matches)
+    require(not twice, f"{source}: several of its names end in the same utterance id; use the same ids on both sides")
+    example = f"it has '{names[0]}', and they are named like '{next(iter(known), '')}'"
+    require(matches, f"{source} matches none of the utterances: {example}")
+    return matches
+
+
+def words_of_corpus(words: Segmentation, corpus: Corpus, source: object) -> Segmentation:
+    """Rename alignments to the corpus's ids. Words given for a whole file go to the utterance that holds them."""
+    targets = defaultdict(list)
+    for utterance in corpus.utterances:
+        targets[utterance.id].append(utterance)
+    for utterance in corpus.utterances:
+        stem = canonical(utterance.path.stem)
+        if utterance.id.rpartition("/")[2] != stem and all(other.path == utterance.path for other in targets[stem]):
+            targets[stem].append(utterance)
+    matches = match_names(words.utterance, [name for name, found in targets.items() if found], source)
+    warn_of_unmatched(set(words.utterance) - set(matches), source)
+    rows = []
+    for name, start, end, word in words:
+        if name in matches:
+            holders = [
+                u for u in targets[matches[name]] if u.start <= (start + end) / 2 <= u.end or u.id == matches[name]
+            ]
+            rows += [(utterance.id, start, end, word) for utterance in holders[:1]]
+    by_id = corpus.by_id()
+    outside = sum(
+        not by_id[name].start - 0.1 <= (start + end) / 2 <= by_id[name].end + 0.1 for name, start, end, _ in rows
+    )
+    require(
+        outside < len(rows) / 2, f"{source}: most words lie outside their audio; give seconds from the file's start"
+    )
+    return Segmentation.of(rows)
+
+
+def warn_of_unmatched(names: set[str], source: object) -> None:
+    if names:
+        log.warning("%s: %d utterance(s) have no audio and are left out, such as '%s'", source, len(names), min(names))

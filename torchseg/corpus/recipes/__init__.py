@@ -1,0 +1,79 @@
+"""Building the benchmark corpora from their public sources."""
+
+import logging
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from torchseg.corpus.recipes import open_data, tidigits
+from torchseg.corpus.recipes.download import obtain
+from torchseg.errors import require
+from torchseg.segmentation import Segment
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class OpenCorpus:
+    repository: str
+    commit: str
+    marker: str  # a folder at the top of the source
+    build: Callable[[Path, Path], Iterator[Segment]]
+    credit: str
+
+
+_AN4 = "cmusphinx/an4", "b567d132f43304e70a2b2eca6077f22255311812", "etc"
+_AN4_CREDIT = "CMU Census (AN4) database, training part. Transcripts by CMU; word times model-labelled by PocketSphinx."
+OPEN_CORPORA = {
+    "digits": OpenCorpus(
+        "Jakobovski/free-spoken-digit-dataset",
+        "26eb9aaf76e81b692f806f9140c2d2777410d7a1",
+        "recordings",
+        open_data.digits,
+        "Free Spoken Digit Dataset, CC BY-SA 4.0; trimmed, levelled and spliced, under the same licence.",
+    ),
+    "an4": OpenCorpus(*_AN4, open_data.an4, _AN4_CREDIT),
+    "an4-digits": OpenCorpus(*_AN4, partial(open_data.an4, digits_only=True), _AN4_CREDIT),
+    "mboshi": OpenCorpus(
+        "besacier/mboshi-french-parallel-corpus",
+        "83c5b428a8251881711fa45e4ea5bb5ea6bcdc9b",
+        "full_corpus_newsplit",
+        open_data.mboshi,
+        "Mboshi corpus of Godard et al. (2018), training part, released for research. Transcripts by its linguists; "
+        "word times are its authors' forced alignments.",
+    ),
+}
+
+
+def prepare(name: str, source: str | None, out: Path) -> None:
+    """Write `out/audio` and `out/words.wrd` or, for TIDigits, manifests and transcripts."""
+    require(not out.exists() or (out.is_dir() and not any(out.iterdir())), f"{out} is not empty; choose another --out")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=out.parent, prefix=".prepare-") as scratch:
+        built = Path(scratch, "corpus")
+        built.mkdir()
+        if name in OPEN_CORPORA:
+            _build(OPEN_CORPORA[name], source, Path(scratch), built)
+        else:
+            require(
+                source and Path(source).is_dir(), "TIDigits is licensed by the LDC; give your copy's folder as --source"
+            )
+            tidigits.prepare(Path(str(source)), built)
+        built.replace(out)  # a corpus appears whole or not at all
+    log.info("Wrote %s", out)
+
+
+def _build(corpus: OpenCorpus, source: str | None, scratch: Path, out: Path) -> None:
+    home = f"https://github.com/{corpus.repository}"
+    root = obtain(source or f"{home}/archive/{corpus.commit}.tar.gz", corpus.marker, scratch)
+    words = sorted(corpus.build(root, out / "audio"))
+    require(words, f"{source}: found no utterances")
+    (out / "words.wrd").write_text(
+        "".join(f"{n} {start:.3f} {end:.3f} {word}\n" for n, start, end, word in words), "utf-8"
+    )
+    (out / "CREDIT.txt").write_text(f"{corpus.credit}\n{home}\n", "utf-8")
+    for licence in root.glob("LICENSE*"):
+        shutil.copyfile(licence, out / licence.name)

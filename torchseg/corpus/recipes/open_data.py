@@ -1,0 +1,113 @@
+"""Recipes for the open corpora. Each writes `audio/<speaker>/<utterance>` files and yields their words."""
+
+import logging
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from torchseg.corpus import audio as audio_files
+from torchseg.corpus.alignments import read_alignments
+from torchseg.errors import TorchsegError, require
+from torchseg.progress import progress
+from torchseg.segmentation import Segment
+from torchseg.text import canonical, read_lines
+
+log = logging.getLogger(__name__)
+DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
+_STRING_LENGTHS = {1: 2 / 7, 2: 1 / 7, 3: 1 / 7, 4: 1 / 7, 5: 1 / 7, 7: 1 / 7}  # as in TIDigits
+
+
+def _read(path: Path) -> tuple[np.ndarray, int]:
+    rate, samples, _ = audio_files.probe(path)
+    return audio_files.read(path, 0, samples).astype(float), rate
+
+
+def _write(path: Path, samples: np.ndarray, rate: int, **options: Any) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(path, samples, rate, **options)
+
+
+def _bare_word(samples: np.ndarray, rate: int) -> np.ndarray:
+    """Without ends 35 dB below the loudest 10 ms, at a fixed level, and faded over 5 ms."""
+    hop = rate // 100
+    decibels = 10 * np.log10(samples[: len(samples) - len(samples) % hop].reshape(-1, hop).var(axis=1) + 1e-12)
+    first, last = np.flatnonzero(decibels > decibels.max() - 35)[[0, -1]]
+    word = samples[first * hop : (last + 1) * hop] - samples.mean()
+    from_edge = np.minimum(np.arange(len(word)), np.arange(len(word))[::-1])
+    return word * (0.05 / word.std()) * np.minimum(from_edge / (rate // 200 - 1), 1)
+
+
+def digits(source: Path, audio: Path) -> Iterator[Segment]:
+    """Isolated digits, each used once, spliced into strings without gaps."""
+    recordings, random = defaultdict(list), np.random.default_rng(0)
+    for path in sorted(source.glob("recordings/[0-9]_*_*.wav")):
+        recordings[path.stem.split("_")[1]].append(path)
+    for speaker in progress(sorted(recordings), "Splicing", "speaker"):
+        queue, number = [recordings[speaker][index] for index in random.permutation(len(recordings[speaker]))], 0
+        while queue:
+            length = random.choice(list(_STRING_LENGTHS), p=list(_STRING_LENGTHS.values()))
+            string, queue, name = queue[:length], queue[length:], f"{speaker}_{number:03d}"
+            sounds = [_read(path) for path in string]
+            require({rate for _, rate in sounds} == {8000}, f"{string[0].parent}: expected recordings at 8 kHz")
+            words = [_bare_word(*sound) for sound in sounds]
+            _write(audio / speaker / f"{name}.flac", np.concatenate(words).clip(-1, 1), 8000)
+            edges = np.cumsum([0, *map(len, words)]) / 8000
+            yield from (
+                Segment(name, edges[i], edges[i + 1], DIGITS[int(path.name[0])]) for i, path in enumerate(string)
+            )
+            number += 1
+
+
+def an4(source: Path, audio: Path, digits_only: bool = False) -> Iterator[Segment]:
+    """The training part, force-aligned with its transcripts."""
+    try:
+        from pocketsphinx import Decoder
+    except ImportError:
+        raise TorchsegError("aligning AN4 needs torchseg's `prepare` extra (pip install pocketsphinx)") from None
+    aligner = Decoder(samprate=16000, bestpath=False, loglevel="FATAL")
+    aligner.add_word("a_letter", "EY")  # the dictionary's first "a" is the article
+    if not aligner.lookup_word("rubout"):
+        aligner.add_word("rubout", "R AH B AW T")
+    paths = {path.stem: path for path in (source / "wav").rglob("*.wav")}
+    for place, line in progress(list(read_lines(source / "etc" / "an4_train.transcription")), "Aligning", "utterance"):
+        *words, name = re.sub(r"</?s>|[()]", " ", line).split()
+        words = [word.lower() for word in words]
+        require(name in paths, f"{place}: there is no {name}.wav")
+        if digits_only and not set(words) <= {*DIGITS, "oh"}:
+            continue
+        samples, rate = _read(paths[name])
+        pcm = np.rint(samples * 2**15).astype(np.int16)
+        aligner.set_align_text(" ".join("a_letter" if word == "a" else word for word in words))
+        aligner.start_utt()
+        aligner.process_raw(pcm.tobytes(), full_utt=True)
+        aligner.end_utt()
+        spoken = [part for part in aligner.seg() or () if not part.word.startswith(("<", "[", "("))]
+        if len(spoken) == len(words):
+            _write(audio / paths[name].parent.name / f"{name}.flac", pcm, rate)
+            yield from (
+                Segment(name, p.start_frame / 100, (p.end_frame + 1) / 100, w)
+                for p, w in zip(spoken, words, strict=True)
+            )
+        else:
+            log.warning("Leaving out %s, which could not be aligned", name)
+
+
+def mboshi(source: Path, audio: Path) -> Iterator[Segment]:
+    """The training part, renamed and compressed as Opus."""
+    table = source / "ZRC_scoring" / "mboshi" / "alignment_mb" / "alignment_word.txt"
+    aligned, counts = read_alignments(table).by_utterance(), Counter[str]()
+    for path in progress(sorted(source.glob("full_corpus_newsplit/train/*.wav")), "Encoding", "utterance"):
+        words, (samples, rate) = aligned.get(canonical(path.stem)), _read(path)
+        if not words or words[-1].end > len(samples) / rate + 0.02:
+            log.warning("Leaving out %s, which has no usable alignment", path.stem)
+            continue
+        speaker = path.stem.partition("_")[0]
+        name = f"{speaker}_{counts[speaker]:04d}"
+        counts[speaker] += 1
+        _write(audio / speaker / f"{name}.opus", samples, rate, format="OGG", subtype="OPUS", compression_level=0.9)
+        yield from (word._replace(utterance=name) for word in words)

@@ -1,0 +1,100 @@
+"""An utterance: a named part of an audio file, with its speaker."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchseg.corpus import audio
+from torchseg.errors import TorchsegError
+
+MAX_FILE_HOURS = 48
+SAMPLE_RATES = range(4_000, 384_001)
+_BLOCK_SECONDS, _CONTEXT_SECONDS = 60, 1  # whole seconds line up with samples and frames at any usual rate
+
+
+@dataclass(frozen=True)
+class Block:
+    """Part of an utterance. The waveform has context on both sides of `[start, end)`, where there is any."""
+
+    utterance: str
+    waveform: Tensor
+    sample_rate: int
+    offset: float  # of the waveform's first sample; all times are seconds from the utterance's start
+    start: float
+    end: float
+
+    def rows(self, frame_rate: float) -> range:
+        """The utterance's frames that this block is responsible for."""
+        return range(int(self.start * frame_rate + 1e-6), int(self.end * frame_rate + 1e-6))
+
+
+@dataclass(frozen=True)
+class Utterance:
+    id: str
+    speaker: str
+    path: Path
+    start: float = 0.0  # seconds in the file
+    end: float = math.inf
+    channel: int | None = None
+    sample_rate: int = 0  # the file's; known after `probed`, as is the next
+    file_duration: float = 0.0
+
+    @property
+    def duration(self) -> float:
+        return self.end - self.start
+
+    def probed(self) -> "Utterance":
+        """With the sample rate and the true end, from the file's header."""
+        rate, samples, channels = audio.probe(self.path)
+        length = samples / rate
+        faults = {
+            f"its sample rate, {rate} Hz, is outside 4 to 384 kHz": rate not in SAMPLE_RATES,
+            f"it is longer than the limit of {MAX_FILE_HOURS} hours": length > MAX_FILE_HOURS * 3600,
+            f"it has no channel {self.channel} for '{self.id}'": not 0 <= (self.channel or 0) < channels,
+            f"'{self.id}' starts at {self.start} s, after the file's end": self.start >= length,
+        }
+        for message, found in faults.items():
+            if found:
+                raise audio.AudioError(f"{self.path}: {message}")
+        return replace(self, sample_rate=rate, end=min(self.end, length), file_duration=length)
+
+    def read(self, start: float, end: float, sample_rate: int) -> Tensor:
+        """Mono samples between two times in the file."""
+        first, last = round(max(start, self.start) * self.sample_rate), round(min(end, self.end) * self.sample_rate)
+        waveform = torch.from_numpy(audio.read(self.path, first, max(last - first, 0), self.channel))
+        if len(waveform) == 0:
+            return waveform
+        waveform = waveform - waveform.mean()  # an offset would become a click at both ends
+        return waveform if sample_rate == self.sample_rate else _resampler(self.sample_rate, sample_rate)(waveform)
+
+    def blocks(self, sample_rate: int) -> Iterator[Block]:
+        for start in range(0, math.ceil(self.duration), _BLOCK_SECONDS):
+            offset, end = max(start - _CONTEXT_SECONDS, 0), min(start + _BLOCK_SECONDS, self.duration)
+            waveform = self.read(self.start + offset, self.start + end + _CONTEXT_SECONDS, sample_rate)
+            end = min(end, offset + len(waveform) / sample_rate)  # an MP3's header may overstate its length
+            if end > start:
+                yield Block(self.id, waveform, sample_rate, offset, start, end)
+
+
+def torchaudio() -> Any:
+    """Import torchaudio, whose binaries load only beside the kind of torch that they were built for."""
+    try:
+        import torchaudio
+    except (ImportError, OSError, RuntimeError) as error:
+        cause = str(error).strip().splitlines()[0]
+        message = f"torchaudio does not load beside torch {torch.__version__} ({cause})"
+        raise TorchsegError(f"{message}; reinstall both from the same package index") from error
+    return torchaudio
+
+
+@lru_cache
+def _resampler(source: int, target: int) -> torch.nn.Module:
+    # A sharp filter, so that resampled files keep the same band as those recorded at the target rate.
+    options = {"lowpass_filter_width": 32, "resampling_method": "sinc_interp_kaiser"}
+    return torchaudio().transforms.Resample(source, target, **options)
