@@ -1,0 +1,40 @@
+"""Numba kernels and the threads that run them.
+
+Kernels release the GIL and run on an ordinary thread pool. Numba's own parallel mode would load a second
+OpenMP runtime beside torch's, which is known to crash and to reset torch's thread count.
+"""
+
+import warnings
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numba
+import torch
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile on first call, and cache beside the source or, where that is read-only, in the user's cache."""
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:
+        warnings.warn("no writable folder for compiled kernels; set NUMBA_CACHE_DIR to one", stacklevel=1)
+        return numba.njit(**options)(function)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, inlined into its callers and spared Numba's atomic reference counts."""
+    return kernel(function, forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Map on as many threads as torch is set to use."""
+    pool = ThreadPoolExecutor(torch.get_num_threads())
+    try:
+        return list(pool.map(function, items))
+    finally:
+        pool.shutdown(cancel_futures=True)

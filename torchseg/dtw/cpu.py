@@ -1,0 +1,80 @@
+"""DTW for CPUs: lays the references across vector lanes and deals pieces of the spans to threads."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchseg.compiled import thread_map
+from torchseg.compiled.simd import aligned
+from torchseg.dtw.cpu_kernels import DIMS, LANES, ROWS, align_piece
+from torchseg.dtw.problem import Problem, References
+from torchseg.spans import Spans, runs
+
+_PIECE_SPANS, _PIECE_STARTS = 4096, 128  # a piece's costs and projections stay in the second-level cache
+_COARSEST_SCALE = 32  # with fewer steps per unit of distance, 16 bits are not worth their error
+
+
+class _Layout(NamedTuple):
+    frames: np.ndarray  # flat (column, feature, lane), block after block
+    first_column: np.ndarray  # (block + 1,)
+    lengths: np.ndarray  # (block, lane); spare lanes repeat the block's last reference
+    index: np.ndarray  # (block, lane) into the references; -1 in spare lanes
+
+
+def _lay_out(references: References) -> _Layout:
+    blocks = references.by_length(LANES)
+    first_column = np.r_[0, np.cumsum([frames.shape[1] for _, frames in blocks])]
+    size = references.frames.shape[1]
+    flat = aligned(first_column[-1] * size * LANES, np.zeros(0, np.float32))
+    index = np.full((len(blocks), LANES), -1)
+    for block, (indices, frames) in enumerate(blocks):
+        columns = flat.reshape(-1, size, LANES)[first_column[block] : first_column[block + 1]]
+        columns[..., : len(indices)] = -frames.permute(1, 2, 0).numpy()
+        index[block, : len(indices)] = indices
+    lengths = np.where(index < 0, references.lengths.max(), references.lengths[index])
+    return _Layout(flat, first_column, lengths.astype(np.float32), index)
+
+
+def _number_format(problem: Problem) -> tuple[float, np.ndarray]:
+    """The units per unit of distance, and the value for "no path", whose type the kernel works in."""
+    # Distances reach 2 and no path weighs more than its two lengths, so sums cannot overflow.
+    scale = 0xFFFF // (2 * (int(problem.spans.lengths.max() + problem.references.lengths.max()) + 2))
+    if problem.quantise and scale >= _COARSEST_SCALE:
+        return float(scale), np.array([0xFFFF - 2 * scale], np.uint16)
+    return 1.0, np.array([np.inf], np.float32)
+
+
+def _pieces(groups: Spans) -> Spans:
+    """Ranges of starts, each small enough for the cache."""
+    return runs(groups.start // _PIECE_SPANS + np.arange(len(groups)) // _PIECE_STARTS)
+
+
+def solve(problem: Problem) -> Tensor:
+    spans, references, projection = problem.spans, problem.references, problem.projection
+    if "lanes" not in references.layouts:
+        references.layouts["lanes"] = _lay_out(references)
+    layout = references.layouts["lanes"]
+    scale, no_path = _number_format(problem)
+    frames = np.pad(problem.frames.numpy() * np.float32(scale), ((0, 2 * ROWS), (0, 0)))
+    weights, width = None, 1.0
+    if projection:
+        dim, width = projection.weights.shape[1], projection.width
+        padded = np.pad(projection.weights.float().numpy(), ((0, 1), (0, -dim % DIMS)))  # row -1: spare lanes
+        weights = aligned(layout.index.size * padded.shape[1], padded).reshape(*layout.index.shape, -1)
+        weights[:] = padded[layout.index]
+        result = aligned(len(spans) * padded.shape[1], padded).reshape(len(spans), -1)
+    else:
+        result = np.empty((len(references), len(spans)), np.float32)
+    groups = runs(spans.start)
+    starts, edges = spans.start[groups.start].astype(np.int64), np.r_[groups.start, len(spans)]
+    ends, double = spans.end.astype(np.int64), problem.double_diagonal or None
+
+    def align(piece: tuple[int, int]) -> None:
+        first, last = piece
+        tables = starts[first:last], edges[first : last + 1], ends
+        align_piece(frames, tables, tuple(layout), scale, no_path, double, width, weights, result)
+
+    thread_map(align, _pieces(groups))
+    return torch.from_numpy(result[:, :dim] if projection else result.T)
