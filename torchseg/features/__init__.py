@@ -1,0 +1,11 @@
+"""Waveform to frames, speech detection and normalisation."""
+
+from torchseg.features.base import Features
+from torchseg.features.detection import SpeechDetector
+from torchseg.features.fdlp import FDLP
+from torchseg.features.mfcc import MFCC
+from torchseg.features.normalisation import Normalisation
+from torchseg.features.pretrained import Precomputed, SelfSupervised
+from torchseg.features.speech import Speech
+
+__all__ = ["FDLP", "MFCC", "Features", "Normalisation", "Precomputed", "SelfSupervised", "Speech", "SpeechDetector"]

@@ -1,0 +1,36 @@
+"""The interface of frame features."""
+
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+
+from torchseg.corpus import Block, Corpus
+
+
+class Features(nn.Module):
+    """Waveform to frames. Frame t describes the time from `t / frame_rate` to `(t + 1) / frame_rate`."""
+
+    frame_rate: float = 100.0
+
+    def forward(self, waveform: Tensor, sample_rate: int) -> Tensor:
+        """(sample,) -> (frame, feature)."""
+        raise NotImplementedError
+
+    def sources(self, corpus: Corpus) -> list[Path]:
+        """Files besides the audio that the features depend on, so that caches notice changes to them."""
+        return []
+
+    def of_block(self, block: Block) -> Tensor:
+        """Exactly the frames `block.rows`; the last is repeated where `forward` stops a window short."""
+        frames, rows = self(block.waveform, block.sample_rate), block.rows(self.frame_rate)
+        first = rows.start - round(block.offset * self.frame_rate)
+        return frames[torch.arange(first, first + len(rows)).clamp(0, len(frames) - 1)]
+
+
+def windows(waveform: Tensor, sample_rate: int, frame_rate: float, seconds: float) -> Tensor:
+    """(frame, sample) windows centred on the frames, with no drift where a hop is not a whole number of samples."""
+    size, hop = round(seconds * sample_rate), sample_rate / frame_rate
+    centres = (torch.arange(max(int(len(waveform) / hop + 1e-6), 1), dtype=torch.float64) + 0.5) * hop
+    padded = nn.functional.pad(waveform, (size // 2, size + int(hop)))
+    return padded.unfold(0, size, 1)[centres.long()]

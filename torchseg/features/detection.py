@@ -1,0 +1,101 @@
+"""Finding the stretches of speech between pauses."""
+
+import itertools
+
+import numpy as np
+import torch
+from scipy.ndimage import uniform_filter1d
+from torch import Tensor
+
+from torchseg.errors import require, require_non_negative, require_positive, require_share
+from torchseg.features.base import Features, windows
+from torchseg.spans import Spans, runs
+
+_SILENT = -100.0  # decibels below full scale; quieter than one step of 16-bit audio
+_NEIGHBOURHOOD = 30.0  # seconds over which the background and the speech level are taken as steady
+_MIN_CONTRAST = 6.0  # decibels; steady noise varies by less, and speech by more
+
+
+class Loudness(Features):
+    """Decibels between 150 Hz and 4 kHz, which leaves out hum, rumble and hiss."""
+
+    def __init__(self, frame_rate: float) -> None:
+        super().__init__()
+        self.frame_rate = frame_rate
+
+    def forward(self, waveform: Tensor, sample_rate: int) -> Tensor:
+        frames = windows(waveform, sample_rate, self.frame_rate, 0.032)
+        size = frames.shape[1]
+        band = torch.fft.rfft(frames * torch.hann_window(size))[:, round(150 * 0.032) : round(4000 * 0.032)]
+        power = (band.real.square() + band.imag.square()).sum(1, keepdim=True) * 16 / (3 * size**2)
+        return 10 * (power + 1e-12).log10()
+
+
+class SpeechDetector:
+    """Marks as speech what stands out from the background of its own recording.
+
+    Args:
+        threshold: where speech begins between the background's loudness (0) and the loudest speech (1).
+        dynamic_range: decibels below the loudest speech at which the background is assumed to lie, at most.
+        min_pause: seconds; shorter quiet parts, such as the closure of a stop, stay within the speech.
+        min_speech: seconds; shorter sounds between pauses, such as clicks, are left out.
+        margin: seconds added on both sides, for weak consonants.
+        max_stretch: seconds; longer speech without a pause is cut at its quietest points.
+    """
+
+    def __init__(
+        self,
+        threshold: float = 0.3,
+        dynamic_range: float = 50.0,
+        min_pause: float = 0.2,
+        min_speech: float = 0.08,
+        margin: float = 0.02,
+        max_stretch: float = 20.0,
+    ) -> None:
+        require_share(threshold=threshold)
+        require_positive(dynamic_range=dynamic_range)
+        require_non_negative(min_pause=min_pause, min_speech=min_speech, margin=margin)
+        require(max_stretch >= 1, f"max_stretch must be a second or more, not {max_stretch}")
+        self.threshold, self.dynamic_range, self.min_pause = threshold, dynamic_range, min_pause
+        self.min_speech, self.margin, self.max_stretch = min_speech, margin, max_stretch
+
+    def __call__(self, loudness: np.ndarray, frame_rate: float) -> Spans:
+        """The stretches of one utterance, given each frame's loudness in decibels."""
+        level = self._relative(loudness, frame_rate)
+        loud = runs(level > self.threshold)
+        core = (1 + self.threshold) / 2 - 0.1  # breaths and rustles pass the threshold, but never reach this
+        stretches: list[list[int]] = []
+        for start, end in loud[level[loud.start] > self.threshold]:
+            if stretches and start - stretches[-1][1] < max(self.min_pause, 2 * self.margin) * frame_rate:
+                stretches[-1][1] = end
+            else:
+                stretches.append([start, end])
+        margin, edge, edges = int(self.margin * frame_rate), self.min_pause * frame_rate / 2, []
+        for start, end in stretches:
+            if end - start >= self.min_speech * frame_rate and level[start:end].max() > core:
+                start = 0 if start < max(edge, margin) else start - margin
+                end = len(level) if len(level) - end < max(edge, margin) else end + margin
+                edges += itertools.pairwise(self._cuts(loudness, start, end, frame_rate))
+        return Spans(*np.array(edges, np.int64).reshape(-1, 2).T)
+
+    def _relative(self, loudness: np.ndarray, frame_rate: float) -> np.ndarray:
+        """Loudness on a scale from the local background (0) to the local speech peaks (1)."""
+        audible = np.flatnonzero(loudness > _SILENT)
+        if len(audible) == 0:
+            return np.zeros(len(loudness))
+        parts = np.array_split(audible, max(1, round(len(audible) / frame_rate / _NEIGHBOURHOOD)))
+        floor, peak = np.array([np.percentile(loudness[part], [5, 99]) for part in parts]).T
+        # A long silence has no peaks of its own, and must not have its noise raised to speech.
+        peak = np.maximum(peak, floor + np.percentile(peak - floor, 90) * 0.7)
+        if (peak - floor).max() < _MIN_CONTRAST:
+            return np.zeros(len(loudness))
+        floor = np.maximum(floor, peak - self.dynamic_range)
+        floor, peak = (np.interp(np.arange(len(loudness)), [p.mean() for p in parts], v) for v in (floor, peak))
+        return (loudness - floor) / (peak - floor)
+
+    def _cuts(self, loudness: np.ndarray, start: int, end: int, frame_rate: float) -> list[int]:
+        longest, cuts = int(self.max_stretch * frame_rate), [start]
+        while end - cuts[-1] > longest:
+            first, last = cuts[-1] + longest // 2, min(cuts[-1] + longest, end - longest // 4)
+            cuts.append(first + int(uniform_filter1d(loudness[first:last], max(1, int(frame_rate / 20))).argmin()))
+        return [*cuts, end]

@@ -1,0 +1,95 @@
+"""Making speakers alike."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchseg.errors import require, require_non_negative
+from torchseg.features.pace import at_pace, measure_pace
+from torchseg.features.speech import Speech
+from torchseg.features.warping import choose_warp, fit_voice, warp_matrices
+from torchseg.fitted import Fitted
+from torchseg.spans import Spans, runs
+
+_PRIOR_SECONDS = 0.3  # of the corpus's statistics in every speaker's, so that a lone word is not flattened
+
+
+class Normalisation(Fitted):
+    """Gives each speaker's speech frames zero mean and unit variance.
+
+    Args:
+        warp: first normalise the length of each speaker's vocal tract. For cepstral features only.
+        deltas: append the frames' slopes, with this standard deviation; 0 appends none.
+        follow_pace: measure how slow the corpus is, and scale the frame rate and all durations to match.
+    """
+
+    mean: Tensor
+    variance: Tensor
+    voice: Tensor
+    pace: Tensor
+    slope_scale: Tensor
+
+    def __init__(self, warp: bool = False, deltas: float = 0.0, follow_pace: bool = False) -> None:
+        super().__init__("mean", "variance", "voice", "pace", "slope_scale")
+        require_non_negative(deltas=deltas)
+        self.warp, self.deltas, self.follow_pace = warp, deltas, follow_pace
+
+    def fit(self, speech: Speech) -> Speech:
+        """Learn the corpus's statistics, by which later audio is normalised too, and normalise it."""
+        rows = speech.stretches.rows()
+        require(len(rows) > 1, "found no speech in any of the audio")
+        self.variance, self.mean = torch.var_mean(speech.frames[rows], dim=0, correction=0)
+        if self.warp:
+            self.voice = fit_voice([speech.frames[own] for own in _by_speaker(speech, rows).values()])
+        speech = self._standardise(speech)
+        self.pace = torch.tensor(measure_pace(speech) if self.follow_pace else 1.0, dtype=torch.float64)
+        speech = self._resample(speech)
+        if self.deltas:
+            spread = slopes(speech, speech.frames)[speech.stretches.rows()].std(0, correction=0)
+            self.slope_scale = self.deltas / (spread + 1e-6)
+        return self._append_slopes(speech)
+
+    def forward(self, speech: Speech, own_statistics: bool = True) -> Speech:
+        """A single word is too short for its own statistics, and is better served by the corpus's."""
+        return self._append_slopes(self._resample(self._standardise(speech, own_statistics)))
+
+    def _standardise(self, speech: Speech, own_statistics: bool = True) -> Speech:
+        frames, prior = torch.empty_like(speech.frames), _PRIOR_SECONDS * speech.frame_rate if own_statistics else 1e9
+        spoken = _by_speaker(speech, speech.stretches.rows())
+        for speaker, rows in _by_speaker(speech, np.arange(len(frames))).items():
+            own, everything = speech.frames[spoken.get(speaker, rows[:0])], speech.frames[rows]
+            if self.warp and len(own) > 3 * prior:
+                matrix = warp_matrices(own.shape[1])[choose_warp(own, self.voice)]
+                own, everything = own @ matrix, everything @ matrix
+            mean = (own.sum(0) + prior * self.mean) / (len(own) + prior)
+            mean[0] = own[:, 0].mean() if len(own) else mean[0]  # the recording's gain says nothing of others'
+            variance = ((own - mean).square().sum(0) + prior * self.variance) / (len(own) + prior)
+            frames[rows] = (everything - mean) / (variance + 1e-10).sqrt()
+        return replace(speech, frames=frames)
+
+    def _resample(self, speech: Speech) -> Speech:
+        return speech if self.pace == 1 else at_pace(speech, float(self.pace))
+
+    def _append_slopes(self, speech: Speech) -> Speech:
+        if not self.deltas:
+            return speech
+        return replace(speech, frames=torch.cat([speech.frames, slopes(speech, speech.frames) * self.slope_scale], 1))
+
+
+def slopes(speech: Speech, frames: Tensor, seconds: float = 0.03) -> Tensor:
+    """Regression slopes over this time on either side, which never reach into another utterance."""
+    reach, rows = max(1, round(seconds * speech.frame_rate * speech.pace)), np.arange(len(frames))
+    bounds = speech.utterances[speech.utterance_at(rows)]
+    total = torch.zeros_like(frames)
+    for lag in range(1, reach + 1):
+        total += lag * (frames[np.minimum(rows + lag, bounds.end - 1)] - frames[np.maximum(rows - lag, bounds.start)])
+    return total / (2 * sum(lag**2 for lag in range(1, reach + 1)))
+
+
+def _by_speaker(speech: Speech, rows: np.ndarray) -> dict[int, np.ndarray]:
+    speakers = speech.speaker_at(rows)
+    order = np.argsort(speakers, kind="stable")
+    groups: Spans = runs(speakers[order])
+    return {int(speakers[order[first]]): rows[order[first:stop]] for first, stop in groups}

@@ -1,0 +1,70 @@
+"""Choosing where words may begin and end."""
+
+import math
+
+import numpy as np
+
+from torchseg.errors import require, require_positive
+from torchseg.features import Speech
+from torchseg.lattice.lattice import Lattice
+
+
+class Candidates:
+    """Proposes boundaries; any two of them within the duration limits make a span.
+
+    A stretch that such spans cannot tile, for example one shorter than `min_duration`, is cut into the fewest
+    equal words that do not exceed `max_duration`.
+    """
+
+    def __init__(self, min_duration: float, max_duration: float) -> None:
+        require_positive(min_duration=min_duration, max_duration=max_duration)
+        require(min_duration <= max_duration, f"min_duration ({min_duration}) exceeds max_duration ({max_duration})")
+        require(max_duration <= 10, f"max_duration is in seconds, and limited to 10, not {max_duration}")
+        self.min_duration, self.max_duration = min_duration, max_duration
+
+    def boundaries(self, speech: Speech, start: int, end: int, frames_per_second: float) -> np.ndarray:
+        """The candidate frames strictly inside one stretch, rising. The last argument includes the pace."""
+        raise NotImplementedError
+
+    def build(self, speech: Speech) -> Lattice:
+        rate = speech.frame_rate * speech.pace
+        shortest, longest = (max(1, round(seconds * rate)) for seconds in (self.min_duration, self.max_duration))
+        columns, first_node = [np.zeros((3, 0), np.int64)], [0]
+        for start, end in speech.stretches:
+            nodes = np.r_[start, self.boundaries(speech, start, end, rate), end].astype(np.int64)
+            first, stop = np.searchsorted(nodes, nodes + shortest), np.searchsorted(nodes, nodes + longest, "right")
+            if not _has_path(first, stop):
+                nodes = np.linspace(start, end, math.ceil((end - start) / longest) + 1).round().astype(np.int64)
+                first = np.arange(len(nodes)) + 1
+                stop = np.minimum(first + 1, len(nodes))
+            columns.append(np.stack([nodes, first + first_node[-1], stop - first]))
+            first_node.append(first_node[-1] + len(nodes))
+        nodes, first_end, counts = np.concatenate(columns, axis=1)
+        return Lattice(nodes, np.array(first_node), first_end, np.r_[0, np.cumsum(counts)], rate)
+
+
+def _has_path(first: np.ndarray, stop: np.ndarray) -> bool:
+    reached = 1  # a bit for each node
+    for node, (low, high) in enumerate(zip(first.tolist(), stop.tolist(), strict=True)):
+        if reached >> node & 1:
+            reached |= (1 << high) - (1 << low)
+    return bool(reached >> (len(first) - 1))
+
+
+class Grid(Candidates):
+    """Boundaries at regular steps, as in the paper.
+
+    Args:
+        min_duration: of a word, in seconds.
+        max_duration: of a word, in seconds.
+        step: seconds between boundaries.
+    """
+
+    def __init__(self, min_duration: float = 0.2, max_duration: float = 1.0, step: float = 0.02) -> None:
+        super().__init__(min_duration, max_duration)
+        require_positive(step=step)
+        self.step = step
+
+    def boundaries(self, speech: Speech, start: int, end: int, frames_per_second: float) -> np.ndarray:
+        step = max(1, round(self.step * frames_per_second))
+        return np.arange(start + step, end, step)
