@@ -1,0 +1,58 @@
+"""The interface of embedders."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchseg.errors import require
+from torchseg.features import Speech
+from torchseg.fitted import Fitted
+from torchseg.lattice import Lattice
+from torchseg.segmentation import Segmentation
+from torchseg.spans import Spans, batches
+
+
+class Embedder(Fitted):
+    """Maps a span of frames to a vector. Only `forward` is required; the framework adds noise and unit length."""
+
+    def forward(self, segments: Tensor, lengths: Tensor) -> Tensor:
+        """(batch, time, feature) padded with zeros, (batch,) -> (batch, dim)."""
+        raise NotImplementedError
+
+    def embed_spans(self, frames: Tensor, spans: Spans) -> Tensor:
+        """Embed many spans of (frame, feature) `frames` as (span, dim). Override it to share work between them."""
+        order = np.argsort(spans.lengths, kind="stable")  # similar lengths need little padding
+        parts = []
+        for batch in batches(len(spans), 1024):
+            segments, lengths = spans[order[batch]].padded(frames)
+            parts.append(self._checked(self(segments, lengths), len(lengths)))
+        return torch.cat(parts)[torch.as_tensor(np.argsort(order))]
+
+    def fit(self, speech: Speech, lattice: Lattice, previous: Segmentation | None) -> None:
+        """Learn from the corpus and the previous round's tokens (None in the first round).
+
+        Keep what is learnt in parameters or buffers, so that it is saved. Torch's random numbers are seeded.
+        """
+
+    def _checked(self, vectors: Any, count: int) -> Tensor:
+        name = type(self).__name__
+        found = tuple(vectors.shape) if isinstance(vectors, Tensor) else type(vectors).__name__
+        fits = isinstance(vectors, Tensor) and vectors.ndim == 2 and len(vectors) == count and vectors.shape[1] > 0
+        require(fits, f"the embedder {name} must return a tensor of shape ({count}, dim), but returned {found}")
+        require(vectors.isfinite().all(), f"the embedder {name} returned NaN or infinite values")
+        return vectors
+
+
+class SharedWorkEmbedder(Embedder):
+    """An embedder that is defined by `embed_spans`."""
+
+    def forward(self, segments: Tensor, lengths: Tensor) -> Tensor:
+        inside = torch.arange(segments.shape[1], device=lengths.device) < lengths[:, None]
+        return self.embed_spans(segments[inside], Spans.adjacent(lengths.cpu().numpy()))
+
+
+def numpy_random() -> np.random.Generator:
+    """A NumPy generator that follows torch's seed."""
+    return np.random.default_rng(int(torch.randint(2**62, ())))

@@ -1,0 +1,136 @@
+"""The paper's embedder: DTW costs to a reference set, reduced by Laplacian eigenmaps."""
+
+import numpy as np
+import scipy.sparse
+import torch
+from torch import Tensor
+
+from torchseg.dtw import Projection, References, dtw, pairwise_dtw
+from torchseg.embedders.base import SharedWorkEmbedder, numpy_random
+from torchseg.errors import require, require_non_negative, require_positive, require_share
+from torchseg.features import Speech
+from torchseg.lattice import Lattice
+from torchseg.segmentation import Segmentation
+from torchseg.spans import Spans
+
+MAX_REFERENCES = 32_000  # their kernel matrix is held in memory
+
+
+class Eigenmap(SharedWorkEmbedder):
+    """Laplacian eigenmaps with a kernel extension to unseen spans (Levin et al., 2013).
+
+    Args:
+        dim: D.
+        references: N_ref, the size of the reference set.
+        neighbours: k, of each reference in the graph.
+        width: sigma_K, in units of DTW cost; by default `relative_width` sets it.
+        relative_width: the width as a share of the median cost from a reference to its k-th neighbour.
+        regularisation: xi.
+        rank: leading eigenvectors of the kernel matrix within which the eigenproblem is solved. A DTW kernel
+            is not positive definite, and solutions outside them do not extend to unseen spans.
+        discovered_share: of the references, taken from the previous round's tokens; the others are random.
+        coverage: discovered references come from the largest clusters, which hold this share of the tokens.
+        double_diagonal: count DTW's diagonal step twice.
+        quantise: use 16-bit DTW on CPUs.
+    """
+
+    frames: Tensor
+    lengths: Tensor
+    weights: Tensor
+    fitted_width: Tensor
+
+    def __init__(
+        self,
+        dim: int = 11,
+        references: int = 8000,
+        neighbours: int = 30,
+        width: float | None = None,
+        relative_width: float = 0.35,
+        regularisation: float = 0.1,
+        rank: int = 300,
+        discovered_share: float = 0.5,
+        coverage: float = 0.9,
+        double_diagonal: bool = True,
+        quantise: bool = True,
+    ) -> None:
+        super().__init__("frames", "lengths", "weights", "fitted_width")
+        require_positive(dim=dim, neighbours=neighbours, width=width, relative_width=relative_width)
+        require_non_negative(regularisation=regularisation)
+        require_share(discovered_share=discovered_share, coverage=coverage)
+        require(dim < min(rank, references), f"dim ({dim}) must be less than rank and references")
+        require(references <= MAX_REFERENCES, f"references is limited to {MAX_REFERENCES}, not {references}")
+        self.dim, self.references, self.neighbours, self.rank = dim, references, neighbours, rank
+        self.width, self.relative_width, self.regularisation = width, relative_width, regularisation
+        self.discovered_share, self.coverage = discovered_share, coverage
+        self.double_diagonal, self.quantise = double_diagonal, quantise
+        self._laid_out: References | None = None
+
+    def fit(self, speech: Speech, lattice: Lattice, previous: Segmentation | None) -> None:
+        spans = lattice.sample(self.references, numpy_random())
+        if previous is not None:
+            found = speech.spans(
+                previous[exemplars(previous, int(self.references * self.discovered_share), self.coverage)]
+            )
+            spans = found + lattice.sample(self.references - len(found), numpy_random())
+        require(len(spans) > self.dim + 1, f"too little speech: {len(spans)} spans cannot give {self.dim} dimensions")
+        references = References.cut(speech.frames.to(self.frames.device), spans)
+        costs = pairwise_dtw(references, double_diagonal=self.double_diagonal, quantise=self.quantise)
+        nearest, neighbours = costs.fill_diagonal_(torch.inf).topk(min(self.neighbours, len(spans) - 1), largest=False)
+        width = self.width or max(self.relative_width * float(nearest[:, -1].median()), 1e-3)
+        gram = Projection(width, costs).kernel(costs.fill_diagonal_(0))
+        self.weights = solve_eigenmap(gram, neighbours, self.dim, self.regularisation, self.rank)
+        self.frames, self.lengths = references.frames, torch.as_tensor(references.lengths, device=costs.device)
+        self.fitted_width = costs.new_tensor(width)
+
+    def embed_spans(self, frames: Tensor, spans: Spans) -> Tensor:
+        require(len(self.frames), "an Eigenmap must be fitted before it embeds")
+        if self._laid_out is None or self._laid_out.frames is not self.frames:
+            self._laid_out = References(self.frames, self.lengths.cpu().numpy())
+        projection = Projection(float(self.fitted_width), self.weights)
+        return dtw(
+            frames,
+            spans,
+            self._laid_out,
+            double_diagonal=self.double_diagonal,
+            quantise=self.quantise,
+            projection=projection,
+        )
+
+
+def exemplars(tokens: Segmentation, count: int, coverage: float) -> np.ndarray:
+    """Rows of at most `count` tokens: from each of the largest clusters, its share of the best-scoring ones."""
+    clusters = tokens.covering(coverage)
+    share = min(1, count / sum(len(rows) for rows in clusters))
+    return np.concatenate([rows[: int(share * len(rows))] for rows in clusters])
+
+
+def solve_eigenmap(gram: Tensor, neighbours: Tensor, dim: int, regularisation: float, rank: int) -> Tensor:
+    """The (reference, dim) solutions alpha of (LK + xi I) alpha = lambda K alpha, after the trivial one.
+
+    With K = V W V' cut to its leading positive eigenvalues, and alpha = V c / W, the problem becomes the
+    small symmetric one (V'LV + xi / W) c = lambda c.
+    """
+    values, vectors = (part.double().cpu() for part in leading_eigenpairs(gram, rank))
+    require(len(values) > dim, f"the references are too alike to give {dim} dimensions; add speech or lower the width")
+    smoothness = vectors.T @ torch.from_numpy(normalised_laplacian(neighbours.cpu().numpy()) @ vectors.numpy())
+    solutions = torch.linalg.eigh(smoothness + torch.diag(regularisation / values))[1][:, 1 : dim + 1]
+    return (vectors @ (solutions / values[:, None])).to(gram)
+
+
+def normalised_laplacian(neighbours: np.ndarray) -> scipy.sparse.csr_array:
+    """Of the graph that joins two references if either is among the other's (reference, k) neighbours."""
+    count, k = neighbours.shape
+    edges = scipy.sparse.csr_array((np.ones(count * k), neighbours.ravel(), np.arange(count + 1) * k), (count, count))
+    edges = edges.maximum(edges.T)
+    scale = scipy.sparse.diags_array(edges.sum(1) ** -0.5)
+    return scipy.sparse.eye_array(count) - scale @ edges @ scale
+
+
+def leading_eigenpairs(matrix: Tensor, rank: int, iterations: int = 8) -> tuple[Tensor, Tensor]:
+    """At most `rank` of a symmetric matrix's largest positive eigenpairs, by subspace iteration."""
+    basis = torch.randn(len(matrix), min(len(matrix), rank + rank // 3)).to(matrix)
+    for _ in range(iterations):
+        basis = torch.linalg.qr(matrix @ basis)[0]
+    values, rotation = torch.linalg.eigh(basis.T @ (matrix @ basis))
+    keep = min(rank, int((values > 1e-5 * values[-1]).sum()))
+    return values[-keep:], basis @ rotation[:, -keep:]

@@ -1,0 +1,39 @@
+"""What the framework does around every embedder: checks, noise and unit length."""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from torchseg.embedders.base import Embedder
+from torchseg.features import Speech
+from torchseg.lattice import Lattice
+from torchseg.spans import Spans
+
+BLOCK_SPANS = 2**16  # embedded in one call
+_SAMPLE_PIECES, _SAMPLE_SPANS = 32, 512
+
+
+@torch.no_grad()
+def embed(embedder: Embedder, frames: Tensor, spans: Spans, device: torch.device) -> Tensor:
+    """The embedder's own (span, dim) output, on the CPU."""
+    first = int(spans.start.min())
+    vectors = embedder.eval().embed_spans(frames[first : spans.end.max()].to(device), spans.shifted(-first))
+    return embedder._checked(vectors, len(spans)).float().cpu()
+
+
+def sample_embeddings(embedder: Embedder, speech: Speech, lattice: Lattice, device: torch.device) -> Tensor:
+    """The output for runs of spans from all over the corpus; its standard deviation is the paper's sigma_E."""
+    firsts = np.linspace(0, max(len(lattice) - _SAMPLE_SPANS, 0), _SAMPLE_PIECES).astype(np.int64)
+    numbers = np.unique((firsts[:, None] + np.arange(_SAMPLE_SPANS)).clip(max=len(lattice) - 1))
+    spans = lattice.spans(numbers)
+    needed = np.unique(spans.rows())
+    start = np.searchsorted(needed, spans.start)
+    return embed(embedder, speech.frames[needed], Spans(start, start + spans.lengths), device)
+
+
+def on_sphere(vectors: Tensor, noise: float, seed: int) -> Tensor:
+    """Add noise of this standard deviation, so that vectors near zero point nowhere in particular, and normalise."""
+    if noise:
+        vectors = torch.randn(vectors.shape, generator=torch.Generator().manual_seed(seed)).mul_(noise).add_(vectors)
+    return normalize(vectors, dim=1, eps=1e-30)

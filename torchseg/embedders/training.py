@@ -1,0 +1,112 @@
+"""Training any embedder without labels, from the previous round's tokens."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import cross_entropy, normalize
+
+from torchseg.dtw import References, pairwise_dtw
+from torchseg.embedders.base import Embedder, numpy_random
+from torchseg.errors import require, require_non_negative, require_positive
+from torchseg.features import Speech
+from torchseg.lattice import Lattice
+from torchseg.segmentation import Segmentation
+from torchseg.spans import Spans
+
+_MAX_TOKENS = 6000  # all pairs of them are aligned
+_NON_WORDS = 50_000
+
+
+class ContrastiveTraining:
+    """Draws each token towards similar tokens of other speakers, and away from other tokens and from non-words.
+
+    Non-words are spans that match no token. They are also pushed away from each other, so that they scatter
+    over the sphere and no cluster can form around them. Without them, badly cut spans land among the words.
+
+    Args:
+        steps: batches per round.
+        batch_size: pairs of tokens in a batch; there are twice as many non-words.
+        learning_rate: Adam's, at its peak.
+        temperature: of the contrastive loss; lower values keep finer distinctions.
+        neighbours: nearest tokens by DTW, of other speakers where there are any, that count as the same word.
+        tolerance: seconds; a span is a non-word if its edges are, together, further than this from any token's.
+        input_noise: standard deviation of an offset added to all frames of a span, as another voice would.
+    """
+
+    def __init__(
+        self,
+        steps: int = 600,
+        batch_size: int = 96,
+        learning_rate: float = 0.004,
+        temperature: float = 0.15,
+        neighbours: int = 20,
+        tolerance: float = 0.08,
+        input_noise: float = 0.2,
+    ) -> None:
+        require_positive(steps=steps, batch_size=batch_size, learning_rate=learning_rate)
+        require_positive(temperature=temperature, neighbours=neighbours)
+        require_non_negative(tolerance=tolerance, input_noise=input_noise)
+        self.steps, self.batch_size, self.learning_rate, self.temperature = (
+            steps,
+            batch_size,
+            learning_rate,
+            temperature,
+        )
+        self.neighbours, self.tolerance, self.input_noise = neighbours, tolerance, input_noise
+
+    def train(self, embedder: Embedder, speech: Speech, lattice: Lattice, previous: Segmentation) -> Iterator[float]:
+        """Train in place, yielding each batch's loss."""
+        from lightning.fabric import Fabric
+        from lightning.fabric.plugins.environments import LightningEnvironment
+        from lightning.fabric.strategies import SingleDeviceStrategy
+
+        random, tokens = numpy_random(), speech.spans(previous)
+        non_words = self._non_words(tokens, lattice, random)
+        tokens = tokens[np.sort(random.permutation(len(tokens))[:_MAX_TOKENS])]
+        partners = self._partners(speech, tokens)
+        # The first process trains alone, whatever cluster the run itself is spread over.
+        device = embedder._device
+        fabric = Fabric(
+            accelerator=device.type, strategy=SingleDeviceStrategy(device), devices=1, plugins=LightningEnvironment()
+        )
+        optimiser = torch.optim.Adam([p for p in embedder.parameters() if p.requires_grad], self.learning_rate)
+        wrapped, frames = fabric.setup_optimizers(optimiser), fabric.to_device(speech.frames)
+        embedder.train()
+        for step in range(self.steps):
+            optimiser.param_groups[0]["lr"] = self.learning_rate * min((step + 1) / 20, 1 - step / self.steps)
+            anchors = random.integers(len(tokens), size=self.batch_size)
+            words = tokens[np.r_[anchors, partners[anchors, random.integers(partners.shape[1], size=len(anchors))]]]
+            segments, lengths = (words + non_words[random.integers(len(non_words), size=len(words))]).padded(frames)
+            offsets = self.input_noise * torch.randn(len(segments), 1, segments.shape[2]).to(segments)
+            segments = (
+                segments + offsets * (torch.arange(segments.shape[1], device=device) < lengths[:, None])[..., None]
+            )
+            loss = self._loss(normalize(embedder._checked(embedder(segments, lengths), len(lengths)), dim=1))
+            wrapped.zero_grad()
+            fabric.backward(loss)
+            wrapped.step()
+            yield loss.item()
+
+    def _loss(self, vectors: Tensor) -> Tensor:
+        """Of anchors, their partners, then non-words. A non-word's only match is itself."""
+        rows, words = torch.arange(len(vectors), device=vectors.device), 2 * self.batch_size
+        similarity = (vectors @ vectors.T).masked_fill((rows[:, None] == rows) & (rows < words), -torch.inf)
+        return cross_entropy(
+            similarity / self.temperature, torch.where(rows < words, (rows + self.batch_size) % words, rows)
+        )
+
+    def _partners(self, speech: Speech, tokens: Spans) -> np.ndarray:
+        require(len(tokens) > 1, "too little speech to train an embedder")
+        costs = pairwise_dtw(References.cut(speech.frames, tokens), quantise=True).fill_diagonal_(torch.inf)
+        speakers = torch.from_numpy(speech.speaker_at(tokens.start))
+        costs += 2 * (speakers[:, None] == speakers)  # more than any cost
+        return costs.topk(max(1, min(self.neighbours, len(tokens) // 50)), largest=False).indices.numpy()
+
+    def _non_words(self, tokens: Spans, lattice: Lattice, random: np.random.Generator) -> Spans:
+        spans = lattice.sample(_NON_WORDS, random)
+        nearest = tokens[np.searchsorted(tokens.end, (spans.start + spans.end) // 2).clip(max=len(tokens) - 1)]
+        wrong = abs(spans.start - nearest.start) + abs(spans.end - nearest.end) > self.tolerance * lattice.frame_rate
+        require(wrong.any(), "every span is near a token, which leaves no non-words; lower the tolerance")
+        return spans[wrong]
