@@ -1,0 +1,7 @@
+"""Word types as clusters of embeddings, and priors on words."""
+
+from torchseg.lexicon.base import Lexicon
+from torchseg.lexicon.duration import DurationPrior
+from torchseg.lexicon.mixtures import BayesianGMM, InfiniteGMM, KMeans
+
+__all__ = ["BayesianGMM", "DurationPrior", "InfiniteGMM", "KMeans", "Lexicon"]

@@ -1,0 +1,8 @@
+"""Joint segmentation and clustering. Knows nothing of logging or files."""
+
+from torchseg.sampler.bigram import BigramSampler
+from torchseg.sampler.chain import Chain
+from torchseg.sampler.gibbs import GibbsSampler
+from torchseg.sampler.initialisation import Initialisation
+
+__all__ = ["BigramSampler", "Chain", "GibbsSampler", "Initialisation"]

@@ -1,0 +1,96 @@
+"""Forward filtering and backward sampling over one stretch of a lattice, in log space.
+
+`graph` is the lattice's (nodes, first_end, first_span), and the stretch runs from node `first` to node `last`.
+`weights` holds a log weight for each of its spans.
+"""
+
+import numpy as np
+
+from torchseg.compiled import inner, kernel
+
+Graph = tuple[np.ndarray, np.ndarray, np.ndarray]
+_NEGLIGIBLE = -40.0  # exp of it is lost beside 1 in double precision
+
+
+@kernel
+def weigh(graph: Graph, first: int, last: int, scores: np.ndarray, exponent: float, bonus: np.ndarray) -> np.ndarray:
+    """Each span's score times `exponent` per frame, plus the `bonus` for its number of frames."""
+    nodes, first_end, first_span = graph
+    weights = np.empty(len(scores))
+    for node in range(first, last):
+        for span in range(first_span[node], first_span[node + 1]):
+            frames, index = nodes[first_end[node] + span - first_span[node]] - nodes[node], span - first_span[first]
+            weights[index] = exponent * frames * scores[index] + bonus[frames]
+    return weights
+
+
+@inner
+def draw(values: np.ndarray, count: int, inverse_temperature: float, uniform: float) -> int:
+    """An index, in proportion to exp(values * inverse_temperature); the largest if that is infinite."""
+    best, total = 0, 0.0
+    for index in range(count):
+        if values[index] > values[best]:
+            best = index
+    if np.isinf(inverse_temperature):
+        return best
+    for index in range(count):
+        total += np.exp((values[index] - values[best]) * inverse_temperature)
+    total *= uniform
+    for index in range(count):
+        total -= np.exp((values[index] - values[best]) * inverse_temperature)
+        if total < 0:
+            return index
+    return best
+
+
+@inner
+def log_add(a: float, b: float, maximise: bool) -> float:
+    high, low = max(a, b), min(a, b)
+    return high + np.log1p(np.exp(low - high)) if low - high > _NEGLIGIBLE and not maximise else high
+
+
+@kernel
+def forward(graph: Graph, first: int, last: int, weights: np.ndarray, maximise: bool) -> np.ndarray:
+    """log alpha: the sum, or the largest, of the weights of all paths to each node."""
+    _, first_end, first_span = graph
+    alpha = np.full(last - first + 1, -np.inf)
+    alpha[0] = 0
+    for node in range(first, last):
+        if alpha[node - first] > -np.inf:
+            for span in range(first_span[node], first_span[node + 1]):
+                end = first_end[node] + span - first_span[node] - first
+                alpha[end] = log_add(alpha[end], alpha[node - first] + weights[span - first_span[first]], maximise)
+    return alpha
+
+
+@inner
+def incoming(graph: Graph, first: int, end: int, starts: np.ndarray, spans: np.ndarray) -> int:
+    """List the spans that end at a node, and their start nodes. Returns how many."""
+    _, first_end, first_span = graph
+    count = 0
+    for node in range(end - 1, first - 1, -1):
+        span = first_span[node] + end - first_end[node]
+        if span >= first_span[node + 1]:
+            break
+        if span >= first_span[node]:
+            starts[count], spans[count] = node, span
+            count += 1
+    return count
+
+
+@kernel
+def sample_path(
+    graph: Graph, first: int, last: int, weights: np.ndarray, inverse_temperature: float, uniforms: np.ndarray
+) -> np.ndarray:
+    """The span numbers of a path, given a uniform number for each node. Annealing acts on the backward draws."""
+    alpha = forward(graph, first, last, weights, np.isinf(inverse_temperature))
+    path, values = np.empty(len(alpha), np.int64), np.empty(len(alpha))
+    starts, spans = np.empty_like(path), np.empty_like(path)
+    node, position = last, len(path)
+    while node > first:
+        count = incoming(graph, first, node, starts, spans)
+        for index in range(count):
+            values[index] = alpha[starts[index] - first] + weights[spans[index] - graph[2][first]]
+        choice, position = draw(values, count, inverse_temperature, uniforms[node - first]), position - 1
+        node, path[position] = starts[choice], spans[choice]
+    return path[position:].copy()
