@@ -1,0 +1,32 @@
+"""Writing a segmentation for other tools."""
+
+from pathlib import Path
+
+from torchseg.errors import require
+from torchseg.export.annotations import write_elan, write_textgrids
+from torchseg.export.listings import write_classes, write_csv, write_ctm, write_transcription
+from torchseg.export.tables import read_names, read_utterances
+from torchseg.segmentation import Segmentation
+
+WRITERS = {
+    "textgrid": write_textgrids,
+    "elan": write_elan,
+    "ctm": write_ctm,
+    "zerospeech": write_classes,
+    "csv": write_csv,
+    "text": write_transcription,
+}
+
+
+def export(folder: Path, kind: str, out: Path, names: Path | None = None) -> None:
+    """Write the segments of a folder made by `train` or `segment`. Clusters without a name keep their number."""
+    tokens, utterances = Segmentation.read(folder / "segments.tsv"), read_utterances(folder / "utterances.tsv")
+    strangers = set(tokens.utterance) - {utterance.id for utterance in utterances}
+    require(not strangers, f"{folder / 'utterances.tsv'} lacks the utterance '{min(strangers, default='')}'")
+    if names:
+        labels = read_names(names)
+        require(set(labels) & set(map(str, tokens.cluster)), f"{names} names none of the clusters in {folder}")
+        tokens = Segmentation.of(
+            (*segment[:3], labels.get(str(segment.cluster), str(segment.cluster))) for segment in tokens
+        )
+    WRITERS[kind](tokens, utterances, out)

@@ -1,0 +1,52 @@
+"""Tables for people and spreadsheets."""
+
+from pathlib import Path
+
+import numpy as np
+
+from torchseg.corpus import Corpus, Utterance
+from torchseg.errors import require
+from torchseg.files import write_text
+from torchseg.segmentation import Segmentation
+from torchseg.text import format_table, interval, read_table, seconds
+
+
+def write_lexicon(path: Path, tokens: Segmentation, corpus: Corpus) -> None:
+    """A row for each cluster, with its most typical token, and an empty column for names."""
+    utterances = corpus.by_id()
+    rows: list[tuple] = [("cluster", "name", "tokens", "speakers", "median_duration", "utterance", "start", "end")]
+    for cluster, members in tokens.by_cluster().items():
+        own = tokens[members]
+        speakers, duration = {utterances[name].speaker for name in own.utterance}, float(np.median(own.end - own.start))
+        rows.append((cluster, "", len(own), len(speakers), round(duration, 3), *next(iter(own))[:3]))
+    write_text(path, format_table(rows, for_spreadsheets=True))
+
+
+def read_names(path: Path) -> dict[str, str]:
+    """A table with the columns cluster and name."""
+    names: dict[str, str] = {}
+    for place, row in read_table(path, ["cluster", "name"]):
+        cluster = row["cluster"].removesuffix(".0")  # as some spreadsheets write whole numbers
+        require(cluster, f"{place}: the cluster is missing")
+        require(names.setdefault(cluster, row["name"]) == row["name"], f"{place}: cluster {cluster} has two names")
+    return {cluster: name for cluster, name in names.items() if name}
+
+
+def write_utterances(path: Path, corpus: Corpus) -> None:
+    """Where each utterance came from. The table is also a manifest."""
+    rows = [(u.id, u.speaker, str(u.path.absolute()), u.start, u.end, u.file_duration) for u in corpus.utterances]
+    header = "utterance", "speaker", "path", "start", "end", "file_duration"
+    write_text(path, format_table([header, *rows], for_spreadsheets=True))
+
+
+def read_utterances(path: Path) -> list[Utterance]:
+    return [
+        Utterance(
+            row["utterance"],
+            row["speaker"],
+            Path(row["path"]),
+            *interval(row["start"], row["end"], place),
+            file_duration=seconds(row["file_duration"], place),
+        )
+        for place, row in read_table(path, ["utterance", "speaker", "path", "start", "end", "file_duration"])
+    ]

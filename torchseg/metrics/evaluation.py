@@ -1,0 +1,56 @@
+"""Scoring a file of segments."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from torchseg.corpus.alignments import match_names, read_alignments, read_transcripts
+from torchseg.corpus.classes import read_classes
+from torchseg.errors import require
+from torchseg.metrics.scores import Scorer
+from torchseg.metrics.transcripts import TranscriptScorer
+from torchseg.metrics.zerospeech import zerospeech_scores
+from torchseg.segmentation import Segmentation
+
+log = logging.getLogger(__name__)
+
+
+def evaluate(
+    segments: Path,
+    alignments: Path | None,
+    transcripts: Path | None = None,
+    phones: Path | None = None,
+    tier: str | None = None,
+) -> dict[str, float]:
+    """Words of utterances without segments count as missed; segments of utterances without words are ignored."""
+    require(bool(alignments) != bool(transcripts), "give either --alignments or --transcripts")
+    require(alignments or not phones, "--phones needs --alignments too")
+    tokens = (
+        read_classes(segments) if segments.suffix.lower() in (".class", ".classes") else Segmentation.read(segments)
+    )
+    if transcripts:
+        texts = read_transcripts(transcripts)
+        return TranscriptScorer(texts)(_renamed(tokens, texts, transcripts))
+    assert alignments
+    words = read_alignments(alignments, tier)
+    tokens = _renamed(tokens, words.utterance, alignments)
+    return Scorer(words)(tokens) | (
+        zerospeech_scores(tokens, words, read_alignments(phones, tier="phones")) if phones else {}
+    )
+
+
+def _renamed(tokens: Segmentation, names: Iterable[str], source: Path) -> Segmentation:
+    """The tokens of the named utterances, under those names."""
+    if len(tokens) == 0:
+        return tokens
+    names = dict.fromkeys(names)
+    theirs = {utterance: name for name, utterance in match_names(names, tokens.utterance, source).items()}
+    if len(theirs) < len(names):
+        log.warning(
+            "%d utterance(s) of %s have no segments; their words count as missed", len(names) - len(theirs), source
+        )
+    tokens = tokens[np.array([name in theirs for name in tokens.utterance])]
+    return replace(tokens, utterance=np.array([theirs[name] for name in tokens.utterance], object))
