@@ -1,0 +1,51 @@
+"""What the HMMs see of the speech."""
+
+import numpy as np
+import torch
+
+from torchseg.features import Speech
+from torchseg.features.normalisation import slopes
+from torchseg.spans import Spans
+
+_MARGIN = 0.2  # seconds beside the detected speech, in which the models decide what is silence
+_LONGEST_REGION = 30.0  # seconds; bounds the memory of the search
+_SPEAKER_GROUPS = 128  # further speakers share folds
+_MAX_FEATURES = 24  # more are reduced to their principal components
+
+
+def observe(speech: Speech, basis: np.ndarray) -> np.ndarray:
+    """The frames in this basis, with their first and second slopes."""
+    frames = speech.frames @ torch.from_numpy(basis)
+    first = slopes(speech, frames, 0.02)
+    return torch.cat([frames, first, slopes(speech, first, 0.02)], 1).numpy()
+
+
+def principal_basis(speech: Speech) -> np.ndarray:
+    if speech.frames.shape[1] <= _MAX_FEATURES:
+        return np.eye(speech.frames.shape[1], dtype=np.float32)
+    frames = speech.frames[speech.stretches.rows()]
+    return torch.linalg.eigh(frames.T @ frames)[1][:, -_MAX_FEATURES:].contiguous().numpy()
+
+
+def regions_of(speech: Speech) -> Spans:
+    """The stretches of speech with a margin, joined where they then touch."""
+    rate = speech.frame_rate * speech.pace
+    margin, regions, spoken_until = round(_MARGIN * rate), list[list[int]](), 0
+    bounds = speech.utterances[speech.utterance_at(speech.stretches.start)]
+    for (start, end), (first, last) in zip(speech.stretches, bounds, strict=True):
+        wide = [max(start - margin, first), min(end + margin, last)]
+        if regions and wide[0] < regions[-1][1]:
+            if wide[1] - regions[-1][0] <= _LONGEST_REGION * rate:
+                wide[0] = regions.pop()[0]
+            else:
+                wide[0] = regions[-1][1] = (spoken_until + start) // 2
+        regions.append(wide)
+        spoken_until = end
+    return Spans(*np.array(regions, np.int64).reshape(-1, 2).T)
+
+
+def folds_of(speech: Speech, regions: Spans) -> np.ndarray:
+    """For each frame, twice its speaker's number, plus 0 or 1 for that speaker's regions in turn."""
+    speakers = np.unique(speech.speaker_at(regions.start), return_inverse=True)[1] % _SPEAKER_GROUPS
+    halves = np.argsort(np.argsort(speakers, kind="stable")) % 2
+    return (2 * speakers + halves)[(np.searchsorted(regions.start, np.arange(len(speech.frames)), "right") - 1).clip(0)]

@@ -1,0 +1,129 @@
+"""Whole-word HMMs, trained from a segmentation, that also decide how many words there are."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchseg.errors import require_non_negative, require_positive, require_share
+from torchseg.features import Speech
+from torchseg.fitted import Fitted
+from torchseg.hmm.loop import SILENCE, WordLoop
+from torchseg.hmm.moves import in_order
+from torchseg.hmm.observations import folds_of, observe, principal_basis, regions_of
+from torchseg.hmm.speakers import rotated
+from torchseg.hmm.training import Training
+from torchseg.hmm.words import WordTrainer
+from torchseg.segmentation import Segmentation
+from torchseg.spans import Spans
+
+log = logging.getLogger(__name__)
+_PASSES = 2  # of decoding and training in a cycle
+
+
+class HMMRefinement(Fitted):
+    """Viterbi training of one left-to-right HMM per cluster, with a tied covariance and a silence model.
+
+    Args:
+        cycles: of training followed by lexicon moves, at most; it stops once no move is left.
+        moves: merge, split, join and drop words. Without moves, only words that fall out of use are lost.
+        max_words: upper bound on the vocabulary; training starts from this many of the largest clusters.
+        state_duration: seconds of a word's median duration for each of its states.
+        language_weight: of a word's log probability against its frames' log likelihood, in decoding.
+        lexicon_weight: the same in judging moves, as a share of an average token's score; more gives fewer words.
+        adaptation: the weight of a speaker's own tokens in a word's means, beside 1 for all other speakers.
+        rotate_speakers: turn each speaker's frames towards the models.
+        min_pause: seconds; a shorter silence between two words goes to the first.
+        join_share: of the rarer piece's tokens that must stand beside the other, for the two to be joined.
+        min_fit: give up, and keep the sampler's result, if after the first cycle the word models gain less per
+            frame than this many times what a plain mixture of Gaussians gains. So few words then cannot
+            describe the speech.
+    """
+
+    basis: Tensor
+    whitening: Tensor
+    means: Tensor
+    sizes: Tensor
+    entry: Tensor
+    silence: Tensor
+
+    def __init__(
+        self,
+        cycles: int = 8,
+        moves: bool = True,
+        max_words: int = 100,
+        state_duration: float = 0.025,
+        language_weight: float = 25.0,
+        lexicon_weight: float = 0.12,
+        adaptation: float = 6.0,
+        rotate_speakers: bool = True,
+        min_pause: float = 0.15,
+        join_share: float = 0.8,
+        min_fit: float = 0.0,
+    ) -> None:
+        super().__init__("basis", "whitening", "means", "sizes", "entry", "silence")
+        require_positive(cycles=cycles, max_words=max_words, state_duration=state_duration)
+        require_positive(language_weight=language_weight, lexicon_weight=lexicon_weight, adaptation=adaptation)
+        require_non_negative(min_pause=min_pause, min_fit=min_fit)
+        require_share(join_share=join_share)
+        self.cycles, self.moves, self.max_words, self.state_duration = cycles, moves, max_words, state_duration
+        self.language_weight, self.lexicon_weight = language_weight, lexicon_weight
+        self.rotate_speakers = rotate_speakers
+        self.adaptation, self.min_pause, self.join_share, self.min_fit = adaptation, min_pause, join_share, min_fit
+
+    def fit(self, speech: Speech, start: Segmentation) -> Iterator[tuple[Segmentation, float]]:
+        """Yields the segmentation and the log probability per frame after each cycle's training.
+
+        Yields nothing if it gives up.
+        """
+        basis, regions = principal_basis(speech), regions_of(speech)
+        folds, state_frames = folds_of(speech, regions), self.state_duration * speech.frame_rate * speech.pace
+        trainer = WordTrainer(observe(speech, basis), folds, int(folds.max()) // 2 + 1, state_frames, self.adaptation)
+        quiet = np.setdiff1d(regions.rows(), speech.stretches.rows())
+        training = Training(trainer, regions, quiet, self.language_weight, self.rotate_speakers)
+        start = start[np.sort(np.concatenate(list(start.by_cluster().values())[: self.max_words]))]
+        training.train(speech.spans(start), start.cluster)
+        for cycle in range(self.cycles + 1):
+            for _ in range(_PASSES):
+                training.retrain()
+            if cycle == 0 and self.min_fit:
+                fit = training.word_fit()
+                log.info(
+                    "Whole-word models fit %.2f times as well as a plain mixture; %.2f is needed", fit, self.min_fit
+                )
+                if fit < self.min_fit:
+                    return
+            words = sorted(training.words, key=len, reverse=True)
+            loop = training.loop(words)
+            self.basis, self.whitening = torch.tensor(basis), torch.tensor(training.whitening)
+            self.means = torch.tensor(np.concatenate([word.pooled for word in words]))
+            self.sizes, self.entry, self.silence = map(torch.tensor, (loop.sizes, loop.entry, loop.silence))
+            yield self._segmentation(speech, *in_order(words)), training.log_probability
+            if self.moves and cycle < self.cycles:
+                made = training.change_lexicon(self.lexicon_weight, self.max_words, self.join_share)
+                log.debug("Moves: %s", dict(Counter(move.kind for move in made)))
+                if not made:
+                    break
+
+    def forward(self, speech: Speech) -> Segmentation:
+        """Decode new speech with the means of all training speakers, to which its speakers are rotated."""
+        raw, whitening, regions = observe(speech, self.basis.numpy()), self.whitening.numpy(), regions_of(speech)
+        loop = WordLoop(self.means.numpy()[None], self.sizes.numpy(), self.entry.numpy(), self.silence.numpy())
+        speakers, one_fold = speech.speaker_at(np.arange(len(raw))), np.zeros(len(raw), np.int64)
+        pieces, labels, _, states = loop.decode(raw @ whitening, one_fold, regions)
+        for _ in range(_PASSES if self.rotate_speakers else 0):
+            rows = pieces[labels != SILENCE].rows()
+            adapted = rotated(raw, speakers, rows, loop.means[0, states[rows]] @ np.linalg.inv(whitening))
+            pieces, labels, _, states = loop.decode(adapted @ whitening, one_fold, regions)
+        return self._segmentation(speech, pieces[labels != SILENCE], labels[labels != SILENCE], None)
+
+    def _segmentation(
+        self, speech: Speech, tokens: Spans, labels: np.ndarray, scores: np.ndarray | None
+    ) -> Segmentation:
+        brief = tokens.start[1:] - tokens.end[:-1] < self.min_pause * speech.frame_rate * speech.pace
+        joined = brief & (np.diff(speech.utterance_at(tokens.start)) == 0)
+        ends = np.r_[np.where(joined, tokens.start[1:], tokens.end[:-1]), tokens.end[-1:]]
+        return speech.segmentation(Spans(tokens.start, ends), labels, scores)
