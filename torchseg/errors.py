@@ -24,3 +24,10 @@ def require_non_negative(**settings: float) -> None:
 def require_share(**settings: float) -> None:
     for name, value in settings.items():
         require(0 <= value <= 1, f"{name} must lie between 0 and 1, not {value}")
+
+
+def require_memory(size: float, what: str, advice: str) -> None:
+    import psutil  # here, to keep the command line quick to start
+
+    free = psutil.virtual_memory().available
+    require(size <= free, f"{what} would need {size / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free; {advice}")

@@ -116,3 +116,10 @@ def interval(start: str, end: str, place: str) -> tuple[float, float]:
 def canonical(name: str) -> str:
     """One spelling for names that look the same: macOS stores accents as separate characters."""
     return unicodedata.normalize("NFC", name)
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(
+        "| " + " | ".join(f"{c:.1f}" if isinstance(c, float) else str(c) for c in line) + " |" for line in lines
+    )

@@ -6,20 +6,18 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from praatio.utilities import errors as praat_errors
-from praatio.utilities.textgrid_io import parseTextgridStr
-
 from torchseg.corpus.corpus import Corpus
 from torchseg.corpus.sources import visible_files
+from torchseg.corpus.textgrid import interval_tiers
 from torchseg.errors import TorchsegError, require
 from torchseg.segmentation import Segment, Segmentation
-from torchseg.text import canonical, interval, read_lines, read_text, seconds
+from torchseg.text import canonical, interval, read_lines, seconds
 
 log = logging.getLogger(__name__)
 _SILENCE = {"", "SIL", "!SIL", "<sil>", "<SIL>", "<eps>"}
 _TIME = r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?"
 # Names may hold spaces and digits, so a one-word label is tried first.
-_WRD = [re.compile(rf"(.+?)\s+({_TIME})\s+({_TIME})\s+({label})") for label in (r"\S+", ".+")]
+_WRD = [re.compile(rf"(.*\S)\s+({_TIME})\s+({_TIME})\s+({label})") for label in (r"\S+", ".+")]
 
 
 def read_alignments(path: str | Path, tier: str | None = None) -> Segmentation:
@@ -72,23 +70,10 @@ def _ctm(path: Path) -> Iterator[Segment]:
 
 
 def _textgrid(path: Path, name: str, wanted: str | None) -> Iterator[Segment]:
-    text = read_text(path).strip() + "\n"
-    require("ooTextFile" in text[:100], f"{path}: not a TextGrid in long or short text form")
-    try:
-        tiers = [tier for tier in parseTextgridStr(text, True)["tiers"] if tier["class"] == "IntervalTier"]
-    except (praat_errors.PraatioException, ValueError, IndexError) as error:
-        raise TorchsegError(f"{path}: the TextGrid is damaged ({error})") from error
-    chosen = [tier for tier in tiers if tier["name"].lower() in ([wanted.lower()] if wanted else ["word", "words"])]
-    chosen = chosen or ([] if wanted else tiers)
-    require(
-        len(chosen) == 1,
-        f"{path}: choose the word tier with the `tier` setting from {[tier['name'] for tier in tiers]}",
-    )
-    entries = chosen[0]["entries"]
-    complete = not entries or float(entries[-1][1]) >= float(chosen[0]["xmax"]) - 1e-3 or text.rstrip().endswith('"')
-    require(complete, f"{path}: the TextGrid is cut off")
-    for start, end, label in entries:
-        yield Segment(name, *interval(str(start), str(end), str(path)), label.strip())
+    tiers, names = interval_tiers(path), [wanted.lower()] if wanted else ["word", "words"]
+    chosen = [tier for tier in tiers if tier[0].lower() in names] or ([] if wanted else tiers)
+    require(len(chosen) == 1, f"{path}: choose the word tier with the `tier` setting from {list(dict(tiers))}")
+    return (Segment(name, start, end, label.strip()) for start, end, label in chosen[0][1])
 
 
 def match_names(names: Iterable[str], ids: Iterable[str], source: object) -> dict[str, str]:
@@ -104,7 +89,8 @@ def match_names(names: Iterable[str], ids: Iterable[str], source: object) -> dic
         shorter = [ending for first in range(len(parts)) if (ending := "/".join(parts[first:])) in known]
         found = shorter[:1] if name in known else endings.get(name) or shorter[:1]
         require(len(found) < 2, f"{source}: '{name}' could mean {' or '.join(found[:3])}; use full ids")
-        matches |= {name: utterance for utterance in found}
+        if found:
+            matches[name] = found[0]
     twice = len(set(matches.values())) < len(matches)
     require(not twice, f"{source}: several of its names end in the same utterance id; use the same ids on both sides")
     example = f"it has '{names[0]}', and they are named like '{next(iter(known), '')}'"

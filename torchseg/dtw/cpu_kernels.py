@@ -137,16 +137,22 @@ def _project(costs: np.ndarray, count: int, width: float, weights: np.ndarray, r
         cost = load(costs, span * LANES, LANES)
         store(costs, span * LANES, exp(cost * cost * like(cost, -0.5 / width**2)))
     for dim in range(0, dims, DIMS):
-        for span in range(count):
-            at, k = (first + span) * dims + dim, np.uint64(span * LANES)
-            a = load(result, at, DIMS)
-            b = c = d = like(a, 0)  # four sums hide the latency of the additions
-            for lane in range(0, LANES, 4):
-                a = fma(load(weights, lane * dims + dim, DIMS), like(a, costs[k + np.uint64(lane)]), a)
-                b = fma(load(weights, (lane + 1) * dims + dim, DIMS), like(a, costs[k + np.uint64(lane + 1)]), b)
-                c = fma(load(weights, (lane + 2) * dims + dim, DIMS), like(a, costs[k + np.uint64(lane + 2)]), c)
-                d = fma(load(weights, (lane + 3) * dims + dim, DIMS), like(a, costs[k + np.uint64(lane + 3)]), d)
-            store(result, at, (a + b) + (c + d))
+        for span in range(0, count, 4):  # four spans share each load of weights; `costs` has room for spare ones
+            a = b = c = d = like(load(weights, 0, DIMS), 0)
+            for lane in range(LANES):
+                row, at = load(weights, lane * dims + dim, DIMS), span * LANES + lane
+                a = fma(row, like(row, costs[np.uint64(at)]), a)
+                b = fma(row, like(row, costs[np.uint64(at + LANES)]), b)
+                c = fma(row, like(row, costs[np.uint64(at + 2 * LANES)]), c)
+                d = fma(row, like(row, costs[np.uint64(at + 3 * LANES)]), d)
+            at, spare = (first + span) * dims + dim, span + 4 - count
+            store(result, at, load(result, at, DIMS) + a)
+            if spare < 3:
+                store(result, at + dims, load(result, at + dims, DIMS) + b)
+            if spare < 2:
+                store(result, at + 2 * dims, load(result, at + 2 * dims, DIMS) + c)
+            if spare < 1:
+                store(result, at + 3 * dims, load(result, at + 3 * dims, DIMS) + d)
 
 
 @inner
@@ -173,7 +179,7 @@ def align_piece(
     starts, edges, ends = tables
     references, first_column, lengths, index = layout
     count, widest, batch = edges[-1] - edges[0], int(lengths[-1, -1]) * LANES, 128
-    heights = np.empty(count, np.float32)
+    heights = np.empty(count, np.int64)
     slots, reach = 1, 0  # a power of two, no less than the number of tables ever open together
     for table in range(len(starts)):
         for span in range(edges[table], edges[table + 1]):
@@ -184,16 +190,19 @@ def align_piece(
             slots *= 2
     newest, ring = aligned(slots * widest, no_path), aligned(RING * widest, no_path)
     scratch = newest, ring, aligned(ROWS * LANES, no_path), np.empty(len(starts), np.int64), slots
-    sums, costs = aligned(count * LANES, no_path), aligned(batch * LANES, heights)
+    sums, costs = aligned(count * LANES, no_path), aligned(batch * LANES, references)
+    shares = aligned((heights.max() + 1) * LANES, references)  # by height and lane: one over the path's weight
     for block in range(len(lengths)):
         columns = references[first_column[block] * frames.shape[1] * LANES :]
         _align_block(frames, tables, columns, lengths[block], scale, no_path, double, scratch, sums)
         length = load(lengths, block * LANES, LANES)
+        for height in range(len(shares) // LANES):
+            store(shares, height * LANES, like(length, 1 / scale) / (length + like(length, height)))
         for first in range(0, count, batch):
             size = min(batch, count - first)
             for span in range(size):
-                weight = (length + like(length, heights[first + span])) * like(length, scale)
-                store(costs, span * LANES, to_float(load(sums, (first + span) * LANES, LANES)) / weight)
+                share = load(shares, heights[first + span] * LANES, LANES)
+                store(costs, span * LANES, to_float(load(sums, (first + span) * LANES, LANES)) * share)
             if weights is None:
                 _scatter(costs, size, index[block], result, edges[0] + first)
             else:

@@ -1,6 +1,5 @@
 """The simplest embedder: a few averaged slices of the span."""
 
-import numpy as np
 import torch
 from torch import Tensor
 

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from torchseg.dtw import Projection, References, dtw, pairwise_dtw
 from torchseg.embedders.base import SharedWorkEmbedder, numpy_random
-from torchseg.errors import require, require_non_negative, require_positive, require_share
+from torchseg.errors import require, require_memory, require_non_negative, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
 from torchseg.segmentation import Segmentation
@@ -22,6 +22,8 @@ class Eigenmap(SharedWorkEmbedder):
     Args:
         dim: D.
         references: N_ref, the size of the reference set.
+        references_per_second: of speech, at most. With more references than words, a reference's neighbours
+            are other cuts of its own token, and the graph no longer joins speakers.
         neighbours: k, of each reference in the graph.
         width: sigma_K, in units of DTW cost; by default `relative_width` sets it.
         relative_width: the width as a share of the median cost from a reference to its k-th neighbour.
@@ -43,9 +45,10 @@ class Eigenmap(SharedWorkEmbedder):
         self,
         dim: int = 11,
         references: int = 8000,
-        neighbours: int = 30,
+        references_per_second: float | None = 2.0,
+        neighbours: int = 100,
         width: float | None = None,
-        relative_width: float = 0.35,
+        relative_width: float = 0.25,
         regularisation: float = 0.1,
         rank: int = 300,
         discovered_share: float = 0.5,
@@ -55,6 +58,7 @@ class Eigenmap(SharedWorkEmbedder):
     ) -> None:
         super().__init__("frames", "lengths", "weights", "fitted_width")
         require_positive(dim=dim, neighbours=neighbours, width=width, relative_width=relative_width)
+        require_positive(references_per_second=references_per_second)
         require_non_negative(regularisation=regularisation)
         require_share(discovered_share=discovered_share, coverage=coverage)
         require(dim < min(rank, references), f"dim ({dim}) must be less than rank and references")
@@ -63,24 +67,34 @@ class Eigenmap(SharedWorkEmbedder):
         self.width, self.relative_width, self.regularisation = width, relative_width, regularisation
         self.discovered_share, self.coverage = discovered_share, coverage
         self.double_diagonal, self.quantise = double_diagonal, quantise
+        self.references_per_second = references_per_second
         self._laid_out: References | None = None
 
     def fit(self, speech: Speech, lattice: Lattice, previous: Segmentation | None) -> None:
-        spans = lattice.sample(self.references, numpy_random())
+        count, seconds = self.references, speech.stretches.lengths.sum() / lattice.frame_rate
+        if self.references_per_second:
+            count = min(count, max(round(self.references_per_second * seconds), 10 * self.neighbours))
+        spans = lattice.sample(count, numpy_random())
         if previous is not None:
-            found = speech.spans(
-                previous[exemplars(previous, int(self.references * self.discovered_share), self.coverage)]
-            )
-            spans = found + lattice.sample(self.references - len(found), numpy_random())
+            found = speech.spans(previous[exemplars(previous, int(count * self.discovered_share), self.coverage)])
+            spans = found + lattice.sample(count - len(found), numpy_random())
         require(len(spans) > self.dim + 1, f"too little speech: {len(spans)} spans cannot give {self.dim} dimensions")
-        references = References.cut(speech.frames.to(self.frames.device), spans)
+        self.frames = speech.frames[spans.rows()].to(self._device)
+        self.lengths = torch.as_tensor(spans.lengths, device=self._device)
+        self._solve()
+
+    def _solve(self) -> None:
+        references = References(self.frames, self.lengths.cpu().numpy())
+        require_memory(10 * len(references) ** 2, f"{len(references)} references", "use fewer")
         costs = pairwise_dtw(references, double_diagonal=self.double_diagonal, quantise=self.quantise)
-        nearest, neighbours = costs.fill_diagonal_(torch.inf).topk(min(self.neighbours, len(spans) - 1), largest=False)
+        nearest, neighbours = costs.fill_diagonal_(torch.inf).topk(min(self.neighbours, len(costs) - 1), largest=False)
         width = self.width or max(self.relative_width * float(nearest[:, -1].median()), 1e-3)
         gram = Projection(width, costs).kernel(costs.fill_diagonal_(0))
-        self.weights = solve_eigenmap(gram, neighbours, self.dim, self.regularisation, self.rank)
-        self.frames, self.lengths = references.frames, torch.as_tensor(references.lengths, device=costs.device)
+        self.weights = solve_eigenmap(gram, self._laplacian(neighbours, gram), self.dim, self.regularisation, self.rank)
         self.fitted_width = costs.new_tensor(width)
+
+    def _laplacian(self, neighbours: Tensor, gram: Tensor) -> scipy.sparse.csr_array:
+        return normalised_laplacian(neighbours.cpu().numpy(), np.ones(neighbours.shape))
 
     def embed_spans(self, frames: Tensor, spans: Spans) -> Tensor:
         require(len(self.frames), "an Eigenmap must be fitted before it embeds")
@@ -104,7 +118,9 @@ def exemplars(tokens: Segmentation, count: int, coverage: float) -> np.ndarray:
     return np.concatenate([rows[: int(share * len(rows))] for rows in clusters])
 
 
-def solve_eigenmap(gram: Tensor, neighbours: Tensor, dim: int, regularisation: float, rank: int) -> Tensor:
+def solve_eigenmap(
+    gram: Tensor, laplacian: scipy.sparse.csr_array, dim: int, regularisation: float, rank: int
+) -> Tensor:
     """The (reference, dim) solutions alpha of (LK + xi I) alpha = lambda K alpha, after the trivial one.
 
     With K = V W V' cut to its leading positive eigenvalues, and alpha = V c / W, the problem becomes the
@@ -112,15 +128,15 @@ def solve_eigenmap(gram: Tensor, neighbours: Tensor, dim: int, regularisation: f
     """
     values, vectors = (part.double().cpu() for part in leading_eigenpairs(gram, rank))
     require(len(values) > dim, f"the references are too alike to give {dim} dimensions; add speech or lower the width")
-    smoothness = vectors.T @ torch.from_numpy(normalised_laplacian(neighbours.cpu().numpy()) @ vectors.numpy())
+    smoothness = vectors.T @ torch.from_numpy(laplacian @ vectors.numpy())
     solutions = torch.linalg.eigh(smoothness + torch.diag(regularisation / values))[1][:, 1 : dim + 1]
     return (vectors @ (solutions / values[:, None])).to(gram)
 
 
-def normalised_laplacian(neighbours: np.ndarray) -> scipy.sparse.csr_array:
+def normalised_laplacian(neighbours: np.ndarray, weights: np.ndarray) -> scipy.sparse.csr_array:
     """Of the graph that joins two references if either is among the other's (reference, k) neighbours."""
     count, k = neighbours.shape
-    edges = scipy.sparse.csr_array((np.ones(count * k), neighbours.ravel(), np.arange(count + 1) * k), (count, count))
+    edges = scipy.sparse.csr_array((weights.ravel(), neighbours.ravel(), np.arange(count + 1) * k), (count, count))
     edges = edges.maximum(edges.T)
     scale = scipy.sparse.diags_array(edges.sum(1) ** -0.5)
     return scipy.sparse.eye_array(count) - scale @ edges @ scale

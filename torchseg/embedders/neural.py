@@ -19,7 +19,7 @@ class ConvEncoder(SharedWorkEmbedder):
         slices: per span.
     """
 
-    def __init__(self, dim: int = 16, channels: int = 24, slices: int = 12) -> None:
+    def __init__(self, dim: int = 12, channels: int = 24, slices: int = 12) -> None:
         super().__init__()
         require_positive(dim=dim, channels=channels)
         require(slices >= 4, f"slices must be 4 or more, not {slices}")

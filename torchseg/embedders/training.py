@@ -37,11 +37,11 @@ class ContrastiveTraining:
 
     def __init__(
         self,
-        steps: int = 600,
+        steps: int = 250,
         batch_size: int = 96,
         learning_rate: float = 0.004,
-        temperature: float = 0.15,
-        neighbours: int = 20,
+        temperature: float = 0.35,
+        neighbours: int = 40,
         tolerance: float = 0.08,
         input_noise: float = 0.2,
     ) -> None:

@@ -36,46 +36,53 @@ class SpeechDetector:
 
     Args:
         threshold: where speech begins between the background's loudness (0) and the loudest speech (1).
+        peak: the level, on that scale, that speech must reach; breaths and rustles do not.
         dynamic_range: decibels below the loudest speech at which the background is assumed to lie, at most.
         min_pause: seconds; shorter quiet parts, such as the closure of a stop, stay within the speech.
-        min_speech: seconds; shorter sounds between pauses, such as clicks, are left out.
+        min_speech: seconds that speech must stay above `peak`; clicks do not.
         margin: seconds added on both sides, for weak consonants.
+        decay: seconds, at most, for which speech is followed down towards the background, as in an echoing room.
         max_stretch: seconds; longer speech without a pause is cut at its quietest points.
     """
 
     def __init__(
         self,
         threshold: float = 0.3,
+        peak: float = 0.55,
         dynamic_range: float = 50.0,
         min_pause: float = 0.2,
-        min_speech: float = 0.08,
+        min_speech: float = 0.04,
         margin: float = 0.02,
+        decay: float = 0.0,
         max_stretch: float = 20.0,
     ) -> None:
-        require_share(threshold=threshold)
+        require_share(threshold=threshold, peak=peak)
         require_positive(dynamic_range=dynamic_range)
-        require_non_negative(min_pause=min_pause, min_speech=min_speech, margin=margin)
+        require_non_negative(min_pause=min_pause, min_speech=min_speech, margin=margin, decay=decay)
         require(max_stretch >= 1, f"max_stretch must be a second or more, not {max_stretch}")
         self.threshold, self.dynamic_range, self.min_pause = threshold, dynamic_range, min_pause
-        self.min_speech, self.margin, self.max_stretch = min_speech, margin, max_stretch
+        self.peak, self.min_speech, self.margin = peak, min_speech, margin
+        self.decay, self.max_stretch = decay, max_stretch
 
     def __call__(self, loudness: np.ndarray, frame_rate: float) -> Spans:
         """The stretches of one utterance, given each frame's loudness in decibels."""
         level = self._relative(loudness, frame_rate)
-        loud = runs(level > self.threshold)
-        core = (1 + self.threshold) / 2 - 0.1  # breaths and rustles pass the threshold, but never reach this
-        stretches: list[list[int]] = []
+        loud, stretches, edges = runs(level > self.threshold), list[list[int]](), list[tuple[int, int]]()
         for start, end in loud[level[loud.start] > self.threshold]:
-            if stretches and start - stretches[-1][1] < max(self.min_pause, 2 * self.margin) * frame_rate:
+            if stretches and start - stretches[-1][1] < self.min_pause * frame_rate:
                 stretches[-1][1] = end
             else:
                 stretches.append([start, end])
-        margin, edge, edges = int(self.margin * frame_rate), self.min_pause * frame_rate / 2, []
-        for start, end in stretches:
-            if end - start >= self.min_speech * frame_rate and level[start:end].max() > core:
-                start = 0 if start < max(edge, margin) else start - margin
-                end = len(level) if len(level) - end < max(edge, margin) else end + margin
-                edges += itertools.pairwise(self._cuts(loudness, start, end, frame_rate))
+        stretches = [
+            [a, b] for a, b in stretches if (level[a:b] > self.peak).sum() >= max(1, self.min_speech * frame_rate)
+        ]
+        margin, near_edge = round(self.margin * frame_rate), self.min_pause * frame_rate / 2
+        for (start, end), (limit, _) in itertools.pairwise([*stretches, [len(level) + margin, 0]]):
+            decaying = np.minimum.accumulate(level[end : end + round(self.decay * frame_rate)] > self.threshold / 3)
+            start = 0 if start < near_edge else max(start - margin, 0)
+            end = len(level) if len(level) - end < near_edge else end + int(decaying.sum()) + margin
+            start, end = max(start, edges[-1][1] if edges else 0), min(end, max(limit - margin, start + 1))
+            edges += itertools.pairwise(self._cuts(loudness, start, end, frame_rate))
         return Spans(*np.array(edges, np.int64).reshape(-1, 2).T)
 
     def _relative(self, loudness: np.ndarray, frame_rate: float) -> np.ndarray:

@@ -114,7 +114,7 @@ class Precomputed(Features):
         )
         for path, utterance in zip(paths, corpus.utterances, strict=True):
             seconds = len(_array(path, path.stat().st_mtime_ns)) / self.frame_rate
-            message = f"{path} holds {seconds:.2f} s at frame_rate {self.frame_rate}, but the audio {utterance.duration:.2f} s"
+            message = f"{path} lasts {seconds:.2f} s at this frame_rate, but its audio {utterance.duration:.2f} s"
             require(abs(seconds - utterance.duration) <= 0.1 + 3 / self.frame_rate, message)
         return paths
 

@@ -22,25 +22,32 @@ class Candidates:
         require(max_duration <= 10, f"max_duration is in seconds, and limited to 10, not {max_duration}")
         self.min_duration, self.max_duration = min_duration, max_duration
 
-    def boundaries(self, speech: Speech, start: int, end: int, frames_per_second: float) -> np.ndarray:
-        """The candidate frames strictly inside one stretch, rising. The last argument includes the pace."""
+    def boundaries(self, speech: Speech, start: int, end: int, rate: float) -> tuple[np.ndarray, np.ndarray]:
+        """The candidate frames strictly inside one stretch, rising, and the log weight of a boundary at each.
+
+        `rate` is frames per second of speech at the usual pace.
+        """
         raise NotImplementedError
 
     def build(self, speech: Speech) -> Lattice:
         rate = speech.frame_rate * speech.pace
         shortest, longest = (max(1, round(seconds * rate)) for seconds in (self.min_duration, self.max_duration))
-        columns, first_node = [np.zeros((3, 0), np.int64)], [0]
+        columns, priors, first_node = [np.zeros((3, 0), np.int64)], [np.zeros(0)], [0]
         for start, end in speech.stretches:
-            nodes = np.r_[start, self.boundaries(speech, start, end, rate), end].astype(np.int64)
+            inner, weights = self.boundaries(speech, start, end, rate)
+            nodes = np.r_[start, inner, end].astype(np.int64)
             first, stop = np.searchsorted(nodes, nodes + shortest), np.searchsorted(nodes, nodes + longest, "right")
             if not _has_path(first, stop):
                 nodes = np.linspace(start, end, math.ceil((end - start) / longest) + 1).round().astype(np.int64)
-                first = np.arange(len(nodes)) + 1
+                first, weights = np.arange(len(nodes)) + 1, np.zeros(len(nodes) - 2)
                 stop = np.minimum(first + 1, len(nodes))
             columns.append(np.stack([nodes, first + first_node[-1], stop - first]))
+            priors.append(np.r_[0, weights, 0])
             first_node.append(first_node[-1] + len(nodes))
         nodes, first_end, counts = np.concatenate(columns, axis=1)
-        return Lattice(nodes, np.array(first_node), first_end, np.r_[0, np.cumsum(counts)], rate)
+        return Lattice(
+            nodes, np.array(first_node), first_end, np.r_[0, np.cumsum(counts)], np.concatenate(priors), rate
+        )
 
 
 def _has_path(first: np.ndarray, stop: np.ndarray) -> bool:
@@ -65,6 +72,7 @@ class Grid(Candidates):
         require_positive(step=step)
         self.step = step
 
-    def boundaries(self, speech: Speech, start: int, end: int, frames_per_second: float) -> np.ndarray:
-        step = max(1, round(self.step * frames_per_second))
-        return np.arange(start + step, end, step)
+    def boundaries(self, speech: Speech, start: int, end: int, rate: float) -> tuple[np.ndarray, np.ndarray]:
+        step = max(1, round(self.step * rate))
+        frames = np.arange(start + step, end, step)
+        return frames, np.zeros(len(frames))

@@ -1,56 +1,72 @@
 """Boundary candidates from the signal."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.signal import find_peaks
 
-from torchseg.errors import require_positive
+from torchseg.errors import require_non_negative, require_positive
 from torchseg.features import Speech
 from torchseg.lattice.candidates import Candidates
 
+_SYLLABLE = 0.2  # seconds on either side of a boundary within which there must be loud speech
+_FIRST_SYLLABLE = 0.1  # seconds of loud speech before the first boundary, at least
+_LOUD = 16.0  # decibels below the stretch's peak; what is quieter is an echo or a breath
+_FULL_DIP = 0.3  # standard deviations; deeper dips are no likelier to be boundaries
+
 
 class Landmarks(Candidates):
-    """Boundaries where syllables are likely to begin, which leaves far fewer spans than a grid.
+    """Boundaries at dips between syllables and at peaks of change, which leaves far fewer spans than a grid.
 
     Args:
         min_duration: of a word, in seconds.
         max_duration: of a word, in seconds.
-        dip: decibels by which the loudness must dip between two syllables; None takes no dips. The candidate
-            is where the loudness falls fastest, since a syllable begins with the consonant that makes the dip.
-        change: prominence, in standard deviations, of a peak in the change of the features; None takes none.
+        dip: the least depth of a dip in the envelope, in standard deviations; None takes no dips.
+        change: the least prominence of a peak in the features' change, likewise; None takes no peaks.
         spacing: seconds; a peak of change nearer than this to another candidate is left out.
+        dip_weight: added to the log weight of a boundary at a deep dip, so that it wins where the lexicon is unsure.
+        cepstral: take the envelope from the first two features, which shows weak consonants better than
+            loudness does. Turn it off for features that are not cepstra.
     """
 
     def __init__(
         self,
         min_duration: float = 0.1,
-        max_duration: float = 0.9,
-        dip: float | None = 1.5,
+        max_duration: float = 1.0,
+        dip: float | None = 0.1,
         change: float | None = 1.0,
-        spacing: float = 0.06,
+        spacing: float = 0.04,
+        dip_weight: float = 0.0,
+        cepstral: bool = True,
     ) -> None:
         super().__init__(min_duration, max_duration)
         require_positive(dip=dip, change=change, spacing=spacing)
-        self.dip, self.change, self.spacing = dip, change, spacing
+        require_non_negative(dip_weight=dip_weight)
+        self.dip, self.change, self.spacing, self.dip_weight, self.cepstral = dip, change, spacing, dip_weight, cepstral
 
-    def boundaries(self, speech: Speech, start: int, end: int, frames_per_second: float) -> np.ndarray:
-        if end - start < 3:
-            return np.zeros(0, np.int64)
-        found, spacing = [0, end - start], max(1, round(self.spacing * frames_per_second))
+    def boundaries(self, speech: Speech, start: int, end: int, rate: float) -> tuple[np.ndarray, np.ndarray]:
+        frames, loudness, length = speech.frames[start:end].numpy(), speech.loudness[start:end], end - start
+        weights, chosen = np.zeros(length + 1), np.zeros(length + 1, bool)
         if self.dip:
-            loudness = gaussian_filter1d(speech.loudness[start:end], 0.012 * frames_per_second)
-            slope, reach = np.diff(loudness), max(1, round(0.08 * frames_per_second))
-            for dip in find_peaks(-loudness, prominence=self.dip)[0]:
-                first = max(dip - reach, 0)
-                found.append(first + int(slope[first:dip].argmin()) + 1)
-        if self.change:
-            frames = gaussian_filter1d(speech.frames[start:end].numpy(), 0.015 * frames_per_second, axis=0)
-            change = np.linalg.norm(np.diff(frames, axis=0), axis=1)
+            # The level, tilted towards high frequencies: nasals and glides are nearly as loud as vowels below 1 kHz.
+            envelope = frames[:, 0] - frames[:, 1] / 4 if self.cepstral and frames.shape[1] > 1 else loudness / 12
+            envelope = gaussian_filter1d(envelope, 0.015 * rate) - gaussian_filter1d(envelope, 0.08 * rate) / 2
+            dips, shapes = find_peaks(-envelope, prominence=self.dip)
+            chosen[dips], weights[dips] = True, self.dip_weight * np.minimum(shapes["prominences"] / _FULL_DIP, 1)
+        if self.change and length > 2:
+            change = np.linalg.norm(np.diff(gaussian_filter1d(frames, 0.015 * rate, axis=0), axis=0), axis=1)
+            spacing = max(1, round(self.spacing * rate))
             peaks = find_peaks(change, prominence=self.change * change.std(), distance=spacing)[0] + 1
-            found += peaks[abs(peaks[:, None] - found).min(1) >= spacing].tolist()
-        nodes, widest = np.unique(found), max(1.0, self.max_duration * frames_per_second / 2)
-        gaps = zip(nodes[:-1].tolist(), nodes[1:].tolist(), strict=True)
-        filled = [np.linspace(a, b, math.ceil((b - a) / widest), endpoint=False) for a, b in gaps]  # keeps a path
-        return start + np.concatenate(filled)[1:].astype(np.int64)
+            chosen[peaks[~maximum_filter1d(chosen, 2 * spacing - 1)[peaks]]] = True
+        loud, reach = np.r_[0, np.cumsum(loudness > loudness.max() - _LOUD)], round(_SYLLABLE * rate)
+        at = np.arange(length + 1)
+        chosen &= (loud > loud[np.maximum(at - reach, 0)]) & (loud[np.minimum(at + reach, length)] > loud)
+        chosen &= loud > _FIRST_SYLLABLE * rate
+        nodes = np.unique(np.r_[0, np.flatnonzero(chosen), length])
+        nodes = nodes[(np.minimum(nodes, length - nodes) >= self.min_duration * rate) | (nodes % length == 0)]
+        widest = max(1, round((self.max_duration - self.min_duration) * rate))  # wider gaps could leave no path
+        filled = [np.linspace(a, b, math.ceil((b - a) / widest), endpoint=False) for a, b in pairwise(nodes)]
+        inner = np.concatenate(filled)[1:].astype(np.int64)
+        return start + inner, weights[inner]

@@ -20,10 +20,16 @@ class Lattice:
     first_node: np.ndarray  # (stretch + 1,)
     first_end: np.ndarray  # (node,)
     first_span: np.ndarray  # (node + 1,)
+    priors: np.ndarray  # (node,) log weight of a boundary there
     frame_rate: float  # frames per second of speech at the usual pace
 
     def __len__(self) -> int:
         return int(self.first_span[-1])
+
+    @property
+    def graph(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The arrays that compiled code walks."""
+        return self.nodes, self.first_end, self.first_span, self.priors
 
     @cached_property
     def stretches(self) -> Spans:

@@ -43,6 +43,8 @@ class _Timeline:
 class Scorer:
     """Scores segmentations against word times. Utterances without words are ignored."""
 
+    unit = "seconds of overlap"  # of `mapping_matrix`
+
     def __init__(self, words: Segmentation) -> None:
         self._numbers = {name: number for number, name in enumerate(dict.fromkeys(words.utterance))}
         self._true = _Timeline.of(words, self._numbers)
@@ -66,11 +68,7 @@ class Scorer:
     def mapping_matrix(self, segmentation: Segmentation, limit: int = 30) -> tuple[np.ndarray, list, list]:
         """The paper's G for the largest clusters and commonest words: (word, cluster) seconds, and both labels."""
         found = _Timeline.of(segmentation, self._numbers)
-        matrix = self._map(found, *self._overlaps(found))[0].tocsr()
-        clusters, words = (np.argsort(-matrix.sum(axis), kind="stable")[:limit] for axis in (1, 0))
-        seconds = matrix[clusters][:, words].toarray().T / 1000
-        order = np.argsort(seconds.argmax(0), kind="stable")  # brings out the diagonal
-        return seconds[:, order], [self._true.names[w] for w in words], [found.names[c] for c in clusters[order]]
+        return largest_part(self._map(found, *self._overlaps(found))[0] / 1000, found.names, self._true.names, limit)
 
     def _overlaps(self, found: _Timeline) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each pair of a token and a word that overlap, and by how long."""
@@ -91,6 +89,16 @@ class Scorer:
         totals, order = np.bincount(index, shared), np.argsort(first)
         matrix = scipy.sparse.coo_array((totals[order], np.divmod(cells[order], types)), (len(found.names), types))
         return matrix, greedy_mapping(matrix)
+
+
+def largest_part(
+    matrix: scipy.sparse.coo_array, clusters: list, words: list, limit: int
+) -> tuple[np.ndarray, list, list]:
+    """A (cluster, word) matrix cut to its heaviest rows and columns, and turned to (word, cluster)."""
+    rows, columns = (np.argsort(-matrix.sum(axis), kind="stable")[:limit] for axis in (1, 0))
+    part = matrix.tocsr()[rows][:, columns].toarray().T
+    order = np.argsort(part.argmax(0), kind="stable")  # brings out the diagonal
+    return part[:, order], [words[column] for column in columns], [clusters[row] for row in rows[order]]
 
 
 def greedy_mapping(matrix: scipy.sparse.coo_array) -> dict[int, int]:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from torchseg.metrics.kernels import edit_distances
-from torchseg.metrics.scores import greedy_mapping
+from torchseg.metrics.scores import greedy_mapping, largest_part
 from torchseg.segmentation import Segmentation
 
 _PASSES = 5
@@ -19,13 +19,25 @@ class TranscriptScorer:
     pairs in the edit alignments under the mapping before. The mapping with the fewest errors is kept.
     """
 
+    unit = "aligned tokens"  # of `mapping_matrix`
+
     def __init__(self, transcripts: dict[str, list[str]]) -> None:
         index = {
             word: number for number, word in enumerate(sorted({w for words in transcripts.values() for w in words}))
         }
+        self._names = list(index)
         self._words = {name: np.array([index[word] for word in words], np.int64) for name, words in transcripts.items()}
 
     def __call__(self, segmentation: Segmentation) -> dict[str, float]:
+        wer, _, clusters = self._align(segmentation)
+        return {"wer": wer, "clusters": len(clusters)}
+
+    def mapping_matrix(self, segmentation: Segmentation, limit: int = 30) -> tuple[np.ndarray, list, list]:
+        """As `Scorer.mapping_matrix`, but counting tokens."""
+        _, matrix, clusters = self._align(segmentation)
+        return largest_part(matrix, clusters, self._names, limit)
+
+    def _align(self, segmentation: Segmentation) -> tuple[float, scipy.sparse.coo_array, list]:
         index = {cluster: number for number, cluster in enumerate(segmentation.by_cluster())}
         groups, tokens, pairs = segmentation.by_utterance(), [], []
         for name, words in self._words.items():
@@ -37,9 +49,9 @@ class TranscriptScorer:
                 pairs += zip(tokens[-1], words[(middles * len(words)).astype(int)], strict=True)
         truth = list(self._words.values())
         edges = [np.cumsum([0, *map(len, side)]) for side in (tokens, truth)]
-        errors: list[int] = []
+        errors, shape = list[int](), (len(index), len(self._names))
         while len(errors) < _PASSES and (len(errors) < 2 or errors[-1] < errors[-2]):
-            mapping = _most_frequent(pairs)
+            mapping = greedy_mapping(_counted(pairs, shape))
             decoded = [np.array([mapping.get(token, -1) for token in found], np.int64) for found in tokens]
             errors.append(edit_distances(np.concatenate(decoded), edges[0], np.concatenate(truth), edges[1]))
             pairs = [
@@ -47,14 +59,12 @@ class TranscriptScorer:
                 for found, a, words in zip(tokens, decoded, truth, strict=True)
                 for i, j in _aligned(a, words)
             ]
-        return {"wer": float(100 * min(errors) / edges[1][-1]), "clusters": len(index)}
+        return float(100 * min(errors) / edges[1][-1]), _counted(pairs, shape), list(index)
 
 
-def _most_frequent(pairs: list) -> dict[int, int]:
-    if not pairs:
-        return {}
-    cells, counts = np.unique(pairs, axis=0, return_counts=True)
-    return greedy_mapping(scipy.sparse.coo_array((counts, tuple(cells.T))))
+def _counted(pairs: list, shape: tuple[int, int]) -> scipy.sparse.coo_array:
+    cells, counts = np.unique(np.array(pairs, np.int64).reshape(-1, 2), axis=0, return_counts=True)
+    return scipy.sparse.coo_array((counts, tuple(cells.T)), shape)
 
 
 def _aligned(a: np.ndarray, b: np.ndarray) -> Iterator[tuple[int, int]]:

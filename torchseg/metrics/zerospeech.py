@@ -18,7 +18,9 @@ def zerospeech_scores(tokens: Segmentation, words: Segmentation, phones: Segment
         from tde.readers.disc_reader import Disc
         from tde.readers.gold_reader import Gold
     except ImportError:
-        raise TorchsegError("--phones needs torchseg's `zerospeech` extra (pip install zerospeech-tde)") from None
+        raise TorchsegError(
+            "--phones needs torchseg's `zerospeech` extra (pip install zerospeech-tde pandas)"
+        ) from None
     missing = set(words.utterance) - set(phones.utterance)
     require(not missing, f"the phone alignments lack the utterance '{min(missing, default='')}'")
     numbers: dict[object, int] = {}

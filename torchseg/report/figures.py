@@ -12,10 +12,10 @@ from torch import Tensor
 from torchseg.features.base import windows
 
 
-def mapping_matrix(seconds: np.ndarray, words: Sequence, clusters: Sequence, title: str) -> Figure:
+def mapping_matrix(overlap: np.ndarray, words: Sequence, clusters: Sequence, title: str, unit: str) -> Figure:
     figure = Figure(figsize=(3 + 0.2 * len(clusters), 1.4 + 0.22 * len(words)), layout="constrained")
     axes = figure.subplots()
-    figure.colorbar(axes.imshow(seconds if seconds.size else [[0]], cmap="Blues", aspect="auto"), label="overlap (s)")
+    figure.colorbar(axes.imshow(overlap if overlap.size else [[0]], cmap="Blues", aspect="auto"), label=unit)
     axes.set_xticks(range(len(clusters)), list(map(str, clusters)), fontsize=7, parse_math=False)
     axes.set_yticks(range(len(words)), list(map(str, words)), parse_math=False)
     axes.set(xlabel="cluster", title=title)

@@ -65,7 +65,7 @@ class BigramSampler(GibbsSampler):
     def _bigram_search(
         self, lattice: Lattice, lexicon: Lexicon, counts: BigramCounts
     ) -> Callable[[int, Tensor, float, np.random.Generator], Tokens]:
-        graph, edges = (lattice.nodes, lattice.first_end, lattice.first_span), lattice.first_node.tolist()
+        graph, edges = lattice.graph, lattice.first_node.tolist()
         model = counts.table, float(self.smoothing), PAPER_FRAME_RATE / lattice.frame_rate, self._bonus(lattice)
 
         def search(stretch: int, embeddings: Tensor, inverse_temperature: float, random: np.random.Generator) -> Tokens:

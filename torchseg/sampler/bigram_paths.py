@@ -57,16 +57,17 @@ def _arrivals(
 @kernel
 def forward(graph: Graph, first: int, last: int, options: Options, model: Model, maximise: bool) -> np.ndarray:
     """log alpha as (span, option): the weight of all paths that end in that state."""
-    nodes, first_end, first_span = graph
+    nodes, first_end, first_span, priors = graph
     alpha, weights = np.full(options[0].shape, -np.inf), np.empty(options[0].shape[1])
     for node in range(first, last):
         words, arrived = _arrivals(graph, first, node, options[0], alpha, maximise)
         for span in range(first_span[node], first_span[node + 1]):
-            row, frames = span - first_span[first], nodes[first_end[node] + span - first_span[node]] - nodes[node]
+            row, end = span - first_span[first], first_end[node] + span - first_span[node]
             for index in range(len(words)):
-                _weights(options, model, row, frames, words[index], weights)
+                _weights(options, model, row, nodes[end] - nodes[node], words[index], weights)
                 for option in range(len(weights)):
                     alpha[row, option] = log_add(alpha[row, option], arrived[index] + weights[option], maximise)
+            alpha[row] += priors[end]
     return alpha
 
 

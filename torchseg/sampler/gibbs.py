@@ -56,7 +56,7 @@ class GibbsSampler:
         """Of a sweep counted from 0, warm-up included. The last sweep is always at 1."""
         steps = min(self.annealing_steps, self.sweeps)
         step = max(sweep - self.warmup_sweeps, 0) * steps // self.sweeps
-        return float(np.linspace(1, self.initial_inverse_temperature, steps)[steps - 1 - step])
+        return float(np.linspace(1, self.initial_inverse_temperature, steps)[max(steps - 1 - step, 0)])
 
     def sweep(self, chain: Chain) -> None:
         """Advance the chain by one sweep over the corpus."""
@@ -109,7 +109,7 @@ class GibbsSampler:
 
     def _search(self, lattice: Lattice) -> Callable[[int, np.ndarray, float, np.random.Generator], np.ndarray]:
         """A function that draws a path through a stretch, given its spans' log densities."""
-        graph, edges = (lattice.nodes, lattice.first_end, lattice.first_span), lattice.first_node.tolist()
+        graph, edges = lattice.graph, lattice.first_node.tolist()
         exponent, bonus = PAPER_FRAME_RATE / lattice.frame_rate, self._bonus(lattice)
 
         def search(

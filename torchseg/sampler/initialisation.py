@@ -55,7 +55,7 @@ class Initialisation:
         terms: Segmentation | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Span numbers that tile the speech, and a cluster below `clusters` for each."""
-        graph, found = (lattice.nodes, lattice.first_end, lattice.first_span), []
+        graph, found = lattice.graph, []
         seeds = _seed_weights(speech.spans(terms), len(speech.frames), lattice.frame_rate) if terms else None
         for stretch, (low, high) in enumerate(lattice.stretches):
             first, last, weights = (

@@ -1,6 +1,6 @@
 """Forward filtering and backward sampling over one stretch of a lattice, in log space.
 
-`graph` is the lattice's (nodes, first_end, first_span), and the stretch runs from node `first` to node `last`.
+`graph` is `Lattice.graph`, and the stretch runs from node `first` to node `last`.
 `weights` holds a log weight for each of its spans.
 """
 
@@ -8,19 +8,20 @@ import numpy as np
 
 from torchseg.compiled import inner, kernel
 
-Graph = tuple[np.ndarray, np.ndarray, np.ndarray]
+Graph = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 _NEGLIGIBLE = -40.0  # exp of it is lost beside 1 in double precision
 
 
 @kernel
 def weigh(graph: Graph, first: int, last: int, scores: np.ndarray, exponent: float, bonus: np.ndarray) -> np.ndarray:
-    """Each span's score times `exponent` per frame, plus the `bonus` for its number of frames."""
-    nodes, first_end, first_span = graph
+    """Each span's score times `exponent` per frame, plus the `bonus` for its frames and its end's prior."""
+    nodes, first_end, first_span, priors = graph
     weights = np.empty(len(scores))
     for node in range(first, last):
         for span in range(first_span[node], first_span[node + 1]):
-            frames, index = nodes[first_end[node] + span - first_span[node]] - nodes[node], span - first_span[first]
-            weights[index] = exponent * frames * scores[index] + bonus[frames]
+            end, index = first_end[node] + span - first_span[node], span - first_span[first]
+            frames = nodes[end] - nodes[node]
+            weights[index] = exponent * frames * scores[index] + bonus[frames] + priors[end]
     return weights
 
 
@@ -52,7 +53,7 @@ def log_add(a: float, b: float, maximise: bool) -> float:
 @kernel
 def forward(graph: Graph, first: int, last: int, weights: np.ndarray, maximise: bool) -> np.ndarray:
     """log alpha: the sum, or the largest, of the weights of all paths to each node."""
-    _, first_end, first_span = graph
+    _, first_end, first_span, _ = graph
     alpha = np.full(last - first + 1, -np.inf)
     alpha[0] = 0
     for node in range(first, last):
@@ -66,7 +67,7 @@ def forward(graph: Graph, first: int, last: int, weights: np.ndarray, maximise: 
 @inner
 def incoming(graph: Graph, first: int, end: int, starts: np.ndarray, spans: np.ndarray) -> int:
     """List the spans that end at a node, and their start nodes. Returns how many."""
-    _, first_end, first_span = graph
+    _, first_end, first_span, _ = graph
     count = 0
     for node in range(end - 1, first - 1, -1):
         span = first_span[node] + end - first_end[node]

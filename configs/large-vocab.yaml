@@ -1,0 +1,28 @@
+detector:
+  class_path: torchseg.features.SpeechDetector
+  init_args: {threshold: 0.2, peak: 0.7, min_pause: 0.1, min_speech: 0.06, margin: 0.05, decay: 0.2}
+normalisation:
+  class_path: torchseg.features.Normalisation
+  init_args: {warp: true}
+lattice:
+  class_path: torchseg.lattice.Landmarks
+  init_args: {min_duration: 0.08, dip: 0.16, change: null, dip_weight: 200}
+embedder:
+  class_path: torchseg.embedders.Downsample
+  init_args: {dim: 32}
+lexicon:
+  class_path: torchseg.lexicon.InfiniteGMM
+  init_args: {variance: 0.007, mean_strength: 0.3, initial_clusters: 500}
+sampler:
+  class_path: torchseg.sampler.GibbsSampler
+  init_args:
+    warmup_sweeps: 3
+    sweeps: 10
+    duration_prior:
+      class_path: torchseg.lexicon.DurationPrior
+      init_args: {weight: 30}
+refinement:
+  class_path: torchseg.hmm.HMMRefinement
+  init_args: {max_words: 200, lexicon_weight: 0.06, join_share: 0.4, min_fit: 1.06, cycles: 5}
+rounds: 1
+chains: 1

@@ -1,0 +1,197 @@
+"""The command line. It only parses and calls, and imports late so that help comes at once."""
+
+import argparse
+import json
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from torchseg import __version__
+from torchseg.errors import TorchsegError, require
+
+log = logging.getLogger("torchseg")
+_TRAIN_FLAGS = "Further flags are those of `torchseg train`."
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise TorchsegError(f"{message} (see `{self.prog} --help`)")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    handler, level = logging.StreamHandler(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        parser = _parser()
+        options, rest = parser.parse_known_args(arguments)
+        if rest and not options.takes_train_flags:
+            parser.error(f"unknown arguments: {' '.join(rest)}")
+        options.rest = rest
+        options.run(options)
+    except TorchsegError as error:
+        _fail(str(error))
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        _fail("out of memory; use less audio, a coarser lattice or fewer references")
+    except KeyboardInterrupt:
+        _fail("interrupted; a training run goes on from its last checkpoint with --resume", 130)
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = True
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
+    print("torchseg:", " ".join(message.splitlines()), file=sys.stderr)
+    sys.exit(status)
+
+
+def _parser() -> _Parser:
+    parser = _Parser(prog="torchseg", description="Find the words in untranscribed speech.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def command(name: str, run: Any, summary: str, train_flags: bool = False, **options: Any) -> Any:
+        epilog = _TRAIN_FLAGS if train_flags else None
+        sub = commands.add_parser(name, help=summary, description=summary, epilog=epilog, allow_abbrev=False, **options)
+        sub.set_defaults(run=run, takes_train_flags=train_flags)
+        return sub.add_argument
+
+    command("train", _train, "discover the words of a corpus", train_flags=True, add_help=False)
+
+    add = command("segment", _segment, "apply a finished run to new audio")
+    add("folder", metavar="RUN", type=Path)
+    add("audio", metavar="AUDIO_OR_DIR", type=Path, help="a file, a folder or a manifest")
+    add("--out", type=Path, required=True, help="folder for segments.tsv")
+    add("--strict", action="store_true", help="stop at unreadable files instead of skipping them")
+    add("--speaker_per_file", action="store_true", help="treat every utterance as another speaker")
+    add("--trust", action="store_true", help="let the run import classes from outside torchseg")
+
+    add = command("search", _search, "find where a spoken word occurs in a run's speech")
+    add("folder", metavar="RUN", type=Path)
+    add("query", metavar="QUERY", type=Path, help="a recording of the word")
+    add("--count", type=int, default=10, help="how many places to list")
+    add("--trust", action="store_true", help="let the run import classes from outside torchseg")
+
+    add = command("export", _export, "write segments for Praat, ELAN and other tools")
+    add("folder", metavar="RUN", type=Path, help="a folder made by train or segment")
+    add("--format", required=True, type=str.lower, choices=["textgrid", "elan", "ctm", "zerospeech", "csv", "text"])
+    add("--out", type=Path, required=True, help="folder to write to")
+    add("--names", type=Path, help="a table with the columns cluster and name, such as a filled-in lexicon.tsv")
+
+    add = command("evaluate", _evaluate, "score segments against alignments or transcripts")
+    add("segments", metavar="SEGMENTS", type=Path, help="segments.tsv, or a ZeroSpeech .class file")
+    add("--alignments", type=Path, help="word times: .wrd, CTM, TextGrid or a folder of TextGrids")
+    add("--transcripts", type=Path, help="lines of an utterance and its words; gives WER alone")
+    add("--phones", type=Path, help="phone times; adds the ZeroSpeech scores")
+    add("--tier", help="the TextGrid tier that holds the words")
+    add("--json", action="store_true")
+
+    add = command("same-different", _same_different, "judge an embedder by average precision on true words", True)
+    add("--run", dest="folder", type=Path, help="take the fitted embedder of this run")
+    add("--trust", action="store_true", help="let the run import classes from outside torchseg")
+    add("--json", action="store_true")
+
+    add = command("sweep", _sweep, "train every combination of some settings", train_flags=True)
+    add("--vary", action="append", required=True, metavar="KEY=A,B,...", help="may be repeated")
+    add("--out", type=Path, required=True, help="folder for the runs and sweep.tsv")
+
+    add = command("reproduce", _reproduce, "make the paper's tables and figures", train_flags=True)
+    add("--out", type=Path, required=True, help="folder for the runs and the results")
+    add("--held_out", type=Path, help="a second folder made by `prepare`, for the table of both sets")
+
+    add = command("prepare", _prepare, "build a benchmark corpus")
+    add("corpus", choices=["digits", "an4", "an4-digits", "mboshi", "tidigits"])
+    add("--out", type=Path, required=True)
+    add("--source", help="a local copy, an archive or its URL; open corpora are downloaded by default")
+    return parser
+
+
+def _show(scores: dict[str, float], as_json: bool) -> None:
+    rounded = {name: round(value, 1) for name, value in scores.items()}
+    print(json.dumps(rounded) if as_json else "\n".join(f"{name:<20}{value:>7}" for name, value in rounded.items()))
+
+
+def _train(options: argparse.Namespace) -> None:
+    from torchseg.runner.config import parse
+
+    config = parse(options.rest)
+    from torchseg.runner.runner import run
+
+    run(config)
+    if config.data.is_demo:
+        log.info("That was synthetic speech. For your own, with a folder for each speaker:")
+        log.info("  torchseg train --config small-vocab --data.path AUDIO_DIR --out runs/mine   (or large-vocab)")
+
+
+def _segment(options: argparse.Namespace) -> None:
+    from torchseg.corpus import Corpus
+    from torchseg.export.tables import write_utterances
+    from torchseg.model import load
+
+    target = options.out / "segments.tsv"
+    require(
+        not (options.out / "run.json").exists(),
+        f"{options.out} holds a run, whose segments would be lost; choose another --out",
+    )
+    model = load(options.folder, options.trust)
+    corpus, tokens = model._segment(Corpus.find(options.audio, options.strict, options.speaker_per_file))
+    write_utterances(options.out / "utterances.tsv", corpus)
+    tokens.write(target)
+    log.info("Wrote %d segments to %s", len(tokens), target)
+
+
+def _search(options: argparse.Namespace) -> None:
+    from torchseg.model import load
+    from torchseg.search import Match
+    from torchseg.text import format_table
+
+    matches = load(options.folder, options.trust).search(options.query, options.count)
+    print(format_table([Match._fields, *(match._replace(cost=round(match.cost, 4)) for match in matches)]), end="")
+
+
+def _export(options: argparse.Namespace) -> None:
+    from torchseg.export import export
+
+    export(options.folder, options.format, options.out, options.names)
+    log.info("Wrote %s", options.out)
+
+
+def _evaluate(options: argparse.Namespace) -> None:
+    from torchseg.metrics.evaluation import evaluate
+
+    _show(
+        evaluate(options.segments, options.alignments, options.transcripts, options.phones, options.tier), options.json
+    )
+
+
+def _same_different(options: argparse.Namespace) -> None:
+    from torchseg.experiments.embedders import judge
+
+    _show(judge(options.rest, options.folder, options.trust), options.json)
+
+
+def _sweep(options: argparse.Namespace) -> None:
+    from torchseg.experiments.sweep import sweep
+
+    print(sweep(options.rest, options.vary, options.out), end="")
+
+
+def _reproduce(options: argparse.Namespace) -> None:
+    from torchseg.experiments.paper import reproduce
+
+    reproduce(options.rest, options.out, options.held_out)
+
+
+def _prepare(options: argparse.Namespace) -> None:
+    from torchseg.corpus.recipes import prepare
+
+    prepare(options.corpus, options.source, options.out)

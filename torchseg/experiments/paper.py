@@ -1,0 +1,209 @@
+"""Every table and figure of Kamper, Jansen and Goldwater (2016), on any corpus."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from torchseg import files
+from torchseg.corpus import Corpus
+from torchseg.embedders import Eigenmap
+from torchseg.errors import require
+from torchseg.experiments import pictures
+from torchseg.experiments.sweep import finished
+from torchseg.features import Speech
+from torchseg.model import load
+from torchseg.report.figures import mapping_matrix
+from torchseg.runner.config import parse
+from torchseg.runner.folder import RunFolder
+from torchseg.runner.scoring import mean_and_spread, read_scorer
+from torchseg.text import markdown_table
+
+log = logging.getLogger(__name__)
+ROUNDS, CONSTRAINED = 5, 15
+VARIANCES = 0.0025, 0.005, 0.01, 0.02, 0.04
+CLUSTER_LIMITS, DIMS = (15, 25, 100), (6, 11, 20)
+_MEASURES = {"wer": "WER", "purity": "Purity", "boundary_f": "Boundary F"}
+_PAPER_ROUNDS = {
+    "wer": (35.4, 23.5, 21.5, 21.2, 22.9),
+    "purity": (86.5, 89.7, 89.2, 88.5, 86.6),
+    "boundary_f": (70.6, 72.2, 71.8, 70.9, 69.4),
+    "clusters_covering_90": (20, 13, 13, 13, 13),
+}
+_PAPER_SETS = {  # WER, purity and boundary F on TIDigits1 and TIDigits2
+    "constrained": ((19.4, 88.4, 70.6), (13.2, 91.2, 76.7)),
+    "unconstrained": ((21.5, 89.2, 71.8), (17.6, 92.5, 77.6)),
+}
+_DISCOVERY = {"initialisation.discovery": "torchseg.discovery.TermDiscovery"}
+
+
+@dataclass
+class _Runs:
+    """The run that refines the reference set, and runs on the embedder of one of its rounds."""
+
+    flags: list[str]
+    folder: Path
+    chosen: int
+
+    def __call__(self, name: str, settings: dict[str, Any]) -> dict[str, Any]:
+        weights = RunFolder(self.folder / "rounds").checkpoints(self.chosen, "embedder").path(0)
+        return finished(self.flags, {"weights": weights, "frozen": True, "rounds": 1} | settings, self.folder / name)
+
+    def with_dim(self, dim: int) -> Path:
+        """The weights of an eigenmap of the same references in other dimensions."""
+        path = self.folder / f"eigenmap-{dim}.pt"
+        if not path.exists():
+            embedder = load(self.folder / "unconstrained", trust=True)._embedder
+            assert isinstance(embedder, Eigenmap)
+            embedder.dim = dim
+            torch.manual_seed(0)
+            embedder._solve()
+            files.save(path, {"state": embedder.state_dict()})
+        return path
+
+
+def reproduce(flags: Sequence[str], out: Path, held_out: Path | None) -> None:
+    """Write `results.md` and its figures. Run it again to go on where it stopped."""
+    flags = ["--config", "paper", *flags]
+    config = parse(flags)
+    require(isinstance(config.recipe.embedder, Eigenmap), "the paper's experiments need the Eigenmap embedder")
+    require(config.data.words or config.data.transcripts, "give --data.alignments or --data.transcripts")
+    runs = _Runs(flags, out / "runs", min(config.recipe.rounds, ROUNDS))
+    other = held_out and _Runs([*flags, *_data_flags(held_out)], out / "held-out", runs.chosen)
+    rounds = finished(flags, {"rounds": ROUNDS}, runs.folder / "rounds")["rounds"]
+    sets = [_both_models(runs)]
+    if other:
+        finished(other.flags, {"rounds": other.chosen}, other.folder / "rounds")
+        sets.append(_both_models(other))
+    text = [
+        "# The paper's experiments",
+        "Percent, as mean ± standard deviation over chains. In brackets: the paper's figure, which is for TIDigits.",
+        "## As the reference set is refined",
+        markdown_table(["Round", *map(str, range(1, ROUNDS + 1))], _round_rows(rounds)),
+        f"## Random and term-discovery initialisation (WER, embedder of round {runs.chosen})",
+        markdown_table(["Model", "Random", "Term discovery"], _initialisation_rows(runs, sets[0])),
+        "## Constrained and unconstrained",
+        markdown_table(["Model", "Set", *_MEASURES.values()], _set_rows(sets)),
+        "## Figures",
+    ]
+    figures = _variance_figures(runs, config.recipe.embedder.dim) | _analysis_figures(runs, flags)  # type: ignore[arg-type]
+    for name, figure in figures.items():
+        figure.savefig(out / f"{name}.png", dpi=100)
+        text.append(f"![{name.replace('-', ' ')}]({name}.png)")
+    files.write_text(out / "results.md", "\n\n".join(text) + "\n")
+    log.info("Wrote %s", out / "results.md")
+
+
+def _data_flags(folder: Path) -> list[str]:
+    timed = (folder / "words.wrd").exists()
+    require(timed or (folder / "manifest.tsv").exists(), f"{folder} was not made by `torchseg prepare`")
+    if timed:
+        return [f"--data.path={folder / 'audio'}", f"--data.alignments={folder / 'words.wrd'}"]
+    return [
+        f"--data.path={folder / 'manifest.tsv'}",
+        f"--data.transcripts={folder / 'transcripts.txt'}",
+        "--data.alignments=null",
+    ]
+
+
+def _cell(stage: dict[str, Any], measure: str, paper: float | None) -> str:
+    ours = (
+        mean_and_spread([chain[measure] for chain in stage["chains"]])
+        if measure in stage["mean"]
+        else "needs word times"
+    )
+    return ours + (f" ({paper})" if paper else "")
+
+
+def _both_models(runs: _Runs) -> dict[str, Any]:
+    settings: dict[str, dict] = {"constrained": {"lexicon.max_clusters": CONSTRAINED}, "unconstrained": {}}
+    return {name: runs(name, own)["rounds"][-1] for name, own in settings.items()}
+
+
+def _round_rows(rounds: list[dict[str, Any]]) -> list[list[str]]:
+    labels = _MEASURES | {"clusters_covering_90": "Clusters covering 90%"}
+    return [
+        [label, *(_cell(rounds[n], key, _PAPER_ROUNDS[key][n]) for n in range(ROUNDS))] for key, label in labels.items()
+    ]
+
+
+def _initialisation_rows(runs: _Runs, random: dict[str, Any]) -> list[list[str]]:
+    limit = {"lexicon.max_clusters": CONSTRAINED}
+    hmm = limit | {
+        "rounds": 0,
+        "refinement": {"class_path": "torchseg.hmm.HMMRefinement", "init_args": {"moves": False}},
+    }
+
+    def wer(name: str, settings: dict[str, Any], paper: float | None) -> str:
+        return _cell(runs(name, settings)["rounds"][-1], "wer", paper)
+
+    seeded = hmm | _DISCOVERY | {"initialisation.seed_clusters": True}
+    return [
+        ["Whole-word HMMs, constrained", wer("hmm", hmm, 32.1), wer("hmm-discovery", seeded, 18.1)],
+        [
+            "Segmental, constrained",
+            _cell(random["constrained"], "wer", 19.4),
+            wer("constrained-discovery", limit | _DISCOVERY, 19.4),
+        ],
+        [
+            "Segmental, unconstrained",
+            _cell(random["unconstrained"], "wer", 21.5),
+            wer("unconstrained-discovery", _DISCOVERY, None),
+        ],
+    ]
+
+
+def _set_rows(sets: list[dict[str, Any]]) -> list[list[str]]:
+    return [
+        [
+            model.capitalize(),
+            name,
+            *(_cell(stages[model], key, figure) for key, figure in zip(_MEASURES, figures, strict=True)),
+        ]
+        for model, paper in _PAPER_SETS.items()
+        for name, stages, figures in zip(("first", "held out"), sets, paper, strict=False)
+    ]
+
+
+def _variance_figures(runs: _Runs, own_dim: int) -> dict[str, Any]:
+    def curve(clusters: int, dim: int) -> list[float]:
+        settings = {"lexicon.max_clusters": clusters, "chains": 2} | (
+            {} if dim == own_dim else {"weights": runs.with_dim(dim)}
+        )
+        names = {variance: f"k{clusters}-d{dim}-variance{variance}" for variance in VARIANCES}
+        return [
+            runs(name, settings | {"lexicon.variance": v})["rounds"][-1]["mean"]["wer"] for v, name in names.items()
+        ]
+
+    by_limit = {f"K = {clusters}": curve(clusters, own_dim) for clusters in CLUSTER_LIMITS}
+    by_dim = {f"D = {dim}": curve(CONSTRAINED, dim) for dim in DIMS}
+    return {
+        "variance-and-clusters": pictures.wer_against_variance(VARIANCES, by_limit, f"D = {own_dim}"),
+        "variance-and-dimensions": pictures.wer_against_variance(VARIANCES, by_dim, f"K = {CONSTRAINED}"),
+    }
+
+
+def _analysis_figures(runs: _Runs, flags: list[str]) -> dict[str, Any]:
+    data = parse(flags).data
+    scorer = read_scorer(data, Corpus.find(data.audio, data.strict, data.speaker_per_file))
+    assert scorer
+    titles = {
+        "unconstrained": f"Unconstrained, round {runs.chosen}",
+        "rounds": f"Unconstrained, round {ROUNDS}",
+        "constrained": "Constrained",
+    }
+    models = {name: load(runs.folder / name, trust=True) for name in titles}
+    figures = {
+        f"mapping-{'last-round' if name == 'rounds' else name}": mapping_matrix(
+            *scorer.mapping_matrix(model.segmentation, 15), titles[name], scorer.unit
+        )
+        for name, model in models.items()
+    }
+    model, speech = models["unconstrained"], Speech.from_state(files.load(runs.folder / "unconstrained" / "frames.pt"))
+    matrix, words, clusters = scorer.mapping_matrix(model.segmentation, 15)
+    names = {cluster: words[row] for cluster, row in zip(clusters, matrix.argmax(0), strict=True)}
+    figures["embeddings-by-cluster"] = pictures.stacked_embeddings(model._embedder, speech, model.segmentation, names)
+    return figures | {"short-spans": pictures.short_spans(model._embedder, speech, model.segmentation, names)}

@@ -1,0 +1,73 @@
+"""Training every combination of some settings."""
+
+import itertools
+import json
+import logging
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from torchseg.errors import TorchsegError, require
+from torchseg.files import write_text
+from torchseg.runner.cache import fingerprint
+from torchseg.runner.config import arguments_for, parse
+from torchseg.runner.runner import run
+from torchseg.runner.scoring import HEADLINES
+from torchseg.text import format_table
+
+log = logging.getLogger(__name__)
+MAX_RUNS = 10_000
+
+
+def finished(flags: Sequence[str], settings: dict[str, Any], out: Path) -> dict[str, Any]:
+    """The metrics of a run, which is started or resumed unless it is complete."""
+    config = parse([*flags, *arguments_for(settings | {"out": out}), "--resume"])
+    log.info("== %s", out)
+    run(config)
+    return json.loads((out / "metrics.json").read_text("utf-8"))
+
+
+def sweep(flags: Sequence[str], vary: Sequence[str], out: Path) -> str:
+    """Write a run folder for each combination, TensorBoard hparams and `sweep.tsv`, and return that table."""
+    from torch.utils.tensorboard import SummaryWriter  # slow to import
+
+    axes = dict(map(_axis, vary))
+    require(len(axes) == len(vary), "--vary names a setting twice")
+    grid = [
+        dict(zip(axes, values, strict=True))
+        for values in itertools.islice(itertools.product(*axes.values()), MAX_RUNS + 1)
+    ]
+    require(len(grid) <= MAX_RUNS, f"a sweep is limited to {MAX_RUNS:,} runs")
+    for settings in grid:  # so that a bad value stops the sweep now, not after hours
+        parse([*flags, *arguments_for(settings)])
+    rows: list[list[object]] = []
+    for settings in grid:
+        shown = {
+            key: value if isinstance(value, int | float | str) else json.dumps(value) for key, value in settings.items()
+        }
+        label = ",".join(f"{key.rpartition('.')[2]}={value}" for key, value in shown.items())
+        name = re.sub(r"[^\w.,=+-]", "_", label)[:100]
+        name += "" if name == label else f"-{fingerprint(label)[:6]}"
+        metrics = finished(flags, settings, out / name)
+        scores = {key: round(metrics[key], 1) for key in (*HEADLINES, "tokens", "clusters") if key in metrics}
+        scores["log_probability"] = round(max(chain["log_probability"] for chain in metrics["rounds"][-1]["chains"]), 3)
+        if not (out / "hparams" / name).exists():
+            with SummaryWriter(str(out / "hparams")) as writer:
+                writer.add_hparams(shown, scores, run_name=name)
+        rows.append([*shown.values(), *scores.values(), name])
+        table = format_table([[*shown, *scores, "run"], *rows], for_spreadsheets=True)
+        write_text(out / "sweep.tsv", table)
+    return table
+
+
+def _axis(text: str) -> tuple[str, list[Any]]:
+    key, _, values = text.partition("=")
+    try:
+        parsed = yaml.safe_load(f"[{values}]")
+    except yaml.YAMLError as error:
+        raise TorchsegError(f"--vary {text}: the values are not a comma-separated list") from error
+    require(key and parsed, f"--vary {text}: expected KEY=A,B,...")
+    return key.lstrip("-"), parsed

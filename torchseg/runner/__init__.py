@@ -1,0 +1,1 @@
+"""Rounds, chains, devices, TensorBoard, checkpoints and callbacks."""

@@ -1,0 +1,122 @@
+"""Results kept under a digest of everything that they depend on."""
+
+import hashlib
+import inspect
+import os
+import re
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from filelock import FileLock, Timeout
+from torch import Tensor, nn
+
+from torchseg import files
+
+_ENTRY = re.compile(r"[a-z]+-[0-9a-f]{32}")
+
+
+class Cache:
+    """One folder per entry. Deleting any of them, between runs, loses only time."""
+
+    def __init__(self, folder: Path | None, gigabytes: float) -> None:
+        users = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "torchseg")
+        self.folder, self.limit = Path(folder or os.environ.get("TORCHSEG_CACHE") or users), gigabytes * 1e9
+
+    def path(self, kind: str, key: str) -> Path:
+        return self.folder / f"{kind}-{key}"
+
+    @contextmanager
+    def entry(self, kind: str, key: str) -> Iterator[Path]:
+        """The entry's folder, held against other runs, which wait and then find the work done."""
+        path = self.path(kind, key)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(path.with_suffix(".lock")):
+            path.mkdir(exist_ok=True)
+            path.touch()
+            self._prune()
+            yield path
+
+    def remember(self, kind: str, key: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+        with self.entry(kind, key) as folder:
+            with suppress(FileNotFoundError, files.DamagedFile):
+                return files.load(folder / "content.pt")
+            content = compute()
+            files.save(folder / "content.pt", content)
+            return content
+
+    def _prune(self) -> None:
+        entries, total = [], 0
+        for path in self.folder.iterdir():
+            with suppress(FileNotFoundError):  # another run may be pruning too
+                if _ENTRY.fullmatch(path.name):
+                    entries.append((path.stat().st_mtime, sum(file.stat().st_size for file in path.iterdir()), path))
+        for _, size, path in sorted(entries, reverse=True):
+            total += size
+            if total > self.limit:
+                with suppress(Timeout), FileLock(path.with_suffix(".lock"), timeout=0):
+                    shutil.rmtree(path, ignore_errors=True)
+
+
+def fingerprint(*values: Any) -> str:
+    """A digest of settings, arrays and objects, including the source files of the objects' classes."""
+    digest = hashlib.blake2b(digest_size=16)
+    for part in _parts(values, set()):
+        digest.update(part.encode() + b"\0" if isinstance(part, str) else part)
+    return digest.hexdigest()
+
+
+@cache
+def _file_digest(path: Path, size: int, changed: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha1").hexdigest()
+
+
+def content_digest(path: Path) -> str:
+    return _file_digest(path, path.stat().st_size, path.stat().st_ctime_ns)
+
+
+def _parts(value: Any, parents: set[int]) -> Iterator[Any]:
+    if id(value) in parents or nn.parameter.is_lazy(value):
+        return
+    inner = parents | {id(value)}
+    if isinstance(value, Tensor):
+        yield f"{value.dtype}{tuple(value.shape)}"
+        yield value.detach().cpu().contiguous().flatten().view(torch.uint8).numpy()
+    elif isinstance(value, np.ndarray):
+        yield from (
+            _parts(value.tolist(), inner)
+            if value.dtype == object
+            else (f"{value.dtype}{value.shape}", np.ascontiguousarray(value))
+        )
+    elif isinstance(value, list | tuple | dict):
+        yield f"{type(value).__name__}{len(value)}"
+        for item in value.items() if isinstance(value, dict) else value:
+            yield from _parts(item, inner)
+    elif isinstance(value, type) or inspect.isroutine(value):
+        yield f"{getattr(value, '__module__', '')}.{value.__qualname__}"
+        yield _source(value)
+    elif hasattr(value, "__dict__"):
+        attributes = {name: item for name, item in vars(value).items() if name not in _BOOKKEEPING}
+        if isinstance(value, nn.Module):
+            attributes["trained"] = [parameter.requires_grad for parameter in value.parameters(recurse=False)]
+        yield from _parts((type(value).__mro__[:-1], attributes), inner)
+    else:
+        yield repr(sorted(value, key=repr) if isinstance(value, set) else value)
+
+
+_BOOKKEEPING = set(vars(nn.Module())) - {"_parameters", "_buffers", "_modules"} | {"_laid_out", "_flat_weight_refs"}
+
+
+def _source(definition: Any) -> str:
+    """A digest of its file; for a class typed into a notebook, of the code of its methods."""
+    with suppress(TypeError, OSError):
+        return content_digest(Path(inspect.getfile(definition)))
+    members = vars(definition).values() if isinstance(definition, type) else [definition]
+    codes = [member.__code__ for member in members if inspect.isfunction(member)]
+    return repr([(code.co_code, code.co_names, [c for c in code.co_consts if not inspect.iscode(c)]) for code in codes])

@@ -1,0 +1,64 @@
+"""The embedding pass: every span's vector, in a memory-mapped file that fills block by block."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchseg import files
+from torchseg.errors import require
+from torchseg.progress import progress
+from torchseg.spans import Spans
+
+
+class EmbeddingFile:
+    """`vectors` holds raw float32 rows; `done` holds a byte per block, set once the block is safely on disk."""
+
+    def __init__(self, folder: Path, blocks: Spans, dim: int) -> None:
+        self.vectors, self.done, self.blocks, self.dim = folder / "vectors", folder / "done", blocks, dim
+        self.size = int(blocks.end[-1]) * dim * 4
+
+    def exists(self) -> bool:
+        sizes = [path.stat().st_size if path.exists() else None for path in (self.vectors, self.done)]
+        return sizes == [self.size, len(self.blocks)]
+
+    def create(self) -> None:
+        with files.replacing(self.done) as file:
+            file.write(bytes(len(self.blocks)))
+        with files.replacing(self.vectors) as file:
+            file.truncate(self.size)
+
+    def missing(self) -> np.ndarray:
+        return np.flatnonzero(np.fromfile(self.done, np.uint8) == 0) if self.exists() else np.arange(len(self.blocks))
+
+    def fill(self, blocks: np.ndarray, compute: Callable[[int], Tensor], label: str) -> None:
+        """Several processes may fill different blocks at once."""
+        with progress(None, label, "span", total=int(self.blocks.lengths[blocks].sum()), unit_scale=True) as bar:
+            for block in blocks.tolist():
+                vectors = compute(block)
+                require(
+                    vectors.shape[1] == self.dim,
+                    f"the embedder's output changed in size, from {self.dim} to {vectors.shape[1]}",
+                )
+                _write(
+                    self.vectors, int(self.blocks.start[block]) * self.dim * 4, vectors.contiguous().numpy().tobytes()
+                )
+                _write(self.done, block, b"\1")
+                bar.update(len(vectors))
+
+    def open(self) -> Tensor:
+        return torch.from_numpy(np.memmap(self.vectors, np.float32, "c").reshape(-1, self.dim))
+
+
+def _write(path: Path, position: int, data: bytes) -> None:
+    try:
+        with path.open("r+b") as file:
+            file.seek(position)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error

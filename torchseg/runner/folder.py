@@ -1,0 +1,129 @@
+"""The run folder: its layout, its format version, and the rules for writing to it."""
+
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from filelock import FileLock, Timeout
+
+import torchseg
+from torchseg import files
+from torchseg.errors import TorchsegError, require
+from torchseg.runner.config import RECIPE_KEYS, read_yaml
+from torchseg.text import read_text
+
+log = logging.getLogger(__name__)
+_KEPT_CHECKPOINTS = 2
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    def info(self) -> dict[str, Any]:
+        file = self.path / "run.json"
+        require(file.is_file(), f"{self.path} is not a run folder: it has no run.json")
+        try:
+            info = dict(json.loads(read_text(file)))
+        except (json.JSONDecodeError, TypeError) as error:
+            raise TorchsegError(f"{file} is damaged ({error})") from error
+        files.check_version(info.get("format_version"), file)
+        return info
+
+    def config(self) -> dict[str, Any]:
+        self.info()
+        return read_yaml(self.path / "config.yaml")
+
+    @contextmanager
+    def claimed(self, config: dict[str, Any], resume: bool) -> Iterator[None]:
+        """Hold the folder for one run. The operating system frees the lock however the process ends."""
+        require(not self.path.is_file(), f"{self.path} is a file; choose another --out")
+        self.path.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.path / ".lock", timeout=0)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise TorchsegError(
+                f"another run is writing to {self.path}; wait for it, or choose another --out"
+            ) from None
+        try:
+            self._check(config, resume)
+            yield
+        finally:
+            lock.release()
+
+    def _check(self, config: dict[str, Any], resume: bool) -> None:
+        """Refuse a folder that holds anything but, with `resume`, a run with these settings."""
+        if not any(not file.name.startswith(".") for file in self.path.glob("*")):
+            return
+        is_run = (self.path / "run.json").exists()
+        advice = "add --resume to go on with it, or choose another --out" if is_run else "choose another --out"
+        require(resume and is_run, f"{self.path} already holds {'a run' if is_run else 'other files'}; {advice}")
+        before, now = _flat(self.info()["settings"]), _flat({key: config[key] for key in RECIPE_KEYS})
+        for key in before:  # a setting added by a later release defaults to the behaviour from before it
+            same = key in now and before[key] == now[key]
+            change = f"{key} was {before[key]}, and is now {now.get(key, 'otherwise')}"
+            require(same, f"cannot resume {self.path} with other settings: {change}")
+
+    def check_data(self, digest: str) -> None:
+        same = not (self.path / "run.json").exists() or self.info()["data"] == digest
+        require(same, f"cannot resume {self.path} with other data: the audio files or their speakers have changed")
+
+    def is_complete(self, config: dict[str, Any]) -> bool:
+        """Whether all results are written, and were scored against the same reference."""
+        results = "segments.tsv", "model.pt", "report/index.html", "metrics.json"
+        return all((self.path / name).exists() for name in results) and self.config().get("data") == config["data"]
+
+    def begin(self, config: dict[str, Any], data: str) -> None:
+        """Record the settings and the digest of the data."""
+        if not (self.path / "run.json").exists():
+            info = {"format_version": files.FORMAT_VERSION, "torchseg": torchseg.__version__, "data": data}
+            files.write_text(
+                self.path / "run.json",
+                json.dumps(info | {"settings": {key: config[key] for key in RECIPE_KEYS}}, indent=1),
+            )
+        (self.path / "metrics.json").unlink(missing_ok=True)  # it is written last, and marks a complete run
+        files.write_text(self.path / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+
+    def checkpoints(self, stage: int | str, name: str) -> "Checkpoints":
+        return Checkpoints(self.path / "checkpoints" / (f"round-{stage}" if isinstance(stage, int) else stage), name)
+
+
+@dataclass(frozen=True)
+class Checkpoints:
+    """The numbered states of one thing. The one before the newest is kept, in case the newest is damaged."""
+
+    folder: Path
+    name: str
+
+    def path(self, step: int) -> Path:
+        return self.folder / f"{self.name}-step-{step}.pt"
+
+    def save(self, step: int, content: dict[str, Any]) -> None:
+        files.save(self.path(step), content)
+        for _, path in [entry for entry in self._newest_first() if entry[0] <= step][_KEPT_CHECKPOINTS:]:
+            path.unlink()
+
+    def load(self) -> dict[str, Any] | None:
+        for _, path in self._newest_first():
+            try:
+                return files.load(path)
+            except files.DamagedFile as error:
+                log.warning("%s; going back to the state before it", error)
+        return None
+
+    def _newest_first(self) -> list[tuple[int, Path]]:
+        found = ((path.stem.rpartition("-")[2], path) for path in self.folder.glob(f"{self.name}-step-*.pt"))
+        return sorted(((int(step), path) for step, path in found if step.isdecimal()), reverse=True)
+
+
+def _flat(settings: Any, prefix: str = "") -> dict[str, Any]:
+    if not isinstance(settings, dict):
+        return {prefix: settings}
+    names = {key: prefix if key == "init_args" else f"{prefix}.{key}".lstrip(".") for key in settings}
+    return {name: value for key, inner in settings.items() for name, value in _flat(inner, names[key]).items()}

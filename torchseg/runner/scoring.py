@@ -1,0 +1,76 @@
+"""Scoring a run as it goes. Only observers hold the scorer, so it cannot affect the result."""
+
+import json
+import logging
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from torchseg import files
+from torchseg.corpus import Corpus
+from torchseg.corpus.alignments import (
+    match_names,
+    read_alignments,
+    read_transcripts,
+    warn_of_unmatched,
+    words_of_corpus,
+)
+from torchseg.metrics import Scorer, TranscriptScorer
+from torchseg.runner.callbacks import Callback, Stage
+from torchseg.runner.recipe import Data
+from torchseg.segmentation import Segmentation
+
+log = logging.getLogger(__name__)
+HEADLINES = {"wer": "WER", "purity": "purity", "boundary_f": "boundary F", "token_f": "token F"}
+
+
+def read_scorer(data: Data, corpus: Corpus) -> Scorer | TranscriptScorer | None:
+    if data.words:
+        return Scorer(words_of_corpus(read_alignments(data.words, data.tier), corpus, data.words))
+    if data.transcripts:
+        transcripts = read_transcripts(data.transcripts)
+        names = match_names(transcripts, corpus.by_id(), data.transcripts)
+        warn_of_unmatched(set(transcripts) - set(names), data.transcripts)
+        return TranscriptScorer({utterance: transcripts[name] for name, utterance in names.items()})
+    return None
+
+
+def mean_and_spread(values: list[float], digits: int = 1) -> str:
+    return f"{np.mean(values):.{digits}f}" + (f" ± {np.std(values, ddof=1):.{digits}f}" if len(values) > 1 else "")
+
+
+def describe(chains: list[dict[str, float]]) -> str:
+    names = {name: label for name, label in HEADLINES.items() if name in chains[0]}
+    return ", ".join(f"{label} {mean_and_spread([chain[name] for chain in chains])}" for name, label in names.items())
+
+
+class Metrics(Callback):
+    """Prints a line for each stage, and gathers `metrics.json`."""
+
+    def __init__(self, scorer: Scorer | TranscriptScorer | None, seconds: dict[str, float]) -> None:
+        self.scorer, self.seconds, self.rounds = scorer, dict(seconds), list[dict[str, Any]]()
+
+    def score(self, segmentation: Segmentation) -> dict[str, float]:
+        counts = {"tokens": len(segmentation), "clusters": len(segmentation.by_cluster())}
+        return (self.scorer(segmentation) if self.scorer else {}) | counts
+
+    def on_stage_end(self, stage: Stage) -> None:
+        chains = [
+            self.score(found) | history[-1] for found, history in zip(stage.segmentations, stage.histories, strict=True)
+        ]
+        columns = {name: [chain[name] for chain in chains] for name in chains[0]}
+        mean = {name: float(np.mean(values)) for name, values in columns.items()}
+        std = {name: float(np.std(values, ddof=min(1, len(values) - 1))) for name, values in columns.items()}
+        summary = {"name": stage.name, "collapsed": stage.collapsed, "best_chain": stage.best_chain}
+        self.rounds.append(summary | {"mean": mean, "std": std, "chains": chains})
+        self.seconds = dict(Counter(self.seconds) + Counter(stage.seconds))
+        counts = "{tokens:.0f} tokens, {clusters:.0f} clusters ({clusters_covering_90:.0f} cover 90%)".format(**mean)
+        log.info("%s: %s", stage.name.capitalize(), "; ".join(filter(None, [counts, describe(chains)])))
+        if stage.collapsed:
+            log.warning("%s collapsed into garbage clusters, and is not built upon", stage.name.capitalize())
+
+    def write(self, path: Path, scores: dict[str, float], skipped: dict[str, str]) -> None:
+        content = scores | {"rounds": self.rounds, "seconds": self.seconds, "skipped": skipped}
+        files.write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
