@@ -1,0 +1,99 @@
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.helpers import write_audio
+from torchseg import Segmentation
+from torchseg.corpus import Corpus
+from torchseg.metrics import Scorer
+from torchseg.report import write_report
+
+LISTEN = """
+window.played = [];
+const start = AudioBufferSourceNode.prototype.start;
+AudioBufferSourceNode.prototype.start = function (when, offset, duration) {
+  played.push(duration ?? this.buffer.duration);
+  start.call(this, when, offset, duration);
+};
+"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    system = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=system)
+
+
+@pytest.fixture
+def page(browser):
+    page, problems = browser.new_page(offline=True), []
+    page.add_init_script(LISTEN)
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url))
+    yield page
+    page.close()
+    assert not problems
+
+
+def heard(page, button):
+    """The duration of what a click plays."""
+    page.evaluate("played.length = 0")
+    button.click()
+    return page.wait_for_function("played[0]").json_value()
+
+
+def named_duration(button):
+    start, _, end, _ = button.get_attribute("title").split()[-4:]
+    return pytest.approx(float(end) - float(start), abs=0.012)
+
+
+def test_a_moved_report_shows_and_plays_everything(page, run, tmp_path):
+    page.goto((shutil.copytree(run / "report", tmp_path / "moved") / "index.html").as_uri())
+    clusters = Segmentation.read(run / "segments.tsv").by_cluster()
+    expect(page.locator(".clusters .count")).to_have_text([str(len(rows)) for rows in clusters.values()])
+    for column in (3, 4):  # typical and borderline
+        button = page.locator(f".clusters td:nth-child({column}) button").first
+        assert heard(page, button) == named_duration(button)
+
+    page.click("text=Utterances >> nth=-1")
+    button = page.locator(".track button").nth(1)
+    assert heard(page, button) == named_duration(button)
+    assert page.locator(".track img").first.evaluate("image => image.naturalWidth") > 100
+    page.click("text=Annealing")
+    expect(page.locator("polyline")).to_have_count(6 * 2 * 2)  # measures, rounds, chains
+    page.click("text=Mapping")
+    expect(page.locator(".matrix")).to_contain_text("seven")
+
+
+def test_names_and_labels_stay_text(page, tmp_path):
+    name, label = "<img src=x onerror=alert(1)>/a&amp;b '\"", "</script><b>bold</b>"
+    write_audio(tmp_path / "audio" / f"{name}.wav")
+    tokens, words = (Segmentation.of([(name, 0.3, 0.7, cluster)]) for cluster in (0, label))
+    write_report(
+        tmp_path / "<i>run" / "report",
+        Corpus.find(tmp_path / "audio"),
+        tokens,
+        {},
+        {},
+        Scorer(words).mapping_matrix(tokens),
+    )
+    for section, text in [("lexicon", name.split("/")[0]), ("utterances", name), ("mapping", label)]:
+        page.goto(f"{(tmp_path / '<i>run' / 'report' / 'index.html').as_uri()}#{section}")
+        expect(page.locator("main")).to_contain_text(text)
+        assert page.locator("b, i, img[src=x]").count() == 0
+
+
+def test_5000_clusters_are_paged_and_load_sound_on_demand(page, tmp_path):
+    write_audio(tmp_path / "audio" / "a.wav", np.random.default_rng(0).normal(0, 0.1, 8000 * 26), 8000)
+    tokens = Segmentation.of(("a", n * 0.005, n * 0.005 + 0.05, n) for n in range(5000))
+    write_report(tmp_path / "report", Corpus.find(tmp_path / "audio"), tokens, {}, {}, None)
+    page.goto((tmp_path / "report" / "index.html").as_uri())
+    page.fill("input", "4321")
+    page.press("input", "Enter")
+    expect(page.locator(".chosen .chip")).to_have_text("4321")
+    assert heard(page, page.locator(".chosen button")) == pytest.approx(0.05, abs=0.002)
+    assert page.locator("*").count() < 1000 and page.locator("script[src^=sound]").count() == 1
+    expect(page.locator("#mapping-link")).to_be_hidden()

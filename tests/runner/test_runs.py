@@ -1,0 +1,185 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+import yaml
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import torchseg
+from tests.helpers import CPU, ROOT, SWEEPS, cli, needs_cuda, segments, write_audio
+from torchseg.corpus.alignments import read_alignments
+from torchseg.embedders import Eigenmap
+from torchseg.runner.config import preset_names
+
+
+def events(folder):
+    return EventAccumulator(str(folder)).Reload()
+
+
+def test_the_run_folder(run, tiny):
+    metrics, tokens = json.loads((run / "metrics.json").read_text()), torchseg.Segmentation.read(run / "segments.tsv")
+    assert segments(run).startswith("utterance\tstart\tend\tcluster\n")
+    assert list(tokens.by_cluster()) == list(range(metrics["clusters"]))
+    scored = json.loads(cli("evaluate", run / "segments.tsv", "--alignments", tiny / "words.wrd", "--json").out)
+    assert scored == {name: round(metrics[name], 1) for name in scored} and metrics["purity"] > 60
+
+    chains = metrics["rounds"][-1]["chains"]
+    assert metrics["wer"] == max(chains, key=lambda chain: chain["log_probability"])["wer"]
+    assert chains[0]["log_probability"] != chains[1]["log_probability"]
+    assert metrics["rounds"][-1]["std"]["wer"] == pytest.approx(np.std([chain["wer"] for chain in chains], ddof=1))
+    assert yaml.safe_load((run / "config.yaml").read_text())["embedder"]["init_args"]["dim"] == 11
+    assert {torch.load(path, weights_only=True)["format_version"] for path in run.rglob("*.pt")} == {1}
+
+
+def test_silence_gets_no_segments(run, tiny):
+    words = read_alignments(tiny / "words.wrd").by_utterance()
+    for name, own in torchseg.Segmentation.read(run / "segments.tsv").by_utterance().items():
+        true = words[name.split("/")[1]]
+        assert own[0].start > true[0].start - 0.06 and own[-1].end < true[-1].end + 0.06
+
+
+def test_tensorboard(run):
+    model = "inverse_temperature", "log_probability", "tokens", "clusters", "clusters_covering_90", "boundaries_changed"
+    for chain in (events(run / "tensorboard" / f"chain-{number}") for number in range(2)):
+        for tag in [*(f"model/{name}" for name in model), "scores/wer", "scores/purity", "scores/boundary_f"]:
+            assert [point.step for point in chain.Scalars(tag)] == list(range(1, 13))
+        assert [point.value > 0 for point in chain.Scalars("model/boundaries_changed")[:3]] == [False, False, True]
+    lexicon = events(run / "tensorboard" / "lexicon")
+    assert [item.step for item in lexicon.Images("mapping_matrix")] == [6, 12] and lexicon.Audio("largest_clusters/0")
+
+
+def test_one_seed_gives_one_result_with_or_without_alignments(run, flags, tmp_path):
+    cli("train", *flags, "--out", tmp_path / "blind", "--hardware.cache", tmp_path / "cache")
+    cli("train", *flags, "--out", tmp_path / "other", "--seed", 1)
+    assert segments(tmp_path / "blind") == segments(run) != segments(tmp_path / "other")
+    assert "wer" not in json.loads((tmp_path / "blind" / "metrics.json").read_text())
+
+
+def test_the_resolved_config_repeats_the_run(run, tmp_path):
+    cli("train", "--config", run / "config.yaml", "--out", tmp_path / "again")
+    assert segments(tmp_path / "again") == segments(run)
+
+
+def test_two_processes_give_the_segments_of_one(flags, tmp_path):
+    (tmp_path / "small_blocks.py").write_text(
+        "import sys, torchseg.runner.rounds as rounds, torchseg.cli\nrounds.BLOCK_SPANS = 1000\ntorchseg.cli.main(sys.argv[1:])"
+    )
+    for devices in ("1", "2"):
+        own = ["--chains=3", "--hardware.devices", devices, "--hardware.cache", f"cache-{devices}", "--out", devices]
+        subprocess.run(
+            [sys.executable, "small_blocks.py", "train", *map(str, flags), *own], cwd=tmp_path, check=True, timeout=300
+        )
+    assert segments(tmp_path / "1") == segments(tmp_path / "2")
+    writers = {next((tmp_path / "2" / "tensorboard" / f"chain-{n}").iterdir()).name.split(".")[-2] for n in range(3)}
+    assert len(writers) == 2  # process ids
+
+
+def test_the_cache_follows_settings_and_content(tiny, flags, tmp_path, monkeypatch):
+    audio = shutil.copytree(tiny / "audio", tmp_path / "audio")
+    own = [*flags, "--data.path", audio, "--rounds=1", "--hardware.cache", tmp_path / "cache"]
+
+    def entries():
+        return sorted(path.name.split("-")[0] for path in (tmp_path / "cache").iterdir() if path.is_dir())
+
+    cli("train", *own, "--out", tmp_path / "a")
+    with monkeypatch.context() as patch:
+        patch.setattr("torchseg.embedders.eigenmap.dtw", None)
+        patch.setattr("torchseg.features.frontend._frames", None)
+        cli("train", *own, "--out", tmp_path / "b", "--sampler.sweeps=3", "--lexicon.variance=0.03")
+    assert entries() == ["embedder", "embeddings", "features"]
+    cli("train", *own, "--out", tmp_path / "c", "--noise=0.2")
+    assert entries() == ["embedder", "embeddings", "embeddings", "features"]
+    write_audio(next(audio.rglob("*.ogg")), rate=8000)
+    cli("train", *own, "--out", tmp_path / "d")
+    assert entries().count("features") == 2
+
+    (tmp_path / "cache" / "mine").mkdir()
+    cli("train", *own, "--out", tmp_path / "e", "--hardware.cache_gb=0")
+    assert entries() == ["embeddings", "mine"]
+
+
+class Collapses(Eigenmap):
+    """Gives noise in its second round, and notes what each round was built on."""
+
+    built_on = []  # noqa: RUF012
+
+    def fit(self, speech, lattice, previous):
+        super().fit(speech, lattice, previous)
+        self.built_on.append(previous)
+
+    def embed_spans(self, frames, spans):
+        vectors = super().embed_spans(frames, spans)
+        return torch.randn_like(vectors) if len(self.built_on) == 2 else vectors
+
+
+def test_a_collapsed_round_is_not_built_upon(flags, tmp_path):
+    said = cli("train", *flags, "--embedder", f"{__name__}.Collapses", "--rounds=3", "--out", tmp_path).err
+    assert [stage["collapsed"] for stage in json.loads((tmp_path / "metrics.json").read_text())["rounds"]] == [
+        False,
+        True,
+        False,
+    ]
+    assert "Round 2 collapsed" in said and Collapses.built_on[1] is Collapses.built_on[2]
+
+
+@pytest.mark.parametrize("preset", sorted(set(preset_names()) - {"demo"}))
+def test_every_preset_trains_and_applies_after_a_move(preset, tiny, tmp_path):
+    smaller = {
+        "paper": ["--embedder.references=200", "--embedder.neighbours=10"],
+        "neural": ["--training.steps=20"],
+    }.get(preset.split("-")[0], [])
+    audio = shutil.copytree(tiny / "audio", tmp_path / "audio")
+    cli(
+        "train",
+        "--config",
+        ROOT / "configs" / f"{preset}.yaml",
+        "--data.path",
+        audio,
+        *CPU,
+        *SWEEPS,
+        "--chains=1",
+        *smaller,
+        "--out",
+        tmp_path / "run",
+    )
+    shutil.rmtree(audio)
+    moved = (tmp_path / "run").rename(tmp_path / "moved")
+    cli("segment", moved, tiny / "audio", "--out", tmp_path / "new")
+    agreement = torchseg.metrics.Scorer(torchseg.Segmentation.read(moved / "segments.tsv"))
+    trained, applied = (torchseg.Segmentation.read(folder / "segments.tsv") for folder in (moved, tmp_path / "new"))
+    matrix, old, new = agreement.mapping_matrix(applied, 1000)
+    assert (
+        sum(matrix[old.index(cluster), column] for column, cluster in enumerate(new) if cluster in old)
+        > 0.6 * (trained.end - trained.start).sum()
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        [
+            "--sampler",
+            "BigramSampler",
+            "--lexicon",
+            "InfiniteGMM",
+            "--initialisation.discovery",
+            "torchseg.discovery.TermDiscovery",
+        ],
+        ["--lexicon", "KMeans", "--sampler.viterbi=true"],
+        ["--rounds=0", "--lexicon.max_clusters=12", "--refinement", "HMMRefinement", "--refinement.moves=false"],
+    ],
+)
+def test_other_parts_train_and_apply(options, flags, tiny, tmp_path):
+    cli("train", *flags, "--rounds=1", *options, "--out", tmp_path)
+    scorer = torchseg.metrics.Scorer(torchseg.load(tmp_path).segmentation)
+    assert scorer(torchseg.load(tmp_path).segment(tiny / "audio"))["purity"] > 60
+
+
+@needs_cuda
+def test_a_run_on_cuda(flags, tiny, tmp_path):
+    cli("train", *flags, "--hardware.accelerator=cuda", "--data.alignments", tiny / "words.wrd", "--out", tmp_path)
+    assert torchseg.load(tmp_path).metrics["purity"] > 60
