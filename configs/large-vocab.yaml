@@ -1,4 +1,5 @@
-detector:
+# Natural speech, with hundreds or thousands of word types. See docs/large-vocabulary.md.
+detector:  # strict about clicks, and generous with echoes, as field recordings need
   class_path: torchseg.features.SpeechDetector
   init_args: {threshold: 0.2, peak: 0.7, min_pause: 0.1, min_speech: 0.06, margin: 0.05, decay: 0.2}
 normalisation:
@@ -21,7 +22,7 @@ sampler:
     duration_prior:
       class_path: torchseg.lexicon.DurationPrior
       init_args: {weight: 30}
-refinement:
+refinement:  # kept only where the vocabulary proves small enough for whole-word HMMs
   class_path: torchseg.hmm.HMMRefinement
   init_args: {max_words: 200, lexicon_weight: 0.06, join_share: 0.4, min_fit: 1.06, cycles: 5}
 rounds: 1

@@ -17,6 +17,6 @@ training:
   class_path: torchseg.embedders.ContrastiveTraining
 lexicon:
   class_path: torchseg.lexicon.BayesianGMM
-  init_args: {max_clusters: 100, variance: 0.015}
+  init_args: {max_clusters: 100, variance: 0.02}
 rounds: 3
 chains: 2

@@ -19,7 +19,7 @@ needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the benchmark cor
 needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no CUDA device")
 CPU = ["--hardware.accelerator", "cpu"]
 SWEEPS = ["--sampler.warmup_sweeps", "2", "--sampler.sweeps", "4"]
-TINY = ["--config", "demo", "--embedder.references", "150", "--lattice.step", "0.04", *SWEEPS, *CPU]
+TINY = ["--config", "demo", "--embedder.references", "150", "--rounds=2", "--refinement=null", *SWEEPS, *CPU]
 
 
 def cli(*arguments, status=0):

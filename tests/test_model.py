@@ -1,5 +1,4 @@
 import json
-import os
 import sys
 import zipfile
 
@@ -19,7 +18,7 @@ def model(tmp_path_factory):
     """Trained on all demo voices but one."""
     folder = tmp_path_factory.mktemp("model")
     (folder / "audio").mkdir()
-    for speaker in set(os.listdir(DEMO_FOLDER / "audio")) - {NEWCOMER}:
+    for speaker in {path.name for path in (DEMO_FOLDER / "audio").iterdir()} - {NEWCOMER}:
         (folder / "audio" / speaker).symlink_to(DEMO_FOLDER / "audio" / speaker)
     data = {"path": folder / "audio", "alignments": DEMO_FOLDER / "words.wrd"}
     return torchseg.train("small-vocab", data=data, out=folder / "run", chains=1, hardware={"accelerator": "cpu"})

@@ -10,7 +10,7 @@ import numpy as np
 
 from torchseg.errors import require
 from torchseg.files import write_text
-from torchseg.text import canonical, format_table, interval, read_table
+from torchseg.text import canonical, format_table, interval, read_table, whole
 
 
 class Segment(NamedTuple):
@@ -44,7 +44,9 @@ class Segmentation:
         rows = []
         for place, row in read_table(Path(path), Segment._fields):
             require(row["utterance"] and row["cluster"], f"{place}: the utterance or the cluster is missing")
-            rows.append((canonical(row["utterance"]), *interval(row["start"], row["end"], place), row["cluster"]))
+            rows.append(
+                (canonical(row["utterance"]), *interval(row["start"], row["end"], place), whole(row["cluster"]))
+            )
         numbered = all(label.isdecimal() and len(label) < 18 and str(int(label)) == label for *_, label in rows)
         return cls.of((name, start, end, int(label) if numbered else label) for name, start, end, label in rows)
 

@@ -113,6 +113,11 @@ def interval(start: str, end: str, place: str) -> tuple[float, float]:
     return times
 
 
+def whole(label: str) -> str:
+    """Without the decimals that spreadsheets give to whole numbers."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", label)
+
+
 def canonical(name: str) -> str:
     """One spelling for names that look the same: macOS stores accents as separate characters."""
     return unicodedata.normalize("NFC", name)

@@ -76,6 +76,7 @@ def test_tables_as_spreadsheets_save_them(data, folder):
         (TABLE.replace(",0,1.5", ",0,1,5").encode(), "line 2: more cells"),
         (TABLE.replace(",0,", ",0:00,").encode(), "line 2: '0:00' is not a time"),
         (TABLE.replace(",0,", ",2,").encode(), "line 2: the end, 1.5, lies before"),
+        (TABLE.replace(",0,", ",,").encode(), "line 2: there is an end but no start"),
         (TABLE.replace("kim,1.5", "kim,7").encode(), "after the file's end"),
         (TABLE.replace("long", "lost").encode(), "lost take.wav: No such file"),
     ],
@@ -92,6 +93,9 @@ def test_kaldi(folder):
     (folder / "segments").write_text("u1 take 0 1.5\nu2 take 1.5 -1\n")
     (folder / "utt2spk").write_text("u1 zoë\nu2 kim\n")
     assert listed(folder) == PARTS
+    (folder / "segments").write_text("")
+    with pytest.raises(TorchsegError, match="segments: the file is empty"):
+        listed(folder)
 
 
 def test_kaldi_commands_are_never_run(folder):

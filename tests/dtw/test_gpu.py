@@ -21,7 +21,8 @@ from tests.dtw.oracle import expected, ragged_case
 from torchseg.dtw import dtw, gpu
 for seed, longest, double in [(0, 13, True), (1, 7, False), (2, 1, True), (3, 17, True)]:
     case = ragged_case(seed, spans=12, references=11, longest=longest, frames=20)
-    np.testing.assert_allclose(dtw(*case, double_diagonal=double, backend=gpu.solve), expected(*case, double), atol=2e-6)
+    found = dtw(*case, double_diagonal=double, backend=gpu.solve)
+    np.testing.assert_allclose(found, expected(*case, double), atol=2e-6)
 """
     subprocess.run([sys.executable, "-c", code], env=os.environ | {"TRITON_INTERPRET": "1"}, cwd=ROOT, check=True)
 

@@ -62,7 +62,7 @@ def test_a_run_on_20_ms_frames_reopens(flags, tiny, tmp_path):
     random_model("WAVLM_BASE", tmp_path / "weights.pt")
     settings = {"bundle": "WAVLM_BASE", "layer": 2, "checkpoint": str(tmp_path / "weights.pt"), "architecture": SMALL}
     features = json.dumps({"class_path": "torchseg.features.SelfSupervised", "init_args": settings})
-    cli("train", *flags, "--features", features, "--normalisation.warp=false", "--rounds=1", "--out", tmp_path / "run")
+    cli("train", *flags, "--features", features, "--rounds=1", "--out", tmp_path / "run")
     tokens = torchseg.load(tmp_path / "run").segment(tiny / "audio")
     assert 0.2 <= np.median(tokens.end - tokens.start) <= 1
 

@@ -66,7 +66,8 @@ def test_the_resolved_config_repeats_the_run(run, tmp_path):
 
 def test_two_processes_give_the_segments_of_one(flags, tmp_path):
     (tmp_path / "small_blocks.py").write_text(
-        "import sys, torchseg.runner.rounds as rounds, torchseg.cli\nrounds.BLOCK_SPANS = 1000\ntorchseg.cli.main(sys.argv[1:])"
+        "import sys, torchseg.runner.rounds as rounds, torchseg.cli\n"
+        "rounds.BLOCK_SPANS = 1000\ntorchseg.cli.main(sys.argv[1:])"
     )
     for devices in ("1", "2"):
         own = ["--chains=3", "--hardware.devices", devices, "--hardware.cache", f"cache-{devices}", "--out", devices]

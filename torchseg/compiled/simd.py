@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 from torchseg.compiled import inner, kernel
 
 Vec = Any  # how kernels annotate a vector
+intrinsic: Any = extending.intrinsic  # its type hints count the typing context as an argument
 _INT = ir.IntType(32)
 _LOG2_E = np.float32(1 / np.log(2))
 _LN2 = np.float32(np.log(2))

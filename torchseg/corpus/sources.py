@@ -83,6 +83,7 @@ def _locate(name: str, manifest: Path) -> Path:
 def _table(path: Path) -> Iterator[Utterance]:
     for place, row in read_table(path, ["path"]):
         require(row["path"], f"{place}: the path is missing")
+        require(row.get("start") != "" or not row.get("end"), f"{place}: there is an end but no start")
         require(row.get("speaker") != "", f"{place}: the speaker is missing")
         file, start = _locate(row["path"], path), row.get("start") or "0"
         times = interval(start, row["end"], place) if row.get("end") else (seconds(start, place), math.inf)
@@ -99,6 +100,7 @@ def _kaldi(folder: Path) -> Iterator[Utterance]:
             require(rest, f"{place}: expected an id and a value")
             require(key not in found, f"{place}: '{key}' is listed twice")
             found[key] = place, rest[0]
+        require(found or not (folder / name).exists(), f"{folder / name}: the file is empty")
         return found
 
     files, speakers = {}, entries("utt2spk")

@@ -20,7 +20,7 @@ class _Layout(NamedTuple):
     frames: np.ndarray  # flat (column, feature, lane), block after block
     first_column: np.ndarray  # (block + 1,)
     lengths: np.ndarray  # (block, lane); spare lanes repeat the block's last reference
-    index: np.ndarray  # (block, lane) into the references; -1 in spare lanes
+    order: np.ndarray  # (block, lane) into the references; -1 in spare lanes
 
 
 def _lay_out(references: References) -> _Layout:
@@ -62,8 +62,8 @@ def solve(problem: Problem) -> Tensor:
     if projection:
         dim, width = projection.weights.shape[1], projection.width
         padded = np.pad(projection.weights.float().numpy(), ((0, 1), (0, -dim % DIMS)))  # row -1: spare lanes
-        weights = aligned(layout.index.size * padded.shape[1], padded).reshape(*layout.index.shape, -1)
-        weights[:] = padded[layout.index]
+        weights = aligned(layout.order.size * padded.shape[1], padded).reshape(*layout.order.shape, -1)
+        weights[:] = padded[layout.order]
         result = aligned(len(spans) * padded.shape[1], padded).reshape(len(spans), -1)
     else:
         result = np.empty((len(references), len(spans)), np.float32)

@@ -72,7 +72,7 @@ class ContrastiveTraining:
             accelerator=device.type, strategy=SingleDeviceStrategy(device), devices=1, plugins=LightningEnvironment()
         )
         optimiser = torch.optim.Adam([p for p in embedder.parameters() if p.requires_grad], self.learning_rate)
-        wrapped, frames = fabric.setup_optimizers(optimiser), fabric.to_device(speech.frames)
+        frames = fabric.to_device(speech.frames)
         embedder.train()
         for step in range(self.steps):
             optimiser.param_groups[0]["lr"] = self.learning_rate * min((step + 1) / 20, 1 - step / self.steps)
@@ -84,9 +84,9 @@ class ContrastiveTraining:
                 segments + offsets * (torch.arange(segments.shape[1], device=device) < lengths[:, None])[..., None]
             )
             loss = self._loss(normalize(embedder._checked(embedder(segments, lengths), len(lengths)), dim=1))
-            wrapped.zero_grad()
+            optimiser.zero_grad()
             fabric.backward(loss)
-            wrapped.step()
+            optimiser.step()
             yield loss.item()
 
     def _loss(self, vectors: Tensor) -> Tensor:

@@ -24,7 +24,7 @@ from torchseg.text import markdown_table
 
 log = logging.getLogger(__name__)
 ROUNDS, CONSTRAINED = 5, 15
-VARIANCES = 0.0025, 0.005, 0.01, 0.02, 0.04
+VARIANCES = 0.005, 0.01, 0.02, 0.04
 CLUSTER_LIMITS, DIMS = (15, 25, 100), (6, 11, 20)
 _MEASURES = {"wer": "WER", "purity": "Purity", "boundary_f": "Boundary F"}
 _PAPER_ROUNDS = {

@@ -8,7 +8,7 @@ from torchseg.corpus import Corpus, Utterance
 from torchseg.errors import require
 from torchseg.files import write_text
 from torchseg.segmentation import Segmentation
-from torchseg.text import format_table, interval, read_table, seconds
+from torchseg.text import format_table, interval, read_table, seconds, whole
 
 
 def write_lexicon(path: Path, tokens: Segmentation, corpus: Corpus) -> None:
@@ -26,7 +26,7 @@ def read_names(path: Path) -> dict[str, str]:
     """A table with the columns cluster and name."""
     names: dict[str, str] = {}
     for place, row in read_table(path, ["cluster", "name"]):
-        cluster = row["cluster"].removesuffix(".0")  # as some spreadsheets write whole numbers
+        cluster = whole(row["cluster"])
         require(cluster, f"{place}: the cluster is missing")
         require(names.setdefault(cluster, row["name"]) == row["name"], f"{place}: cluster {cluster} has two names")
     return {cluster: name for cluster, name in names.items() if name}

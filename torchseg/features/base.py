@@ -12,6 +12,7 @@ class Features(nn.Module):
     """Waveform to frames. Frame t describes the time from `t / frame_rate` to `(t + 1) / frame_rate`."""
 
     frame_rate: float = 100.0
+    cepstral: bool = False  # cepstra from the zeroth on, which can be warped and which show the envelope
 
     def forward(self, waveform: Tensor, sample_rate: int) -> Tensor:
         """(sample,) -> (frame, feature)."""

@@ -1,6 +1,7 @@
 """Frequency-domain linear prediction (Athineos and Ellis, 2003), the paper's features."""
 
 import math
+from functools import lru_cache
 
 import torch
 from torch import Tensor
@@ -28,6 +29,8 @@ class FDLP(Features):
         dynamic_range: as for `MFCC`.
     """
 
+    cepstral = True
+
     def __init__(
         self, coefficients: int = 15, bands: int = 24, poles_per_second: float = 60.0, dynamic_range: float = 60.0
     ) -> None:
@@ -51,16 +54,22 @@ class FDLP(Features):
         core, context = round(_CORE * sample_rate), round(_CONTEXT * sample_rate)
         size, frames = core + 2 * context, max(1, int(len(waveform) * self.frame_rate / sample_rate + 1e-6))
         pieces = pad(waveform, (context, context + -len(waveform) % core)).unfold(0, size, core)
-        shapes = torchaudio().functional.melscale_fbanks(
-            size, 64.0, min(8000, 0.475 * sample_rate), self.bands, sample_rate
-        )
         spectra, order = _dct(pieces.double()), round(self.poles_per_second * size / sample_rate)
-        correlations = [
-            _autocorrelation(spectra[:, shape > 0] * shape[shape > 0].sqrt().to(spectra), order) for shape in shapes.T
-        ]
+        bands = (
+            spectra[:, first : first + len(shape)] * shape.to(spectra)
+            for first, shape in _bands(size, self.bands, sample_rate)
+        )
+        correlations = [_autocorrelation(band, order) for band in bands]
         points, skip = round(size / sample_rate * _ENVELOPE_RATE), round(_CONTEXT * _ENVELOPE_RATE)
         power = _all_pole_power(torch.stack(correlations) / size, points)[..., skip:-skip]
         return power.flatten(1)[:, : round(frames * _ENVELOPE_RATE / self.frame_rate)].float()
+
+
+@lru_cache
+def _bands(size: int, count: int, sample_rate: int) -> list[tuple[int, Tensor]]:
+    """Each band's first coefficient and its window, whose square is a mel filter."""
+    filters = torchaudio().functional.melscale_fbanks(size, 64.0, min(8000, 0.475 * sample_rate), count, sample_rate)
+    return [(int(shape.nonzero()[0]), shape[shape > 0].sqrt()) for shape in filters.T]
 
 
 def _dct(signals: Tensor) -> Tensor:

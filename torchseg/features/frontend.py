@@ -60,6 +60,7 @@ def analyse(
         ids=[utterance.id for utterance in kept],
         speakers=np.unique([utterance.speaker for utterance in kept], return_inverse=True)[1],
         offsets=np.array([utterance.start for utterance in kept], float),
+        cepstral=features.cepstral,
         utterances=utterances,
         stretches=Spans.joined([own.shifted(first) for own, first in zip(stretches, utterances.start, strict=True)]),
     )

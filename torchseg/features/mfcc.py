@@ -25,6 +25,8 @@ class MFCC(Features):
             A small range hides the differences between quiet backgrounds.
     """
 
+    cepstral = True
+
     def __init__(
         self,
         coefficients: int = 13,

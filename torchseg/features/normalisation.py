@@ -1,5 +1,6 @@
 """Making speakers alike."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from torchseg.features.warping import choose_warp, fit_voice, warp_matrices
 from torchseg.fitted import Fitted
 from torchseg.spans import Spans, runs
 
+log = logging.getLogger(__name__)
 _PRIOR_SECONDS = 0.3  # of the corpus's statistics in every speaker's, so that a lone word is not flattened
 
 
@@ -20,7 +22,7 @@ class Normalisation(Fitted):
     """Gives each speaker's speech frames zero mean and unit variance.
 
     Args:
-        warp: first normalise the length of each speaker's vocal tract. For cepstral features only.
+        warp: first normalise the length of each speaker's vocal tract. Only cepstral features allow it.
         deltas: append the frames' slopes, with this standard deviation; 0 appends none.
         follow_pace: measure how slow the corpus is, and scale the frame rate and all durations to match.
     """
@@ -41,7 +43,9 @@ class Normalisation(Fitted):
         rows = speech.stretches.rows()
         require(len(rows) > 1, "found no speech in any of the audio")
         self.variance, self.mean = torch.var_mean(speech.frames[rows], dim=0, correction=0)
-        if self.warp:
+        if self.warp and not speech.cepstral:
+            log.info("These features are not cepstra, so they are not warped")
+        elif self.warp:
             self.voice = fit_voice([speech.frames[own] for own in _by_speaker(speech, rows).values()])
         speech = self._standardise(speech)
         self.pace = torch.tensor(measure_pace(speech) if self.follow_pace else 1.0, dtype=torch.float64)
@@ -60,7 +64,7 @@ class Normalisation(Fitted):
         spoken = _by_speaker(speech, speech.stretches.rows())
         for speaker, rows in _by_speaker(speech, np.arange(len(frames))).items():
             own, everything = speech.frames[spoken.get(speaker, rows[:0])], speech.frames[rows]
-            if self.warp and len(own) > 3 * prior:
+            if len(self.voice) and len(own) > 3 * prior:
                 matrix = warp_matrices(own.shape[1])[choose_warp(own, self.voice)]
                 own, everything = own @ matrix, everything @ matrix
             mean = (own.sum(0) + prior * self.mean) / (len(own) + prior)

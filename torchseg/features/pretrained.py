@@ -100,12 +100,13 @@ class Precomputed(Features):
     Args:
         folder: of the arrays.
         frame_rate: their frames per second.
+        cepstral: they are cepstra, from the zeroth on.
     """
 
-    def __init__(self, folder: str, frame_rate: float = 100.0) -> None:
+    def __init__(self, folder: str, frame_rate: float = 100.0, cepstral: bool = False) -> None:
         super().__init__()
         require_positive(frame_rate=frame_rate)
-        self.folder, self.frame_rate = str(Path(folder).absolute()), frame_rate
+        self.folder, self.frame_rate, self.cepstral = str(Path(folder).absolute()), frame_rate, cepstral
 
     def sources(self, corpus: Corpus) -> list[Path]:
         paths = [self._path(utterance.id) for utterance in corpus.utterances]

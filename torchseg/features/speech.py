@@ -23,6 +23,7 @@ class Speech:
     offsets: np.ndarray  # (utterance,) seconds in the original file
     utterances: Spans
     stretches: Spans  # speech between pauses; no word crosses the edge of one
+    cepstral: bool = False
     pace: float = 1.0  # 2 for speech that takes twice as long as usual; durations in settings are scaled by it
 
     def utterance_at(self, frame: np.ndarray) -> np.ndarray:
@@ -64,5 +65,5 @@ class Speech:
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Speech":
         arrays = {name: state[name].numpy() for name in ("loudness", "speakers", "offsets")}
-        spans = {name: Spans(*state[name].numpy()) for name in ("utterances", "stretches")}
+        spans: dict[str, Any] = {name: Spans(*state[name].numpy()) for name in ("utterances", "stretches")}
         return cls(**state | arrays | spans)

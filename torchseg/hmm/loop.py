@@ -21,7 +21,7 @@ class WordLoop:
     def decode(
         self, observations: np.ndarray, folds: np.ndarray, regions: Spans
     ) -> tuple[Spans, np.ndarray, np.ndarray, np.ndarray]:
-        """Tile the regions with words and `SILENCE`. Also returns each piece's acoustic score and each frame's state."""
+        """Tile the regions with words and `SILENCE`. Also returns each piece's score and each frame's state."""
         edges, entry = np.cumsum([0, *self.sizes, 1]), self.entry.astype(np.float32)
         states, found = edges[-2], []
         paths = np.empty(len(observations), np.int64)

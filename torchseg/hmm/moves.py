@@ -74,7 +74,7 @@ class Moves:
             return move.gain / (xlogy(size, size) - xlogy(len(a), len(a)) - xlogy(len(b), len(b))), move
 
         while len(words) > 1:
-            costs = pairwise_dtw(_templates([word.pooled for word in words])).fill_diagonal_(torch.inf)
+            costs = pairwise_dtw(_templates([word.pooled for word in words]), quantise=True).fill_diagonal_(torch.inf)
             nearest = costs.argsort(dim=1, stable=True)[:, : min(_PARTNERS, len(words) - 1)].tolist()
             pairs = sorted({(min(a, b), max(a, b)) for a, others in enumerate(nearest) for b in others})
             ranked = sorted((merged(words[a], words[b]) for a, b in pairs), key=lambda scored: -scored[0])
@@ -114,7 +114,12 @@ class Moves:
                 speaker = self.trainer.folds[word.tokens.start[group][0]] // 2
                 own = _templates([self.trainer.train(word.tokens[group]).pooled])
                 others = [other for other in words if other is not word]
-                costs = dtw(own.frames, Spans.adjacent(own.lengths), _templates([w.means[2 * speaker] for w in others]))
+                costs = dtw(
+                    own.frames,
+                    Spans.adjacent(own.lengths),
+                    _templates([w.means[2 * speaker] for w in others]),
+                    quantise=True,
+                )
                 target = others[int(costs.argmin())]
                 yield self._move("transfer", [word, target], [word.tokens[~group], target.tokens + word.tokens[group]])
                 theirs = self.trainer.folds[target.tokens.start] // 2 == speaker

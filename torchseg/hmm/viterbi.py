@@ -53,12 +53,12 @@ def decode(emissions: np.ndarray, edges: np.ndarray, entry: np.ndarray) -> tuple
         old, new, between = new, old, best
         if time % 64 == 63 and best > _NEVER / 10:  # keep float32 precise in long stretches
             old[2:] -= best
-            total, between = total + best, np.float32(0)
+            total, between = float(total + best), np.float32(0)
     path, starts, state = np.zeros(frames, np.int64), np.zeros(frames, np.bool_), ending[-1]
     for time in range(frames - 1 if between > _NEVER / 10 else -1, -1, -1):
         path[time], starts[time] = state, back[time, state] < 0
         state = ending[time - 1] if starts[time] else state - back[time, state]
-    return path, starts, total + between
+    return path, starts, float(total + between)
 
 
 @kernel

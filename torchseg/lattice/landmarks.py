@@ -20,6 +20,8 @@ _FULL_DIP = 0.3  # standard deviations; deeper dips are no likelier to be bounda
 class Landmarks(Candidates):
     """Boundaries at dips between syllables and at peaks of change, which leaves far fewer spans than a grid.
 
+    The envelope comes from cepstral features, which show weak consonants well, and otherwise from the loudness.
+
     Args:
         min_duration: of a word, in seconds.
         max_duration: of a word, in seconds.
@@ -27,8 +29,6 @@ class Landmarks(Candidates):
         change: the least prominence of a peak in the features' change, likewise; None takes no peaks.
         spacing: seconds; a peak of change nearer than this to another candidate is left out.
         dip_weight: added to the log weight of a boundary at a deep dip, so that it wins where the lexicon is unsure.
-        cepstral: take the envelope from the first two features, which shows weak consonants better than
-            loudness does. Turn it off for features that are not cepstra.
     """
 
     def __init__(
@@ -39,19 +39,18 @@ class Landmarks(Candidates):
         change: float | None = 1.0,
         spacing: float = 0.04,
         dip_weight: float = 0.0,
-        cepstral: bool = True,
     ) -> None:
         super().__init__(min_duration, max_duration)
         require_positive(dip=dip, change=change, spacing=spacing)
         require_non_negative(dip_weight=dip_weight)
-        self.dip, self.change, self.spacing, self.dip_weight, self.cepstral = dip, change, spacing, dip_weight, cepstral
+        self.dip, self.change, self.spacing, self.dip_weight = dip, change, spacing, dip_weight
 
     def boundaries(self, speech: Speech, start: int, end: int, rate: float) -> tuple[np.ndarray, np.ndarray]:
         frames, loudness, length = speech.frames[start:end].numpy(), speech.loudness[start:end], end - start
         weights, chosen = np.zeros(length + 1), np.zeros(length + 1, bool)
         if self.dip:
             # The level, tilted towards high frequencies: nasals and glides are nearly as loud as vowels below 1 kHz.
-            envelope = frames[:, 0] - frames[:, 1] / 4 if self.cepstral and frames.shape[1] > 1 else loudness / 12
+            envelope = frames[:, 0] - frames[:, 1] / 4 if speech.cepstral and frames.shape[1] > 1 else loudness / 12
             envelope = gaussian_filter1d(envelope, 0.015 * rate) - gaussian_filter1d(envelope, 0.08 * rate) / 2
             dips, shapes = find_peaks(-envelope, prominence=self.dip)
             chosen[dips], weights[dips] = True, self.dip_weight * np.minimum(shapes["prominences"] / _FULL_DIP, 1)

@@ -39,7 +39,7 @@ class TranscriptScorer:
 
     def _align(self, segmentation: Segmentation) -> tuple[float, scipy.sparse.coo_array, list]:
         index = {cluster: number for number, cluster in enumerate(segmentation.by_cluster())}
-        groups, tokens, pairs = segmentation.by_utterance(), [], []
+        groups, tokens, pairs = segmentation.by_utterance(), [], list[tuple]()
         for name, words in self._words.items():
             segments = groups.get(name, [])
             tokens.append(np.array([index[segment.cluster] for segment in segments], np.int64))

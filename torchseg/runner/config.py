@@ -57,7 +57,7 @@ def parse(arguments: Sequence[str]) -> Config:
     """From the arguments of `torchseg train`."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # for the user's own classes; last, so that it shadows no package
-    parser, names = _parser(), []
+    parser, names = _parser(), list[str]()
     parsed = parser.parse_args(list(_with_files_inlined(arguments, names)))
     require(parsed.data.path, "name the speech with --data.path")
     for key in ("path", "alignments", "transcripts"):
@@ -77,7 +77,7 @@ def arguments_for(settings: dict[str, Any]) -> list[str]:
 
     def plain(value: Any) -> str:
         require(isinstance(value, type | Path), f"give a class, or its class_path and init_args, not {value!r}")
-        return get_import_path(value) if isinstance(value, type) else str(value)
+        return str(get_import_path(value) if isinstance(value, type) else value)
 
     def text(value: Any) -> str:
         return (

@@ -107,7 +107,7 @@ class Rounds:
             return saved
         if previous and recipe.embedder_of(previous.embedded_in) is recipe.embedder_of(number):
             embedder.restore(previous.fitted["state"])
-        tokens, losses, seed = previous and previous.stage.segmentation, list[float](), self.seed(_FIT, number)
+        tokens, losses, seed = previous.stage.segmentation if previous else None, list[float](), self.seed(_FIT, number)
 
         def report(loss: float) -> None:
             losses.append(loss)
