@@ -1,0 +1,123 @@
+"""What the benchmarks share: timing, made-up lattices, running presets and printing."""
+
+import argparse
+import json
+import os
+import platform
+import re
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding
+import numpy as np
+import torch
+
+from torchseg import Segmentation
+from torchseg.corpus import Corpus
+from torchseg.corpus.alignments import read_alignments, words_of_corpus
+from torchseg.experiments.sweep import finished
+from torchseg.features import Speech
+from torchseg.runner.cache import Cache
+from torchseg.runner.config import parse
+from torchseg.runner.listening import data_digest, listen
+from torchseg.runner.recipe import Recipe
+from torchseg.spans import Spans
+from torchseg.text import markdown_table
+
+
+def arguments(summary: str | None, *folders: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=summary)
+    parser.add_argument("--json", action="store_true")
+    for name in folders:
+        parser.add_argument(name, type=Path)
+    return parser
+
+
+def best_time(task: Callable[[], object], repeats: int = 3) -> float:
+    """The shortest of a few runs, after one that compiles."""
+    times = []
+    for _ in range(repeats + 1):
+        began = time.perf_counter()
+        task()
+        times.append(time.perf_counter() - began)
+    return min(times[1:])
+
+
+def noise_as_speech(utterances: int, frames: int = 200, features: int = 13) -> Speech:
+    """The kernels' speed does not depend on what the frames hold."""
+    spans, zeros = Spans.adjacent(np.full(utterances, frames)), np.zeros(utterances, np.int64)
+    values = torch.randn(utterances * frames, features, generator=torch.Generator().manual_seed(0))
+    return Speech(
+        values, np.zeros(len(values)), 100.0, list(map(str, range(utterances))), zeros, 1.0 * zeros, spans, spans
+    )
+
+
+def train(config: str, corpus: Path, out: Path, *flags: str) -> dict[str, Any]:
+    """Run a preset in its own process on a folder made by `torchseg prepare`. A finished run is only read."""
+    record = out / "benchmark.json"
+    if not record.exists():
+        data = ["--data.path", str(corpus / "audio"), "--data.alignments", str(corpus / "words.wrd")]
+        began = time.perf_counter()
+        child = subprocess.Popen(
+            [sys.executable, "-m", "torchseg", "train", "--config", config, *data, "--out", str(out), *flags]
+        )
+        _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            sys.exit(f"the run in {out} failed")
+        cost = {"minutes": (time.perf_counter() - began) / 60, "peak_gb": usage.ru_maxrss * 1024 / 1e9}
+        record.write_text(json.dumps(json.loads((out / "metrics.json").read_text()) | cost))
+    return json.loads(record.read_text())
+
+
+def train_all(jobs: dict[Any, tuple[str, Path, dict[str, Any]]], out: Path) -> dict[Any, dict[str, Any]]:
+    """The metrics of (preset, corpus, settings) jobs, run on one thread each and resumed where they exist."""
+    with ProcessPoolExecutor(torch.get_num_threads(), get_context("spawn"), torch.set_num_threads, (1,)) as pool:
+        futures = {}
+        for key, (config, corpus, settings) in jobs.items():
+            flags = [
+                f"--config={config}",
+                f"--data.path={corpus / 'audio'}",
+                f"--data.alignments={corpus / 'words.wrd'}",
+            ]
+            futures[key] = pool.submit(finished, flags, settings, folder_of(key, out))
+        return {key: future.result() for key, future in futures.items()}
+
+
+def folder_of(key: object, out: Path) -> Path:
+    return out / re.sub(r"[^\w.]+", "-", str(key)).strip("-")
+
+
+def show(results: dict[str, Any], as_json: bool) -> None:
+    machine = {
+        "cpu": f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}",
+        "threads": torch.get_num_threads(),
+    }
+    results = {
+        name: float(f"{value:.4g}") if isinstance(value, float) else value for name, value in results.items()
+    } | machine
+    print(json.dumps(results) if as_json else "\n".join(f"{name:<36}{value}" for name, value in results.items()))
+
+
+def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps([dict(zip(header, row, strict=True)) for row in rows]))
+    else:
+        print(markdown_table(header, rows))
+
+
+def words_of(corpus: Path) -> Segmentation:
+    return words_of_corpus(read_alignments(corpus / "words.wrd"), Corpus.find(corpus / "audio"), corpus)
+
+
+def heard(preset: str, corpus: Path) -> tuple[Recipe, Speech, Segmentation]:
+    """A preset, the corpus through its front end, and the true words."""
+    config, found = parse([f"--config={preset}", f"--data.path={corpus}"]), Corpus.find(corpus / "audio")
+    cache = Cache(config.hardware.cache, config.hardware.cache_gb)
+    speech = listen(found, data_digest(found, config.recipe), config.recipe, cache, torch.device("cpu"))[1]
+    return config.recipe, speech, words_of(corpus)

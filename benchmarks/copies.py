@@ -1,0 +1,84 @@
+"""Altered copies of a corpus made by `torchseg prepare`. Each is made once."""
+
+import subprocess
+from collections.abc import Callable, Iterable
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from torchseg import Segmentation
+from torchseg.corpus.alignments import read_alignments
+
+
+def files_of(corpus: Path) -> list[Path]:
+    return sorted(corpus.glob("audio/*/*"))
+
+
+def _copy(
+    corpus: Path, files: Iterable[Path], out: Path, make: Callable[[Path, Path], object], stretch: float = 1
+) -> Path:
+    if not (out / "words.wrd").exists():
+        words, kept = read_alignments(corpus / "words.wrd").by_utterance(), []
+        for source in files:
+            target = out / source.relative_to(corpus)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            target.unlink(missing_ok=True)
+            make(source, target)
+            kept += [(name, start * stretch, end * stretch, word) for name, start, end, word in words[source.stem]]
+        _write_words(out, Segmentation.of(kept))
+    return out
+
+
+def _write_words(out: Path, words: Segmentation) -> None:
+    (out / "words.wrd").write_text(
+        "".join(f"{name} {start:.3f} {end:.3f} {word}\n" for name, start, end, word in words)
+    )
+
+
+def subset(corpus: Path, files: Iterable[Path], out: Path) -> Path:
+    return _copy(corpus, files, out, lambda source, target: target.symlink_to(source.resolve()))
+
+
+def stretched(corpus: Path, factor: float, out: Path) -> Path:
+    """At the same pitch; needs sox."""
+
+    def make(source: Path, target: Path) -> None:
+        subprocess.run(["sox", "-V1", "-R", source, target, "tempo", "-s", str(1 / factor)], check=True)
+
+    return _copy(corpus, files_of(corpus), out, make, factor)
+
+
+def noisy(corpus: Path, decibels: float, out: Path) -> Path:
+    """With white noise this far below each file's power."""
+    random = np.random.default_rng(0)
+
+    def make(source: Path, target: Path) -> None:
+        samples, rate = soundfile.read(source)
+        soundfile.write(
+            target, (samples + random.normal(0, samples.std() / 10 ** (decibels / 20), len(samples))).clip(-1, 1), rate
+        )
+
+    return _copy(corpus, files_of(corpus), out, make)
+
+
+def joined(corpus: Path, out: Path, seconds: float = np.inf) -> Path:
+    """One recording for each speaker, until this much is written."""
+    if not (out / "words.wrd").exists():
+        words, moved = read_alignments(corpus / "words.wrd").by_utterance(), []
+        for speaker, files in groupby(files_of(corpus), lambda path: path.parent.name):
+            if seconds <= 0:
+                break
+            (out / "audio" / speaker).mkdir(parents=True, exist_ok=True)
+            with soundfile.SoundFile(out / "audio" / speaker / f"{speaker}.flac", "w", 16000, 1) as recording:
+                for path in files:
+                    if seconds > 0:
+                        offset, samples = recording.frames / 16000, soundfile.read(path)[0].clip(-1, 1)
+                        moved += [
+                            (speaker, offset + start, offset + end, word) for _, start, end, word in words[path.stem]
+                        ]
+                        recording.write(samples)
+                        seconds -= len(samples) / 16000
+        _write_words(out, Segmentation.of(moved))
+    return out

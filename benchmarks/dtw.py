@@ -1,0 +1,95 @@
+"""DTW against dtaidistance's C code, on the same sequences and threads, and against the processor's peak.
+
+With `--device cuda`, it also times the Triton kernel against the torch back end on that device.
+"""
+
+import numba
+import numpy as np
+import torch
+from common import arguments, best_time, noise_as_speech, show
+from dtaidistance import dtw_ndim
+from torch import Tensor
+
+from torchseg.compiled import thread_map
+from torchseg.compiled.simd import load, minimum, store
+from torchseg.dtw import Projection, References, antidiagonal, dtw
+from torchseg.lattice import Grid
+from torchseg.spans import Spans, runs
+
+REFERENCES, UTTERANCES, PEER_SPANS = 2048, 16, 48
+
+
+@numba.njit(nogil=True)
+def add_and_min(values: np.ndarray, repeats: int) -> None:
+    """The four operations of 64 cells for each repeat, all in registers."""
+    a, b, c, d = load(values, 0, 32), load(values, 32, 32), load(values, 64, 32), load(values, 96, 32)
+    e, f, g, h = load(values, 128, 32), load(values, 160, 32), load(values, 192, 32), load(values, 224, 32)
+    for _ in range(repeats):
+        a, b, c, d = a + e, b + f, c + g, d + h
+        e, f, g, h = minimum(e, b), minimum(f, c), minimum(g, d), minimum(h, a)
+    store(values, 0, a + b + c + d + e + f + g + h)
+
+
+def peak_cells_per_second(repeats: int = 10**8) -> float:
+    threads = range(torch.get_num_threads())
+    seconds = best_time(lambda: thread_map(lambda _: add_and_min(np.ones(256, np.uint16), repeats), threads))
+    return 64 * repeats * len(threads) / seconds
+
+
+def peer_cells_per_second(frames: Tensor, spans: Spans, references: References) -> float:
+    """It aligns each pair apart, so a sample of the spans gives its rate. Its OpenMP follows OMP_NUM_THREADS."""
+    sample = spans[np.random.default_rng(0).choice(len(spans), PEER_SPANS, replace=False)]
+    series = [frames[start:end].double().numpy() for start, end in sample]
+    series += [references.frames[start:end].double().numpy() for start, end in Spans.adjacent(references.lengths)]
+    block = (0, len(sample)), (len(sample), len(series))
+    seconds = best_time(lambda: dtw_ndim.distance_matrix_fast(series, block=block, compact=True, parallel=True), 2)
+    return sample.lengths.sum() * references.lengths.sum() / seconds
+
+
+def main() -> None:
+    parser = arguments(__doc__)
+    parser.add_argument("--device", default="cpu")
+    options = parser.parse_args()
+    speech = noise_as_speech(UTTERANCES)
+    lattice, frames = Grid().build(speech), speech.frames
+    spans = lattice.spans(np.arange(len(lattice)))
+    references = References.cut(frames, lattice.sample(REFERENCES, np.random.default_rng(0)))
+    unrelated = References.cut(frames, lattice.sample(1024, np.random.default_rng(1)))
+    apart, columns = Spans.adjacent(unrelated.lengths), references.lengths.sum()
+    cells = spans[runs(spans.start).end - 1].lengths.sum() * columns  # one table for each start
+
+    peer = peer_cells_per_second(frames, spans, references)
+    peer_seconds = spans.lengths.sum() * columns / peer
+    projection = Projection(0.2, torch.randn(REFERENCES, 11))
+    quantised = best_time(lambda: dtw(frames, spans, references, quantise=True), 5)
+    exact = best_time(lambda: dtw(frames, spans, references))
+    fused = best_time(lambda: dtw(frames, spans, references, quantise=True, projection=projection), 5)
+    pairs = best_time(lambda: dtw(unrelated.frames, apart, references, quantise=True))
+    error = (dtw(frames, spans, references, quantise=True) - dtw(frames, spans, references)).abs()
+    peak = peak_cells_per_second()
+    results = {
+        "lattice_ratio": peer_seconds / quantised,
+        "lattice_ratio_float32": peer_seconds / exact,
+        "lattice_ratio_with_projection": peer_seconds / fused,
+        "pair_ratio": apart.lengths.sum() * columns / peer / pairs,
+        "cells_per_second": cells / quantised,
+        "costs_per_second": len(spans) * REFERENCES / quantised,
+        "dtaidistance_cells_per_second": peer,
+        "peak_cells_per_second": peak,
+        "share_of_peak": cells / quantised / peak,
+        "largest_16_bit_error": float(error.max()),
+        "mean_16_bit_error": float(error.mean()),
+    }
+    if options.device != "cpu":
+        frames, references = (
+            frames.to(options.device),
+            References(references.frames.to(options.device), references.lengths),
+        )
+        own = best_time(lambda: dtw(frames, spans, references).sum().item())
+        generic = best_time(lambda: dtw(frames, spans, references, backend=antidiagonal.solve).sum().item())
+        results |= {"device_lattice_ratio": peer_seconds / own, "device_over_torch_back_end": generic / own}
+    show(results, options.json)
+
+
+if __name__ == "__main__":
+    main()
