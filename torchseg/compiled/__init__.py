@@ -18,12 +18,17 @@ Result = TypeVar("Result")
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first call, and cache beside the source or, where that is read-only, in the user's cache."""
-    options |= {"nogil": True, "error_model": "numpy"}
+    options = {"nogil": True, "error_model": "numpy"} | options
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         warnings.warn("no writable folder for compiled kernels; set NUMBA_CACHE_DIR to one", stacklevel=1)
         return numba.njit(**options)(function)
+
+
+def brief(function: Callable[..., Any]) -> Any:
+    """A kernel that keeps the GIL, because winning it back from other threads would take longer than the call."""
+    return kernel(function, nogil=False)
 
 
 def inner(function: Callable[..., Any]) -> Any:

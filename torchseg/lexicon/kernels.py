@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torchseg.compiled import inner, kernel
+from torchseg.compiled import brief, inner, kernel
 from torchseg.compiled.simd import EXP_FLOOR, Vec, aligned, dot_rows, exp, fma, like, load, maximum, store
 
 LANES = 32  # embeddings per vector
@@ -81,7 +81,7 @@ def refresh(state: State, prior: Settings) -> None:
         _refresh(state, prior, cluster)
 
 
-@kernel
+@brief
 def move(state: State, prior: Settings, x: np.ndarray, clusters: np.ndarray, sign: int) -> None:
     """Add (+1) or remove (-1) embeddings."""
     for row in range(len(x)):
@@ -171,7 +171,7 @@ def likeliest(state: State, prior: Settings, x: np.ndarray, count: int) -> tuple
     return chosen, values
 
 
-@kernel
+@brief
 def assign(state: State, prior: Settings, x: np.ndarray, chosen: np.ndarray, draws: np.ndarray) -> np.ndarray:
     """As `Lexicon.assign`; a negative draw picks the likeliest cluster."""
     means, terms = state[2], state[3]

@@ -6,13 +6,13 @@
 
 import numpy as np
 
-from torchseg.compiled import inner, kernel
+from torchseg.compiled import brief, inner, kernel
 
 Graph = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 _NEGLIGIBLE = -40.0  # exp of it is lost beside 1 in double precision
 
 
-@kernel
+@brief
 def weigh(graph: Graph, first: int, last: int, scores: np.ndarray, exponent: float, bonus: np.ndarray) -> np.ndarray:
     """Each span's score times `exponent` per frame, plus the `bonus` for its frames and its end's prior."""
     nodes, first_end, first_span, priors = graph
