@@ -35,7 +35,7 @@ def test_fdlp_follows_the_hilbert_envelope(shape, rate):
     envelopes = FDLP().envelopes(torch.from_numpy(signal).float(), rate).numpy()
     hilbert = np.interp((np.arange(920) + 0.5) / 400, time, abs(scipy.signal.hilbert(signal)))
     np.testing.assert_allclose(
-        np.sqrt(2 * envelopes.sum(0))[80:-80], hilbert[80:-80], atol=0.08
+        np.sqrt(2 * envelopes.sum(0))[80:-80], hilbert[80:-80], rtol=0.03, atol=0.06
     )  # a sudden onset rings
     assert FDLP()(torch.from_numpy(signal).float(), rate).shape == (230, 15)
 

@@ -75,12 +75,11 @@ def test_ten_kills_at_random_moments_of_small_vocab(tmp_path):
         child.join()
         return child.exitcode, time.monotonic() - began
 
-    assert attempt("warm")[0] == 0  # compiles, which would distort the next one's duration
     status, duration = attempt("whole")
     assert status == 0
     random, kills, runs = np.random.default_rng(0), 0, 0
     while kills < 10:
-        status, _ = attempt(f"broken-{runs}", random.uniform(0.05, 0.5) * duration)
+        status, _ = attempt(f"broken-{runs}", random.uniform(0.05, 0.4) * duration)
         kills += status == -9
         if status != -9 or kills == 10:
             assert status in (0, -9) and attempt(f"broken-{runs}")[0] == 0

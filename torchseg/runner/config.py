@@ -11,7 +11,6 @@ from typing import Any, NoReturn, get_type_hints
 import jsonargparse
 import torch
 import yaml
-from jsonargparse._util import get_import_path
 
 from torchseg.errors import TorchsegError, require
 from torchseg.runner.callbacks import Callback
@@ -77,7 +76,7 @@ def arguments_for(settings: dict[str, Any]) -> list[str]:
 
     def plain(value: Any) -> str:
         require(isinstance(value, type | Path), f"give a class, or its class_path and init_args, not {value!r}")
-        return str(get_import_path(value) if isinstance(value, type) else value)
+        return str(_import_path(value) if isinstance(value, type) else value)
 
     def text(value: Any) -> str:
         return (
@@ -88,7 +87,8 @@ def arguments_for(settings: dict[str, Any]) -> list[str]:
             else json.dumps(value, default=plain)
         )
 
-    return [f"--{key}={text(value)}" for key, value in settings.items()]
+    flags = [f"--{key}={text(value)}" for key, value in settings.items() if key != "resume"]
+    return flags + ["--resume"] * bool(settings.get("resume"))
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
@@ -108,9 +108,7 @@ def _parser() -> _Parser:
     presets = ", ".join(preset_names())
     parser.add_argument("--config", action="config", help=f"A YAML file or a preset ({presets}); later ones override.")
     parser.add_argument("--out", type=str | None, help="The run folder; by default a new one below ./runs.")
-    parser.add_argument(
-        "--resume", action=jsonargparse.ActionYesNo, nargs="?", default=False, help="Go on with the run in --out."
-    )
+    parser.add_argument("--resume", action="store_true", help="Go on with the run in --out.")
     parser.add_argument("--data", type=Data)
     hints, described = (
         get_type_hints(Recipe),
@@ -118,9 +116,7 @@ def _parser() -> _Parser:
     )
     for field in fields(Recipe):
         default = (
-            field.default
-            if field.default_factory is MISSING
-            else {"class_path": get_import_path(field.default_factory)}
+            field.default if field.default_factory is MISSING else {"class_path": _import_path(field.default_factory)}
         )
         parser.add_argument(f"--{field.name}", type=hints[field.name], default=default, help=described.get(field.name))
     parser.add_argument("--callbacks", type=list[Callback], default=[], help="Further observers of the run.")
@@ -155,6 +151,10 @@ def _with_files_inlined(arguments: Sequence[str], names: list[str]) -> Iterator[
             if len(names) == 1:  # a later file may lean on classes that an earlier one chose
                 raise TorchsegError(f"{path}: {error}") from error
         yield text
+
+
+def _import_path(kind: Any) -> str:
+    return f"{kind.__module__}.{kind.__qualname__}"
 
 
 def _unused_folder(name: str) -> Path:

@@ -150,7 +150,7 @@ class Rounds:
         checkpoints.save(0, fitted)
         return fitted
 
-    def _embed(self, number: int, embedder: Embedder, fitted: dict[str, Any], lexicon: Lexicon) -> Tensor:
+    def _embed(self, label: str, number: int, embedder: Embedder, fitted: dict[str, Any], lexicon: Lexicon) -> Tensor:
         blocks, noise, seed = (
             self.lattice.blocks(BLOCK_SPANS),
             self.recipe.noise * fitted["spread"],
@@ -163,7 +163,7 @@ class Rounds:
             seconds = fitted["seconds_per_span"] * blocks.lengths[missing].sum() / self.team.size
             memory = 4 * BLOCK_SPANS * fitted["dim"] * 4 + self.recipe.chains * len(self.lattice.nodes) * 64
             budget = Budget(len(self.lattice), disk, memory, seconds + self._sampling_seconds(fitted["dim"], lexicon))
-            log.info("Round %d: %s", number, budget)
+            log.info("%s: %s", label, budget)
             require_disk(disk, folder)
             require_memory(memory, "the chains", "use fewer chains or a smaller embedding")
             if not file.exists():
@@ -176,9 +176,7 @@ class Rounds:
 
         with self.team.holding(lambda: self.cache.entry("embeddings", key)) as folder:
             file = EmbeddingFile(folder, blocks, fitted["dim"])
-            file.fill(
-                np.array(self.team.share(self.team.once(prepare)), np.int64), compute, f"Round {number}: embedding"
-            )
+            file.fill(np.array(self.team.share(self.team.once(prepare)), np.int64), compute, f"{label}: embedding")
             self.team.wait()
             return file.open()
 
@@ -208,7 +206,7 @@ class Rounds:
 
         if not all(state and state["sweep"] == len(sampler) for state in saved):
             with self._timed("embedding"):
-                embeddings = self._embed(embedded_in, embedder, fitted, lexicon)
+                embeddings = self._embed(name.capitalize(), embedded_in, embedder, fitted, lexicon)
             with self._timed("sampling"):
                 jobs = []
                 for index in self.team.share(range(self.recipe.chains)):
