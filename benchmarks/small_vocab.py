@@ -21,7 +21,6 @@ def accuracy(corpora: Path, out: Path) -> Table:
     sets = {"digits": digits, "an4-digits": corpora / "an4-digits"}
     sets["digits, slowed by 1.7"] = stretched(digits, 1.7, out / "slow")
     sets["digits, noise at 15 dB"] = noisy(digits, 15, out / "noisy")
-    sets["digits, sped up to 0.65"] = stretched(digits, 0.65, out / "fast")
     runs = train_all(
         {(name, seed): ("small-vocab", path, {"seed": seed}) for name, path in sets.items() for seed in SEEDS}, out
     )
@@ -39,7 +38,6 @@ def stages(corpora: Path, out: Path) -> Table:
         "+ whole-word HMMs": {"refinement.moves": False, "refinement.rotate_speakers": False, "refinement.cycles": 2},
         "+ lexicon moves": {"refinement.rotate_speakers": False},
         "+ speaker rotation (`small-vocab`)": {},
-        "`small-vocab` without the sampler": {"rounds": 0},
     }
     # The whole preset is keyed as in `accuracy`, so that those runs are reused.
     keys = {(step, name): (name, step) if own else (name, 0) for step, own in steps.items() for name in names}
@@ -62,7 +60,7 @@ def embedders(corpora: Path, out: Path) -> Table:
         | {"embedder": "Downsample", "rounds": 1, "lexicon.variance": 0.015, "normalisation.deltas": 0},
     }
     jobs = {
-        (f"{kind} {name}", seed): ("neural", corpora / name, own | {"seed": seed, "chains": 1})
+        (f"{kind} {name}", seed): ("neural", corpora / name, own | {"seed": seed, "chains": 1, "lattice.step": 0.04})
         for name in names
         for kind, own in kinds.items()
         for seed in SEEDS

@@ -20,7 +20,7 @@ from torchseg.runner.folder import RunFolder
     ("flag", "message"),
     [
         ("--sampler.sweps=3", "sweps"),
-        ("--chain_count=3", "chain_count"),
+        ("--chain=3", "--chain=3"),
         ("--lexicon.variance=-1", "variance must be positive"),
         ("--lexicon.variance=0,01", "0,01"),
         ("--lexicon.max_clusters=10000000", "must be 1 to 100000"),
@@ -183,3 +183,9 @@ def test_a_strangers_run_unpickles_nothing(run, tiny, tmp_path):
     torch.save({"format_version": 1, "state": Payload()}, shutil.copytree(run, tmp_path / "run") / "model.pt")
     assert "model.pt" in refusal("segment", tmp_path / "run", tiny / "audio", "--out", tmp_path / "new", "--trust")
     assert not (tmp_path / "unpickled").exists()
+
+
+def test_a_class_keeps_its_own_defaults_when_it_replaces_another():
+    assert parse(["--config=small-vocab", "--data.path=x"]).recipe.embedder.dim == 50
+    assert parse(["--embedder=Downsample", "--data.path=x"]).recipe.embedder.dim == 50
+    assert parse(["--embedder.dim=7", "--embedder=Downsample", "--data.path=x"]).recipe.embedder.dim == 7

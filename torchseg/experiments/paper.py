@@ -170,7 +170,7 @@ def _set_rows(sets: list[dict[str, Any]]) -> list[list[str]]:
 
 def _variance_figures(runs: _Runs, own_dim: int) -> dict[str, Any]:
     def curve(clusters: int, dim: int) -> list[float]:
-        settings = {"lexicon.max_clusters": clusters, "chains": 2} | (
+        settings = {"lexicon.max_clusters": clusters, "chains": 1} | (
             {} if dim == own_dim else {"weights": runs.with_dim(dim)}
         )
         names = {variance: f"k{clusters}-d{dim}-variance{variance}" for variance in VARIANCES}

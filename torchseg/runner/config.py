@@ -20,6 +20,12 @@ from torchseg.text import read_text
 _PACKAGE = Path(__file__).parents[1]
 PRESETS = _PACKAGE / "presets" if (_PACKAGE / "presets").is_dir() else _PACKAGE.parent / "configs"
 RECIPE_KEYS = [field.name for field in fields(Recipe)]
+# Given as flags: as parser defaults, their own default settings would pass on to a class that replaces them.
+_DEFAULT_CLASSES = [
+    f"--{field.name}={field.default_factory.__name__}"
+    for field in fields(Recipe)
+    if field.default_factory is not MISSING
+]
 
 
 @dataclass
@@ -57,7 +63,7 @@ def parse(arguments: Sequence[str]) -> Config:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # for the user's own classes; last, so that it shadows no package
     parser, names = _parser(), list[str]()
-    parsed = parser.parse_args(list(_with_files_inlined(arguments, names)))
+    parsed = parser.parse_args([*_DEFAULT_CLASSES, *_with_files_inlined(arguments, names)])
     require(parsed.data.path, "name the speech with --data.path")
     for key in ("path", "alignments", "transcripts"):
         if parsed.data[key] and parsed.data[key] != DEMO:
@@ -104,7 +110,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 
 def _parser() -> _Parser:
-    parser = _Parser(prog="torchseg train", description="Find the words in untranscribed speech.")
+    parser = _Parser(prog="torchseg train", description="Find the words in untranscribed speech.", allow_abbrev=False)
     presets = ", ".join(preset_names())
     parser.add_argument("--config", action="config", help=f"A YAML file or a preset ({presets}); later ones override.")
     parser.add_argument("--out", type=str | None, help="The run folder; by default a new one below ./runs.")
@@ -115,9 +121,7 @@ def _parser() -> _Parser:
         dict(re.findall(r"^ {8}(\w+): (.+)$", Recipe.__doc__ or "", re.MULTILINE)),
     )
     for field in fields(Recipe):
-        default = (
-            field.default if field.default_factory is MISSING else {"class_path": _import_path(field.default_factory)}
-        )
+        default = None if field.default is MISSING else field.default
         parser.add_argument(f"--{field.name}", type=hints[field.name], default=default, help=described.get(field.name))
     parser.add_argument("--callbacks", type=list[Callback], default=[], help="Further observers of the run.")
     parser.add_argument("--hardware", type=Hardware)
@@ -146,7 +150,7 @@ def _with_files_inlined(arguments: Sequence[str], names: list[str]) -> Iterator[
         require(path.is_file(), f"--config {names[-1]}: neither a file nor a preset ({', '.join(preset_names())})")
         text = f"--config={json.dumps(read_yaml(path), default=str)}"
         try:
-            _parser().parse_args([text])
+            _parser().parse_args([*_DEFAULT_CLASSES, text])
         except TorchsegError as error:
             if len(names) == 1:  # a later file may lean on classes that an earlier one chose
                 raise TorchsegError(f"{path}: {error}") from error
