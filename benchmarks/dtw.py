@@ -81,10 +81,8 @@ def main() -> None:
         "mean_16_bit_error": float(error.mean()),
     }
     if options.device != "cpu":
-        frames, references = (
-            frames.to(options.device),
-            References(references.frames.to(options.device), references.lengths),
-        )
+        frames = frames.to(options.device)
+        references = References(references.frames.to(options.device), references.lengths)
         own = best_time(lambda: dtw(frames, spans, references).sum().item())
         generic = best_time(lambda: dtw(frames, spans, references, backend=antidiagonal.solve).sum().item())
         results |= {"device_lattice_ratio": peer_seconds / own, "device_over_torch_back_end": generic / own}

@@ -74,10 +74,8 @@ def slice_means(frames: Tensor, spans: Spans, slices: int) -> Tensor:
     """The means of equal parts of each span, as (span, slice, feature). A frame on an edge is shared."""
     if np.ptp(spans.end) > 2 * spans.lengths.sum():  # scattered spans: leave out what lies between them
         whole = Spans(np.floor(spans.start).astype(np.int64), np.ceil(spans.end).astype(np.int64).clip(max=len(frames)))
-        frames, spans = (
-            frames[torch.as_tensor(whole.rows())],
-            spans.shifted(Spans.adjacent(whole.lengths).start - whole.start),
-        )
+        frames = frames[torch.as_tensor(whole.rows())]
+        spans = spans.shifted(Spans.adjacent(whole.lengths).start - whole.start)
     first = int(spans.start.min())
     frames = frames[first : math.ceil(spans.end.max())]
     totals = torch.nn.functional.pad(frames.T, (1, 0)).cumsum(1).T.contiguous()  # sums along rows are far faster

@@ -74,10 +74,8 @@ def test_an4_is_force_aligned(demo, tmp_path):
     (tmp_path / "etc").mkdir()
     (tmp_path / "etc" / "an4_train.transcription").write_text("".join(lines))
     cli("prepare", "an4-digits", "--source", tmp_path, "--out", tmp_path / "out")
-    found, true = (
-        read_alignments(tmp_path / "out" / "words.wrd"),
-        demo.words[np.isin(demo.words.utterance, [u.id for u in chosen[:3]])],
-    )
+    found = read_alignments(tmp_path / "out" / "words.wrd")
+    true = demo.words[np.isin(demo.words.utterance, [u.id for u in chosen[:3]])]
     assert found.cluster.tolist() == true.cluster.tolist() and np.median(abs(found.start - true.start)) < 0.06
     assert list(Corpus.find(tmp_path / "out" / "audio").by_id()) == ["m1/an0", "m1/an1", "m1/an2"]
 

@@ -47,10 +47,8 @@ def test_is_chosen_on_cuda():
 @needs_cuda
 def test_equals_a_double_loop_on_cuda():
     frames, spans, references = ragged_case(0, spans=200, longest=40, frames=300)
-    costs, case = (
-        expected(frames, spans, references),
-        (frames.cuda(), spans, References(references.frames.cuda(), references.lengths)),
-    )
+    costs = expected(frames, spans, references)
+    case = (frames.cuda(), spans, References(references.frames.cuda(), references.lengths))
     np.testing.assert_allclose(dtw(*case).cpu(), costs, atol=1e-4)
     found = dtw(*case, projection=Projection(1.0, torch.eye(37).cuda()))
     np.testing.assert_allclose(found.cpu(), np.exp(-(costs**2) / 2), atol=1e-4)

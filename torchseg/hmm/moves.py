@@ -21,6 +21,7 @@ from torchseg.spans import Spans, slice_means
 
 _PARTNERS = 3  # nearest words tried for a merge
 _ACROSS_VOICES = 1.0  # a merge may lose this much more, relative to its due, when judged across voices
+_GROUPS_TRIED = 8  # of a word's speakers, those with the most tokens
 _MIN_GROUP = 8  # tokens; fewer say too little to be split off or moved together
 _JOIN_GAP = 8  # frames of silence allowed between pieces, as in the closure of a stop
 
@@ -91,10 +92,8 @@ class Moves:
 
         def proposals(word: Word) -> Iterator[Move]:
             everyone = np.ones(len(word), bool)
-            for group, within in [
-                (everyone, True),
-                *((group, False) for group in [everyone, *self._speaker_groups(word)]),
-            ]:
+            groups = [everyone, *self._speaker_groups(word)]
+            for group, within in [(everyone, True), *((group, False) for group in groups)]:
                 if halves := self._halves(word, group, within):
                     leaving = min(halves, key=lambda half: (word.scores / word.tokens.lengths)[half].mean())
                     move = self._move("split", [word], [word.tokens[leaving], word.tokens[~leaving]])
@@ -114,12 +113,8 @@ class Moves:
                 speaker = self.trainer.folds[word.tokens.start[group][0]] // 2
                 own = _templates([self.trainer.train(word.tokens[group]).pooled])
                 others = [other for other in words if other is not word]
-                costs = dtw(
-                    own.frames,
-                    Spans.adjacent(own.lengths),
-                    _templates([w.means[2 * speaker] for w in others]),
-                    quantise=True,
-                )
+                templates = _templates([other.means[2 * speaker] for other in others])
+                costs = dtw(own.frames, Spans.adjacent(own.lengths), templates, quantise=True)
                 target = others[int(costs.argmin())]
                 yield self._move("transfer", [word, target], [word.tokens[~group], target.tokens + word.tokens[group]])
                 theirs = self.trainer.folds[target.tokens.start] // 2 == speaker
@@ -147,9 +142,8 @@ class Moves:
                         *(tokens[left & (labels == w)] for w in (a, b)),
                     ]
                     move = self._move("join", [words[a], words[b]], parts)
-                    move.gain += self.weight * (
-                        xlogy(len(tokens), len(tokens)) - xlogy(len(tokens) - count, len(tokens) - count)
-                    )
+                    before, after = len(tokens), len(tokens) - count  # the unigram's total changes too
+                    move.gain += self.weight * (xlogy(before, before) - xlogy(after, after))
                     yield move
 
         return self._apply(words, proposals())
@@ -173,10 +167,8 @@ class Moves:
     def _speaker_groups(self, word: Word) -> list[np.ndarray]:
         speakers = self.trainer.folds[word.tokens.start] // 2
         sizes = np.bincount(speakers)
-        large = [
-            speaker for speaker in np.argsort(-sizes, kind="stable")[:8] if _MIN_GROUP <= sizes[speaker] < len(word)
-        ]
-        return [speakers == speaker for speaker in large]
+        largest = np.argsort(-sizes, kind="stable")[:_GROUPS_TRIED]
+        return [speakers == speaker for speaker in largest if _MIN_GROUP <= sizes[speaker] < len(word)]
 
     def _halves(self, word: Word, group: np.ndarray, within_speakers: bool = False) -> list[np.ndarray]:
         """Masks from two-means on some of a word's tokens, or nothing if a half would be too small."""

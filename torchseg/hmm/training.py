@@ -35,9 +35,8 @@ class Training:
 
     def retrain(self) -> None:
         """Decode everything, then estimate the speakers' rotations, the covariance and the models again."""
-        pieces, labels, scores, _ = self.loop(self.words).decode(
-            self.trainer.observations, self.trainer.folds, self.regions
-        )
+        loop = self.loop(self.words)
+        pieces, labels, scores, _ = loop.decode(self.trainer.observations, self.trainer.folds, self.regions)
         require((labels != SILENCE).any(), "the HMMs found nothing but silence; there may be too little speech")
         frames = self.trainer.observations[self.regions.rows()]
         total = scores.sum(dtype=float) - np.square(frames).sum(dtype=float) / 2
@@ -51,11 +50,10 @@ class Training:
 
     def change_lexicon(self, weight: float, max_words: int, join_share: float) -> list[Move]:
         """`weight` is relative to what a word's model gains for an average token, so it suits any noise level."""
-        judge, adapted = (replace(self.trainer, adaptation=weight) for weight in _JUDGING_ADAPTATIONS)
+        judge, adapted = (replace(self.trainer, adaptation=own) for own in _JUDGING_ADAPTATIONS)
         words = [judge.train(word.tokens) for word in self.words]
-        moves = Moves(
-            judge, adapted, weight * max(float(np.concatenate([word.scores for word in words]).mean()), 1), max_words
-        )
+        average = float(np.concatenate([word.scores for word in words]).mean())
+        moves = Moves(judge, adapted, weight * max(average, 1), max_words)
         words = moves.join(words, self.regions, join_share)
         words = moves.drop(moves.transfer(moves.merge(moves.split(words))), self.loop)
         self.words = [self.trainer.train(word.tokens) for word in words]

@@ -116,10 +116,8 @@ def _parser() -> _Parser:
     parser.add_argument("--out", type=str | None, help="The run folder; by default a new one below ./runs.")
     parser.add_argument("--resume", action="store_true", help="Go on with the run in --out.")
     parser.add_argument("--data", type=Data)
-    hints, described = (
-        get_type_hints(Recipe),
-        dict(re.findall(r"^ {8}(\w+): (.+)$", Recipe.__doc__ or "", re.MULTILINE)),
-    )
+    hints = get_type_hints(Recipe)
+    described = dict(re.findall(r"^ {8}(\w+): (.+)$", Recipe.__doc__ or "", re.MULTILINE))
     for field in fields(Recipe):
         default = None if field.default is MISSING else field.default
         parser.add_argument(f"--{field.name}", type=hints[field.name], default=default, help=described.get(field.name))

@@ -151,11 +151,9 @@ class Rounds:
         return fitted
 
     def _embed(self, label: str, number: int, embedder: Embedder, fitted: dict[str, Any], lexicon: Lexicon) -> Tensor:
-        blocks, noise, seed = (
-            self.lattice.blocks(BLOCK_SPANS),
-            self.recipe.noise * fitted["spread"],
-            self.seed(_NOISE, number),
-        )
+        blocks = self.lattice.blocks(BLOCK_SPANS)
+        noise = self.recipe.noise * fitted["spread"]
+        seed = self.seed(_NOISE, number)
         key = fingerprint(self._inputs, self.recipe.embedder_of(number), fitted["state"], noise, seed, on_sphere)
 
         def prepare() -> list[int]:

@@ -51,10 +51,8 @@ def run(config: Config) -> None:
         callbacks = [metrics, TensorBoard(folder.path / "tensorboard", corpus, scorer), *config.callbacks]
         for callback in callbacks:
             stack.callback(callback.on_end)
-        rounds, results = (
-            Rounds(recipe, speech, lattice, folder, cache, team, callbacks),
-            Results(corpus, speech, normalisation),
-        )
+        rounds = Rounds(recipe, speech, lattice, folder, cache, team, callbacks)
+        results = Results(corpus, speech, normalisation)
 
         def announce(stage: Stage) -> None:
             results.stages.append(stage)
@@ -110,10 +108,8 @@ def _refine(
         saved = {"state": hmms.state_dict(), "tokens": columns, "history": history}
         checkpoints.save(0, saved)
     start, end, clusters, scores = (column.numpy() for column in saved["tokens"])
-    tokens, seconds = (
-        speech.segmentation(Spans(start, end), clusters, scores),
-        {"refinement": time.perf_counter() - began},
-    )
+    tokens = speech.segmentation(Spans(start, end), clusters, scores)
+    seconds = {"refinement": time.perf_counter() - began}
     return Stage(
         "refinement", first_step + len(saved["history"]), [tokens], [saved["history"]], seconds=seconds
     ), saved["state"]

@@ -58,11 +58,9 @@ class Initialisation:
         graph, found = lattice.graph, []
         seeds = _seed_weights(speech.spans(terms), len(speech.frames), lattice.frame_rate) if terms else None
         for stretch, (low, high) in enumerate(lattice.stretches):
-            first, last, weights = (
-                lattice.first_node[stretch],
-                lattice.first_node[stretch + 1] - 1,
-                np.zeros(high - low),
-            )
+            first = lattice.first_node[stretch]
+            last = lattice.first_node[stretch + 1] - 1
+            weights = np.zeros(high - low)
             if seeds is not None:
                 spans = lattice.spans(np.arange(low, high))
                 weights = seeds[spans.end]
