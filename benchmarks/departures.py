@@ -58,12 +58,6 @@ def main() -> None:
         "half the references": {"embedder.references_per_second": 1.0, "embedder.neighbours": 50},
         "half the corpus": {"embedder.neighbours": 50},
         "true words as references (cheats)": oracle,
-        "downsampling instead of eigenmaps": {
-            "embedder": "Downsample",
-            "embedder.dim": 50,
-            "rounds": 1,
-            "final_lexicon.variance": 0.01,
-        },
     }
     corpora = dict.fromkeys(changes, options.corpus) | {
         "half the corpus": subset(options.corpus, files_of(options.corpus)[::2], options.out / "half")

@@ -7,7 +7,7 @@ normalisation:
   init_args: {warp: true}
 lattice:
   class_path: torchseg.lattice.Landmarks
-  init_args: {min_duration: 0.08, dip: 0.16, change: null, dip_weight: 200}
+  init_args: {min_duration: 0.08, dip: 0.16, change: null, dip_weight: 800}
 embedder:
   class_path: torchseg.embedders.Downsample
   init_args: {dim: 32}
@@ -24,6 +24,6 @@ sampler:
       init_args: {weight: 30}
 refinement:  # kept only where the vocabulary proves small enough for whole-word HMMs
   class_path: torchseg.hmm.HMMRefinement
-  init_args: {max_words: 200, lexicon_weight: 0.06, join_share: 0.4, min_fit: 1.06, cycles: 5}
+  init_args: {max_words: 200, lexicon_weight: 0.06, join_share: 0.4, min_fit: 1.125, cycles: 5}
 rounds: 1
 chains: 1
