@@ -48,7 +48,8 @@ def parts(corpora: Path, out: Path) -> Table:
         "no preference for dips": {"lattice.dip_weight": 0},
         "a finite GMM of 500 clusters": finite,
         "a bigram prior": {"sampler": "BigramSampler"},
-        "k-means with 500 clusters": k_means | {"lattice.dip_weight": 11},  # its scores are 2 x variance times the GMM's
+        "k-means with 500 clusters": k_means
+        | {"lattice.dip_weight": 11},  # its scores are 2 x variance times the GMM's
     }
     sets = two_corpora(corpora, out)
     jobs = {

@@ -92,3 +92,4 @@ def test_the_upper_bound_holds_and_new_speech_is_decoded_alike(demo):
 def test_it_gives_up_where_words_fit_too_little(demo):
     assert list(HMMRefinement(min_fit=1.06, cycles=1, moves=False).fit(demo.speech, demo.words))
     assert not list(HMMRefinement(min_fit=1.06, max_words=2).fit(demo.speech, demo.words))
+    assert not list(HMMRefinement(min_share=0.5, max_words=3).fit(demo.speech, demo.words))

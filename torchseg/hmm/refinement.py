@@ -41,6 +41,7 @@ class HMMRefinement(Fitted):
         min_fit: give up, and keep the sampler's result, if after the first cycle the word models gain less per
             frame than this many times what a plain mixture of Gaussians gains. So few words then cannot
             describe the speech.
+        min_share: give up at once if the `max_words` largest clusters hold less than this share of the tokens.
     """
 
     basis: Tensor
@@ -63,15 +64,16 @@ class HMMRefinement(Fitted):
         min_pause: float = 0.15,
         join_share: float = 0.8,
         min_fit: float = 0.0,
+        min_share: float = 0.0,
     ) -> None:
         super().__init__("basis", "whitening", "means", "sizes", "entry", "silence")
         require_positive(cycles=cycles, max_words=max_words, state_duration=state_duration)
         require_positive(language_weight=language_weight, lexicon_weight=lexicon_weight, adaptation=adaptation)
         require_non_negative(min_pause=min_pause, min_fit=min_fit)
-        require_share(join_share=join_share)
+        require_share(join_share=join_share, min_share=min_share)
         self.cycles, self.moves, self.max_words, self.state_duration = cycles, moves, max_words, state_duration
         self.language_weight, self.lexicon_weight = language_weight, lexicon_weight
-        self.rotate_speakers = rotate_speakers
+        self.rotate_speakers, self.min_share = rotate_speakers, min_share
         self.adaptation, self.min_pause, self.join_share, self.min_fit = adaptation, min_pause, join_share, min_fit
 
     def fit(self, speech: Speech, start: Segmentation) -> Iterator[tuple[Segmentation, float]]:
@@ -79,13 +81,16 @@ class HMMRefinement(Fitted):
 
         Yields nothing if it gives up.
         """
+        common = start[np.sort(np.concatenate(list(start.by_cluster().values())[: self.max_words]))]
+        if len(common) < self.min_share * len(start):
+            log.info("The %d largest clusters hold too few of the tokens for whole-word models", self.max_words)
+            return
         basis, regions = principal_basis(speech), regions_of(speech)
         folds, state_frames = folds_of(speech, regions), self.state_duration * speech.frame_rate * speech.pace
         trainer = WordTrainer(observe(speech, basis), folds, int(folds.max()) // 2 + 1, state_frames, self.adaptation)
         quiet = np.setdiff1d(regions.rows(), speech.stretches.rows())
         training = Training(trainer, regions, quiet, self.language_weight, self.rotate_speakers)
-        start = start[np.sort(np.concatenate(list(start.by_cluster().values())[: self.max_words]))]
-        training.train(speech.spans(start), start.cluster)
+        training.train(speech.spans(common), common.cluster)
         for cycle in range(self.cycles + 1):
             for _ in range(_PASSES):
                 training.retrain()

@@ -100,7 +100,9 @@ def _refine(
             for callback in callbacks:
                 callback.on_step(Step("refinement", 0, first_step + len(history), tokens, history[-1]))
         if not history:
-            require(results.last_round, "the refinement gave up, and there were no rounds; lower its min_fit")
+            require(
+                results.last_round, "the refinement gave up, and there were no rounds; lower its min_fit and min_share"
+            )
             log.info("Keeping the sampler's lexicon")
             return None
         spans = speech.spans(tokens)
