@@ -24,6 +24,6 @@ sampler:
       init_args: {weight: 30}
 refinement:  # kept only where the vocabulary proves small enough for whole-word HMMs
   class_path: torchseg.hmm.HMMRefinement
-  init_args: {max_words: 200, lexicon_weight: 0.06, join_share: 0.4, min_fit: 1.09, min_share: 0.43, cycles: 5}
+  init_args: {max_words: 200, lexicon_weight: 0.06, join_share: 0.4, min_fit: 1.11, min_share: 0.43, cycles: 5}
 rounds: 1
 chains: 1

@@ -18,7 +18,8 @@ Result = TypeVar("Result")
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first call, and cache beside the source or, where that is read-only, in the user's cache."""
-    options = {"nogil": True, "error_model": "numpy"} | options
+    options.setdefault("nogil", True)
+    options.setdefault("error_model", "numpy")
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:

@@ -22,9 +22,7 @@ PRESETS = _PACKAGE / "presets" if (_PACKAGE / "presets").is_dir() else _PACKAGE.
 RECIPE_KEYS = [field.name for field in fields(Recipe)]
 # Given as flags: as parser defaults, their own default settings would pass on to a class that replaces them.
 _DEFAULT_CLASSES = [
-    f"--{field.name}={field.default_factory.__name__}"
-    for field in fields(Recipe)
-    if field.default_factory is not MISSING
+    f"--{f.name}={f.default_factory.__name__}" for f in fields(Recipe) if isinstance(f.default_factory, type)
 ]
 
 
