@@ -21,9 +21,8 @@ _PACKAGE = Path(__file__).parents[1]
 PRESETS = _PACKAGE / "presets" if (_PACKAGE / "presets").is_dir() else _PACKAGE.parent / "configs"
 RECIPE_KEYS = [field.name for field in fields(Recipe)]
 # Given as flags: as parser defaults, their own default settings would pass on to a class that replaces them.
-_DEFAULT_CLASSES = [
-    f"--{f.name}={f.default_factory.__name__}" for f in fields(Recipe) if isinstance(f.default_factory, type)
-]
+_FACTORIES: dict[str, Any] = {field.name: field.default_factory for field in fields(Recipe)}
+_DEFAULT_CLASSES = [f"--{key}={kind.__name__}" for key, kind in _FACTORIES.items() if kind is not MISSING]
 
 
 @dataclass
