@@ -48,6 +48,20 @@ def test_a_whole_lattice_over_many_pieces_agrees_between_back_ends():
     assert 0 < (dtw(*case, quantise=True) - exact).abs().max() < 2e-3
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_tables_may_begin_and_end_anywhere_in_a_band(seed):
+    case = ragged_case(seed, spans=150, references=3, longest=2 + 5 * seed, frames=40 + 30 * seed)
+    np.testing.assert_allclose(dtw(*case), expected(*case), atol=2e-6)
+    np.testing.assert_allclose(dtw(*case, quantise=True), expected(*case), atol=2e-3)
+
+
+def test_the_number_of_threads_changes_no_bit(monkeypatch):
+    case, projection = ragged_case(5, spans=400, frames=200), Projection(0.4, torch.randn(37, 3))
+    alone = [dtw(*case, quantise=True, projection=own) for own in (None, projection)]
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 7)
+    assert all(map(torch.equal, alone, [dtw(*case, quantise=True, projection=own) for own in (None, projection)]))
+
+
 @pytest.mark.parametrize("length", [100, 509, 510, 3000])
 def test_16_bits_never_overflow(length):
     frames = torch.ones(length, 2)
@@ -74,7 +88,7 @@ import numpy as np, torch
 from numba.core.registry import cpu_target
 from tests.dtw.oracle import expected, ragged_case
 from torchseg.dtw import Projection, dtw
-case = ragged_case(4)
+case = ragged_case(4, spans=100)
 costs = expected(*case)
 np.testing.assert_allclose(dtw(*case), costs, atol=2e-6)
 found = dtw(*case, quantise=True, projection=Projection(1.0, torch.eye(37)))

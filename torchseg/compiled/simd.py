@@ -81,6 +81,21 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     return types.void(array, types.intp, vector), emit
 
 
+@intrinsic(prefer_literal=True)
+def registers(_: Any, vector: Any, count: Any) -> Any:
+    """`count` copies of a vector, to index like a list. Loops of fixed length over them leave them in registers."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        copies = cgutils.alloca_once(builder, args[0].type, count.literal_value)
+        for index in range(count.literal_value):
+            builder.store(args[0], builder.gep(copies, [_INT(index)]))
+        return copies
+
+    return types.CPointer(vector)(vector, count), emit
+
+
 @intrinsic
 def like(_: Any, vector: Any, scalar: Any) -> Any:
     """A vector of the same type with `scalar` in every lane."""
@@ -115,6 +130,25 @@ def where_equal(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered("==", args[0], args[1]), args[2], args[3])
 
     return then(a, b, then, otherwise), emit
+
+
+@intrinsic
+def transpose(_: Any, square: Any) -> Any:
+    """Swap rows and lanes, in place, of as many `registers` as each has lanes, which must be a power of two."""
+    size = square.dtype.lanes
+    zipped = [lane // 2 + lane % 2 * size for lane in range(2 * size)]
+    halves = [ir.Constant(ir.VectorType(_INT, size), half) for half in (zipped[:size], zipped[size:])]
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        places = [builder.gep(args[0], [_INT(row)]) for row in range(size)]
+        rows = [builder.load(place) for place in places]
+        for _ in range(size.bit_length() - 1):  # each riffle rotates the bits of (row, lane) by one
+            pairs = zip(rows[: size // 2], rows[size // 2 :], strict=True)
+            rows = [builder.shuffle_vector(a, b, half) for a, b in pairs for half in halves]
+        for row, place in zip(rows, places, strict=True):
+            builder.store(row, place)
+
+    return types.void(square), emit
 
 
 def _binary(on_floats: Callable[..., Any], on_integers: Callable[..., Any]) -> Any:

@@ -1,5 +1,6 @@
 """DTW for CPUs: lays the references across vector lanes and deals pieces of the spans to threads."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,11 @@ from torch import Tensor
 
 from torchseg.compiled import thread_map
 from torchseg.compiled.simd import aligned
-from torchseg.dtw.cpu_kernels import DIMS, LANES, ROWS, align_piece
+from torchseg.dtw.cpu_kernels import LANES, ROWS, SQUARE, align_piece
 from torchseg.dtw.problem import Problem, References
 from torchseg.spans import Spans, runs
 
-_PIECE_SPANS, _PIECE_STARTS = 4096, 128  # a piece's costs and projections stay in the second-level cache
+_PIECES_PER_THREAD, _PIECE_SPANS = 3, 2**14  # at least, so that threads end together; at most, to bound memory
 _COARSEST_SCALE = 32  # with fewer steps per unit of distance, 16 bits are not worth their error
 
 
@@ -46,9 +47,11 @@ def _number_format(problem: Problem) -> tuple[float, np.ndarray]:
     return 1.0, np.array([np.inf], np.float32)
 
 
-def _pieces(groups: Spans) -> Spans:
-    """Ranges of starts, each small enough for the cache."""
-    return runs(groups.start // _PIECE_SPANS + np.arange(len(groups)) // _PIECE_STARTS)
+def _pieces(heights: np.ndarray, spans: int) -> Spans:
+    """Ranges of tables with equal work. They are few, since neighbours repeat the distances where they overlap."""
+    threads = torch.get_num_threads()
+    count = threads * max(_PIECES_PER_THREAD, math.ceil(spans / _PIECE_SPANS / threads))
+    return runs((heights.cumsum() - heights) * count // heights.sum())
 
 
 def solve(problem: Problem) -> Tensor:
@@ -57,11 +60,11 @@ def solve(problem: Problem) -> Tensor:
         references.layouts["lanes"] = _lay_out(references)
     layout = references.layouts["lanes"]
     scale, no_path = _number_format(problem)
-    frames = np.pad(problem.frames.numpy() * np.float32(scale), ((0, 2 * ROWS), (0, 0)))
+    frames = np.pad(problem.frames.numpy() * np.float32(scale), ((0, ROWS), (0, 0)))
     weights, width = None, 1.0
     if projection:
         dim, width = projection.weights.shape[1], projection.width
-        padded = np.pad(projection.weights.float().numpy(), ((0, 1), (0, -dim % DIMS)))  # row -1: spare lanes
+        padded = np.pad(projection.weights.float().numpy(), ((0, 1), (0, -dim % SQUARE)))  # row -1: spare lanes
         weights = aligned(layout.order.size * padded.shape[1], padded).reshape(*layout.order.shape, -1)
         weights[:] = padded[layout.order]
         result = aligned(len(spans) * padded.shape[1], padded).reshape(len(spans), -1)
@@ -76,5 +79,5 @@ def solve(problem: Problem) -> Tensor:
         tables = starts[first:last], edges[first : last + 1], ends
         align_piece(frames, tables, tuple(layout), scale, no_path, double, width, weights, result)
 
-    thread_map(align, _pieces(groups))
+    thread_map(align, _pieces(spans[groups.end - 1].lengths, len(spans)))
     return torch.from_numpy(result[:, :dim] if projection else result.T)

@@ -1,8 +1,8 @@
 """The compiled DTW kernel. Each vector lane holds another reference.
 
-Time advances ROWS frames at a step. Their distances to a block of references are computed once, into a ring
-that stays in the first-level cache, and every table that is open at that time then grows by ROWS rows held
-in registers. Of each table only its newest row is kept.
+Time advances by bands of ROWS frames. A band's distances to a block of references are computed once and stay
+in the first-level cache, and every table that is open at that time then grows by the band's rows, held in
+registers. Of each table only its newest row is kept.
 
 `tables` is (starts, edges, ends): table t begins at frame `starts[t]` and serves the spans
 `edges[t]:edges[t + 1]`, whose `ends` rise. `double` and `weights` may be None, which Numba resolves while
@@ -12,77 +12,76 @@ compiling.
 import numpy as np
 
 from torchseg.compiled import inner, kernel
-from torchseg.compiled.simd import Vec, aligned, exp, fma, like, load, minimum, store, to_float, where_equal
+from torchseg.compiled.simd import (
+    Vec,
+    aligned,
+    exp,
+    fma,
+    like,
+    load,
+    minimum,
+    registers,
+    store,
+    to_float,
+    transpose,
+    where_equal,
+)
 
 LANES = 32  # references per vector
-ROWS = 4
-RING = 2 * ROWS
-DIMS = 16  # projected dimensions per vector
+ROWS = 4  # more are no faster with AVX-512, and spill AVX2's registers
+SQUARE = 16  # floats in a cache line: costs are transposed, and dimensions projected, this many at a time
+SHARING = 8  # spans projected with each load of weights
 
 Tables = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @inner
-def _distances(frames: np.ndarray, time: int, block: np.ndarray, columns: int, scale: float, ring: np.ndarray) -> None:
-    size, stride = frames.shape[1], columns * LANES
-    one = like(load(block, 0, LANES), scale)
+def _distances(frames: np.ndarray, time: int, block: np.ndarray, columns: int, scale: float, band: np.ndarray) -> None:
+    """Fill the (column, row, lane) `band` for ROWS frames from `time`."""
+    size, one = frames.shape[1], like(load(block, 0, LANES), scale)
     for column in range(columns):
-        d0 = d1 = d2 = d3 = one
+        distances = registers(one, ROWS)
         for feature in range(size):
             negated = load(block, (column * size + feature) * LANES, LANES)
-            d0 = fma(negated, like(one, frames[time, feature]), d0)
-            d1 = fma(negated, like(one, frames[time + 1, feature]), d1)
-            d2 = fma(negated, like(one, frames[time + 2, feature]), d2)
-            d3 = fma(negated, like(one, frames[time + 3, feature]), d3)
-        store(ring, time % RING * stride + column * LANES, d0)
-        store(ring, (time + 1) % RING * stride + column * LANES, d1)
-        store(ring, (time + 2) % RING * stride + column * LANES, d2)
-        store(ring, (time + 3) % RING * stride + column * LANES, d3)
-
-
-@inner
-def _cell(above: Vec, left: Vec, corner: Vec, distance: Vec, double: bool | None) -> Vec:
-    if double is not None:
-        corner = corner + distance
-    return minimum(minimum(corner, left), above) + distance
+            for row in range(ROWS):
+                distances[row] = fma(negated, like(one, frames[np.uint64(time + row), feature]), distances[row])
+        for row in range(ROWS):
+            store(band, (column * ROWS + row) * LANES, distances[row])
 
 
 @inner
 def _grow(
     newest: np.ndarray,
     at: int,
-    ring: np.ndarray,
-    time: int,
+    band: np.ndarray,
+    first: int,
+    rows: int,
     corner: Vec,
     no_path: Vec,
     lengths: np.ndarray,
     edge: np.ndarray,
     double: bool | None,
 ) -> None:
-    """Add ROWS rows to the table whose newest row is at `at`, leaving each lane's last column in `edge`."""
-    shortest, columns, length = int(lengths[0]), int(lengths[LANES - 1]), load(lengths, 0, LANES)
-    stride = columns * LANES
-    r0, r1 = time % RING * stride, (time + 1) % RING * stride
-    r2, r3 = (time + 2) % RING * stride, (time + 3) % RING * stride
-    c0 = c1 = c2 = c3 = e0 = e1 = e2 = e3 = no_path
-    done = 0
-    for stop in range(shortest, columns + 1):
+    """Add rows of the band to the table whose newest row is at `at`, leaving each lane's last column in `edge`.
+
+    `rows` must be a constant, so that the loops over it unroll.
+    """
+    left, length, done = registers(no_path, ROWS), load(lengths, 0, LANES), 0
+    for stop in range(int(lengths[0]), int(lengths[LANES - 1]) + 1):
         for column in range(done, stop):
-            here = column * LANES
-            above = load(newest, at + here, LANES)
-            n0 = _cell(above, c0, corner, load(ring, r0 + here, LANES), double)
-            n1 = _cell(n0, c1, c0, load(ring, r1 + here, LANES), double)
-            n2 = _cell(n1, c2, c1, load(ring, r2 + here, LANES), double)
-            n3 = _cell(n2, c3, c2, load(ring, r3 + here, LANES), double)
-            store(newest, at + here, n3)
-            corner, c0, c1, c2, c3 = above, n0, n1, n2, n3
-        done, reached = stop, like(length, stop)
-        e0, e1 = where_equal(length, reached, c0, e0), where_equal(length, reached, c1, e1)
-        e2, e3 = where_equal(length, reached, c2, e2), where_equal(length, reached, c3, e3)
-    store(edge, 0, e0)
-    store(edge, LANES, e1)
-    store(edge, 2 * LANES, e2)
-    store(edge, 3 * LANES, e3)
+            cell = load(newest, at + column * LANES, LANES)
+            diagonal, corner = corner, cell
+            for row in range(rows):
+                distance = load(band, (column * ROWS + first + row) * LANES, LANES)
+                if double is not None:
+                    diagonal = diagonal + distance
+                cell = minimum(minimum(diagonal, left[row]), cell) + distance
+                diagonal, left[row] = left[row], cell
+            store(newest, at + column * LANES, cell)
+        done = stop
+        for row in range(rows):
+            place = (first + row) * LANES
+            store(edge, place, where_equal(length, like(length, stop), left[row], load(edge, place, LANES)))
 
 
 @inner
@@ -99,31 +98,35 @@ def _align_block(
 ) -> None:
     """Fill `sums` with the (span, lane) path sums against one block of references."""
     starts, edges, ends = tables
-    newest, ring, edge, pending, slots = scratch
+    newest, band, edge, pending, slots = scratch
     columns = int(lengths[LANES - 1])
-    no_path = like(load(ring, 0, LANES), no_path_value[0])
+    no_path = like(load(band, 0, LANES), no_path_value[0])
     oldest = opened = time = 0
     while oldest < len(starts):
         if oldest == opened:
             time = starts[oldest]
-        _distances(frames, time, block, columns, scale, ring)
+        _distances(frames, time, block, columns, scale, band)
         while opened < len(starts) and starts[opened] < time + ROWS:
             for column in range(columns):
                 store(newest, ((opened & (slots - 1)) * columns + column) * LANES, no_path)
             pending[opened] = edges[opened]  # the table's first span without a cost
             opened += 1
-        for row in range(time - ROWS + 1, time + 1):  # tables in step with each other read the same distances
-            for table in range(oldest, opened):
-                height, span = row - starts[table], pending[table]
-                if height & (ROWS - 1) or height < 0 or span == edges[table + 1]:
-                    continue
-                corner = no_path if height else like(no_path, 0)
-                at = (table & (slots - 1)) * columns * LANES
-                _grow(newest, at, ring, row, corner, no_path, lengths, edge, double)
-                while span < edges[table + 1] and ends[span] <= row + ROWS:
-                    store(sums, (span - edges[0]) * LANES, load(edge, (ends[span] - row - 1) * LANES, LANES))
-                    span += 1
-                pending[table] = span
+        for table in range(oldest, opened):
+            span, late, at = pending[table], starts[table] - time, (table & (slots - 1)) * columns * LANES
+            if span == edges[table + 1]:
+                continue
+            corner = no_path if late < 0 else like(no_path, 0)
+            first, stop = max(late, 0), min(ends[edges[table + 1] - 1] - time, ROWS)
+            if first == 0 and stop > ROWS // 2:
+                _grow(newest, at, band, 0, ROWS, corner, no_path, lengths, edge, double)
+            else:  # the table begins or ends within the band
+                for row in range(first, stop):
+                    _grow(newest, at, band, row, 1, corner, no_path, lengths, edge, double)
+                    corner = no_path
+            while span < edges[table + 1] and ends[span] <= time + ROWS:
+                store(sums, (span - edges[0]) * LANES, load(edge, (ends[span] - time - 1) * LANES, LANES))
+                span += 1
+            pending[table] = span
         while oldest < opened and pending[oldest] == edges[oldest + 1]:
             oldest += 1
         time += ROWS
@@ -136,31 +139,36 @@ def _project(costs: np.ndarray, count: int, width: float, weights: np.ndarray, r
     for span in range(count):
         cost = load(costs, span * LANES, LANES)
         store(costs, span * LANES, exp(cost * cost * like(cost, -0.5 / width**2)))
-    for dim in range(0, dims, DIMS):
-        for span in range(0, count, 4):  # four spans share each load of weights; `costs` has room for spare ones
-            a = b = c = d = like(load(weights, 0, DIMS), 0)
+    for dim in range(0, dims, SQUARE):
+        for span in range(0, count, SHARING):  # `costs` has room for spare ones
+            totals = registers(like(load(weights, 0, SQUARE), 0), SHARING)
             for lane in range(LANES):
-                row, at = load(weights, lane * dims + dim, DIMS), span * LANES + lane
-                a = fma(row, like(row, costs[np.uint64(at)]), a)
-                b = fma(row, like(row, costs[np.uint64(at + LANES)]), b)
-                c = fma(row, like(row, costs[np.uint64(at + 2 * LANES)]), c)
-                d = fma(row, like(row, costs[np.uint64(at + 3 * LANES)]), d)
-            at, spare = (first + span) * dims + dim, span + 4 - count
-            store(result, at, load(result, at, DIMS) + a)
-            if spare < 3:
-                store(result, at + dims, load(result, at + dims, DIMS) + b)
-            if spare < 2:
-                store(result, at + 2 * dims, load(result, at + 2 * dims, DIMS) + c)
-            if spare < 1:
-                store(result, at + 3 * dims, load(result, at + 3 * dims, DIMS) + d)
+                row = load(weights, lane * dims + dim, SQUARE)
+                for k in range(SHARING):
+                    totals[k] = fma(row, like(row, costs[np.uint64((span + k) * LANES + lane)]), totals[k])
+            for k in range(SHARING):
+                if span + k < count:
+                    at = (first + span + k) * dims + dim
+                    store(result, at, load(result, at, SQUARE) + totals[k])
 
 
 @inner
 def _scatter(costs: np.ndarray, count: int, index: np.ndarray, result: np.ndarray, first: int) -> None:
-    for lane in range(LANES):
-        if index[lane] >= 0:
-            for span in range(count):
-                result[index[lane], np.uint64(first + span)] = costs[np.uint64(span * LANES + lane)]
+    """Write (span, lane) costs to the rows `index` of the result, turning squares of them in registers."""
+    whole = count - count % SQUARE
+    for lane in range(0, LANES, SQUARE):
+        for span in range(0, whole, SQUARE):
+            square = registers(load(costs, 0, SQUARE), SQUARE)
+            for k in range(SQUARE):
+                square[k] = load(costs, (span + k) * LANES + lane, SQUARE)
+            transpose(square)
+            for k in range(SQUARE):
+                if index[lane + k] >= 0:
+                    store(result, index[lane + k] * result.shape[1] + first + span, square[k])
+    for span in range(whole, count):
+        for lane in range(LANES):
+            if index[lane] >= 0:
+                result[index[lane], first + span] = costs[span * LANES + lane]
 
 
 @kernel
@@ -184,12 +192,12 @@ def align_piece(
     for table in range(len(starts)):
         for span in range(edges[table], edges[table + 1]):
             heights[span - edges[0]] = ends[span] - starts[table]
-        while reach < len(starts) and starts[reach] < ends[edges[table + 1] - 1] + 3 * ROWS:
+        while reach < len(starts) and starts[reach] < ends[edges[table + 1] - 1] + ROWS:
             reach += 1
         while slots < reach - table:
             slots *= 2
-    newest, ring = aligned(slots * widest, no_path), aligned(RING * widest, no_path)
-    scratch = newest, ring, aligned(ROWS * LANES, no_path), np.empty(len(starts), np.int64), slots
+    newest, band = aligned(slots * widest, no_path), aligned(ROWS * widest, no_path)
+    scratch = newest, band, aligned(ROWS * LANES, no_path), np.empty(len(starts), np.int64), slots
     sums, costs = aligned(count * LANES, no_path), aligned(batch * LANES, references)
     shares = aligned((heights.max() + 1) * LANES, references)  # by height and lane: one over the path's weight
     for block in range(len(lengths)):
