@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.fft
+import scipy.linalg
 import scipy.signal
 import torch
 import torchaudio
@@ -11,6 +12,7 @@ import torchaudio
 from tests.helpers import burst, speech_of, write_audio
 from torchseg.corpus import Corpus
 from torchseg.features import FDLP, MFCC, Normalisation, SpeechDetector
+from torchseg.features.fdlp import _autocorrelations, _predictors
 from torchseg.features.frontend import analyse
 from torchseg.features.pace import at_pace, measure_pace
 from torchseg.features.warping import WARPS, choose_warp, fit_voice, warp_matrices
@@ -38,6 +40,23 @@ def test_fdlp_follows_the_hilbert_envelope(shape, rate):
         np.sqrt(2 * envelopes.sum(0))[80:-80], hilbert[80:-80], rtol=0.03, atol=0.06
     )  # a sudden onset rings
     assert FDLP()(torch.from_numpy(signal).float(), rate).shape == (230, 15)
+
+
+def test_fdlps_predictors_solve_the_normal_equations():
+    random = np.random.default_rng(0)
+    spectra, windows = random.standard_normal((2, 300)), random.random((2, 300))
+    first, stop = np.array([10, 100]), np.array([200, 105])  # the second band is shorter than the order
+    taps, errors = _predictors(_autocorrelations(spectra, windows, first, stop, 8))
+    for band, piece in np.ndindex(2, 2):
+        values = np.pad((spectra[piece] * windows[band])[first[band] : stop[band]], (0, 8))
+        correlation = scipy.signal.correlate(values, values)[len(values) - 1 :][:9]
+        solution = np.r_[1, -scipy.linalg.solve_toeplitz(correlation[:-1], correlation[1:])]
+        np.testing.assert_allclose(taps[band, piece], solution, atol=1e-6)
+        assert errors[band, piece, 0] == pytest.approx(solution @ correlation)
+
+
+def test_fdlp_of_digital_silence_is_finite():
+    assert FDLP()(torch.zeros(4000), 8000).isfinite().all()
 
 
 def test_fdlp_keeps_bands_apart():

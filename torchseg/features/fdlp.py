@@ -1,12 +1,14 @@
 """Frequency-domain linear prediction (Athineos and Ellis, 2003), the paper's features."""
 
-import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
+import numpy as np
+import scipy.fft
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from torchseg.compiled import kernel
 from torchseg.corpus.utterance import torchaudio
 from torchseg.errors import require, require_positive
 from torchseg.features.base import Features
@@ -54,41 +56,55 @@ class FDLP(Features):
         core, context = round(_CORE * sample_rate), round(_CONTEXT * sample_rate)
         size, frames = core + 2 * context, max(1, int(len(waveform) * self.frame_rate / sample_rate + 1e-6))
         pieces = pad(waveform, (context, context + -len(waveform) % core)).unfold(0, size, core)
-        spectra, order = _dct(pieces.double()), round(self.poles_per_second * size / sample_rate)
-        bands = (
-            spectra[:, first : first + len(shape)] * shape.to(spectra)
-            for first, shape in _bands(size, self.bands, sample_rate)
-        )
-        correlations = [_autocorrelation(band, order) for band in bands]
+        spectra = scipy.fft.dct(pieces.detach().cpu().double().numpy(), norm="ortho")
+        order = round(self.poles_per_second * size / sample_rate)
+        bands = _bands(size, self.bands, sample_rate)
+        taps, error = _predictors(_autocorrelations(spectra, *bands, order) / size)
         points, skip = round(size / sample_rate * _ENVELOPE_RATE), round(_CONTEXT * _ENVELOPE_RATE)
-        power = _all_pole_power(torch.stack(correlations) / size, points)[..., skip:-skip]
-        return power.flatten(1)[:, : round(frames * _ENVELOPE_RATE / self.frame_rate)].float()
+        response = scipy.fft.rfft(taps, 4 * points)[..., 1::2][..., skip:-skip]  # at the middles of equal parts
+        power = torch.from_numpy(error / (response.real**2 + response.imag**2)).flatten(1)
+        return power[:, : round(frames * _ENVELOPE_RATE / self.frame_rate)].float().to(waveform.device)
 
 
 @lru_cache
-def _bands(size: int, count: int, sample_rate: int) -> list[tuple[int, Tensor]]:
-    """Each band's first coefficient and its window, whose square is a mel filter."""
+def _bands(size: int, count: int, sample_rate: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The (band, coefficient) windows, whose squares are mel filters, and where each begins and ends."""
     filters = torchaudio().functional.melscale_fbanks(size, 64.0, min(8000, 0.475 * sample_rate), count, sample_rate)
-    return [(int(shape.nonzero()[0]), shape[shape > 0].sqrt()) for shape in filters.T]
+    windows = filters.T.sqrt().double().contiguous().numpy()
+    first = (windows > 0).argmax(1)
+    return windows, first, first + (windows > 0).sum(1)
 
 
-def _dct(signals: Tensor) -> Tensor:
-    """Orthonormal DCT-II, but for the scale of the zeroth coefficient, which no band uses."""
-    size = signals.shape[-1]
-    turn = torch.exp(-0.5j * math.pi * torch.arange(size, device=signals.device) / size)
-    return (torch.fft.rfft(signals, 2 * size)[..., :size] * turn).real * math.sqrt(2 / size)
+@partial(kernel, fastmath={"reassoc", "contract"})
+def _autocorrelations(
+    spectra: np.ndarray, windows: np.ndarray, first: np.ndarray, stop: np.ndarray, order: int
+) -> np.ndarray:
+    """(band, piece, lag). For so few lags, direct sums are faster than Fourier transforms."""
+    result = np.empty((len(windows), len(spectra), order + 1))
+    for band, piece in np.ndindex(result.shape[:2]):
+        values = spectra[piece, first[band] : stop[band]] * windows[band, first[band] : stop[band]]
+        for lag in range(order + 1):
+            later, total = values[lag:], 0.0
+            for index in range(len(later)):
+                total += values[index] * later[index]
+            result[band, piece, lag] = total
+    return result
 
 
-def _autocorrelation(sequences: Tensor, order: int) -> Tensor:
-    size = 1 << (sequences.shape[-1] + order).bit_length()
-    return torch.fft.irfft(torch.fft.rfft(sequences, size).abs().square(), size)[..., : order + 1]
-
-
-def _all_pole_power(correlation: Tensor, points: int) -> Tensor:
-    """The Levinson-Durbin model of (..., lag) autocorrelations, at the middles of equal parts of 0 to pi."""
-    error, taps = correlation[..., :1] * (1 + 1e-9) + 1e-30, torch.ones_like(correlation[..., :1])
-    for order in range(1, correlation.shape[-1]):
-        reflection = -(taps.flip(-1) * correlation[..., 1 : order + 1]).sum(-1, keepdim=True) / error
-        taps = pad(taps, (0, 1))
-        taps, error = taps + reflection * taps.flip(-1), error * (1 - reflection**2)
-    return error / torch.fft.rfft(taps, 4 * points)[..., 1::2].abs().square()
+@kernel
+def _predictors(correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Levinson-Durbin: the (band, piece, lag) taps of the inverse filters, and their (band, piece, 1) errors."""
+    filters, errors = np.zeros_like(correlations), correlations[..., :1] * (1 + 1e-9) + 1e-30
+    for band, piece in np.ndindex(correlations.shape[:2]):
+        correlation, taps, error = correlations[band, piece], filters[band, piece], errors[band, piece]
+        taps[0] = 1
+        for order in range(1, len(taps)):
+            reflection = 0.0
+            for lag in range(order):
+                reflection -= taps[lag] * correlation[order - lag]
+            reflection /= error[0]
+            for lag in range(order // 2 + 1):
+                early, late = taps[lag], taps[order - lag]
+                taps[lag], taps[order - lag] = early + reflection * late, late + reflection * early
+            error[0] *= 1 - reflection**2
+    return filters, errors
