@@ -81,6 +81,5 @@ def _seed_weights(fragments: Spans, frames: int, frame_rate: float) -> np.ndarra
     """The log weight of a boundary at each frame: high at fragments' edges, and low inside fragments."""
     starts, ends = (np.bincount(edge, minlength=frames + 1) for edge in (fragments.start, fragments.end))
     edges = maximum_filter1d(starts + ends, 2 * int(_TOLERANCE * frame_rate) + 1)
-    return _SEED_WEIGHT * np.where(
-        edges > 0, edges / np.maximum(edges, np.cumsum(starts - ends)), -1.0 * (np.cumsum(starts - ends) > 0)
-    )
+    covering = np.cumsum(starts - ends)
+    return _SEED_WEIGHT * np.where(edges > 0, edges / np.maximum(edges, covering).clip(1), -1.0 * (covering > 0))
