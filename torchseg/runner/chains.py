@@ -32,20 +32,21 @@ def run_chains(
 ) -> None:
     """Threads take turns at sweeps, so that five chains keep two cores busy to the end."""
     waiting, threads = deque(job for job in jobs if job.chain.sweep < len(sampler)), torch.get_num_threads()
-    running: dict[Future, tuple[Job, Segmentation]] = {}
+    running: dict[Future, Job] = {}
+    latest = {job.number: job.chain.segmentation(speech) for job in waiting}
     sweeps = sum(len(sampler) - job.chain.sweep for job in jobs)
     with ThreadPoolExecutor(threads) as pool, progress(None, label, "sweep", total=sweeps) as bar:
         while waiting or running:
             while waiting and len(running) <= threads:
                 job = waiting.popleft()
-                before = job.chain.segmentation(speech)
-                running[pool.submit(sampler.sweep, job.chain)] = job, before
+                running[pool.submit(sampler.sweep, job.chain)] = job
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 future.result()
-                job, before = running.pop(future)
+                job = running.pop(future)
                 chain, now = job.chain, job.chain.segmentation(speech)
                 annealing = {"inverse_temperature": sampler.inverse_temperature(chain.sweep - 1)}
-                job.history.append(annealing | statistics(now, chain.log_probability, before))
+                job.history.append(annealing | statistics(now, chain.log_probability, latest[job.number]))
+                latest[job.number] = now
                 report(job, now)
                 due = chain.sweep % _CHECKPOINT_SWEEPS == 0 or time.monotonic() - job.saved_at > _CHECKPOINT_SECONDS
                 if due or chain.sweep == len(sampler):
