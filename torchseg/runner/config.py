@@ -59,14 +59,19 @@ def parse(arguments: Sequence[str]) -> Config:
     """From the arguments of `torchseg train`."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # for the user's own classes; last, so that it shadows no package
-    parser, names = _parser(), list[str]()
-    parsed = parser.parse_args([*_DEFAULT_CLASSES, *_with_files_inlined(arguments, names)])
+    parser, files = _parser(), dict[Path, str]()
+    inlined = list(_with_files_inlined(arguments, files))
+    try:
+        parsed = parser.parse_args([*_DEFAULT_CLASSES, *inlined])
+    except TorchsegError:
+        _blame_first_file(files)
+        raise
     require(parsed.data.path, "name the speech with --data.path")
     for key in ("path", "alignments", "transcripts"):
         if parsed.data[key] and parsed.data[key] != DEMO:
             parsed.data[key] = str(Path(parsed.data[key]).expanduser().absolute())
     require(parsed.out or not parsed.resume, "--resume needs the run folder: add --out")
-    out = Path(parsed.out).expanduser() if parsed.out else _unused_folder(Path(names[0]).stem if names else "run")
+    out = Path(parsed.out).expanduser() if parsed.out else _unused_folder(next(iter(files), Path("run")).stem)
     resolved = yaml.safe_load(parser.dump(parsed, skip_unset=False, skip_validation=True))
     parts = _instantiate(parser, parsed)
     recipe = Recipe(**{key: parts[key] for key in RECIPE_KEYS})
@@ -132,24 +137,31 @@ def _instantiate(parser: _Parser, parsed: jsonargparse.Namespace) -> Any:
             raise TorchsegError(_one_line(str(error))) from error
 
 
-def _with_files_inlined(arguments: Sequence[str], names: list[str]) -> Iterator[str]:
-    """Read each `--config` here, for presets and for encodings that jsonargparse does not know."""
+def _with_files_inlined(arguments: Sequence[str], files: dict[Path, str]) -> Iterator[str]:
+    """Read each `--config` here, for presets and for encodings that jsonargparse does not know.
+
+    `files` collects each file with the flag that stands for it.
+    """
     remaining = iter(arguments)
     for argument in remaining:
         flag, _, name = argument.partition("=")
         if flag != "--config":
             yield argument
             continue
-        names.append(name or next(remaining, ""))
-        path = Path(names[-1]) if Path(names[-1]).is_file() else PRESETS / f"{names[-1]}.yaml"
-        require(path.is_file(), f"--config {names[-1]}: neither a file nor a preset ({', '.join(preset_names())})")
-        text = f"--config={json.dumps(read_yaml(path), default=str)}"
+        name = name or next(remaining, "")
+        path = Path(name) if Path(name).is_file() else PRESETS / f"{name}.yaml"
+        require(path.is_file(), f"--config {name}: neither a file nor a preset ({', '.join(preset_names())})")
+        files[path] = f"--config={json.dumps(read_yaml(path), default=str)}"
+        yield files[path]
+
+
+def _blame_first_file(files: dict[Path, str]) -> None:
+    """Name it if it fails alone. A later file may lean on classes that an earlier one chose."""
+    for path, flag in list(files.items())[:1]:
         try:
-            _parser().parse_args([*_DEFAULT_CLASSES, text])
+            _parser().parse_args([*_DEFAULT_CLASSES, flag])
         except TorchsegError as error:
-            if len(names) == 1:  # a later file may lean on classes that an earlier one chose
-                raise TorchsegError(f"{path}: {error}") from error
-        yield text
+            raise TorchsegError(f"{path}: {error}") from error
 
 
 def _import_path(kind: Any) -> str:
