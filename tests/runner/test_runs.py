@@ -13,7 +13,7 @@ import torchseg
 from tests.helpers import CPU, ROOT, SWEEPS, cli, needs_cuda, segments, write_audio
 from torchseg.corpus.alignments import read_alignments
 from torchseg.embedders import Eigenmap
-from torchseg.runner.config import preset_names
+from torchseg.runner.config import preset_names, read_yaml
 
 
 def events(folder):
@@ -184,3 +184,8 @@ def test_other_parts_train_and_apply(options, flags, tiny, tmp_path):
 def test_a_run_on_cuda(flags, tiny, tmp_path):
     cli("train", *flags, "--hardware.accelerator=cuda", "--data.alignments", tiny / "words.wrd", "--out", tmp_path)
     assert torchseg.load(tmp_path).metrics["purity"] > 60
+
+
+def test_the_constrained_preset_only_adds_to_the_papers():
+    paper, constrained = (read_yaml(ROOT / "configs" / f"{name}.yaml") for name in ("paper", "paper-constrained"))
+    assert constrained.pop("final_lexicon") and constrained == paper
