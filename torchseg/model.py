@@ -18,9 +18,9 @@ from torchseg.features import Speech
 from torchseg.features.frontend import analyse, warn_of_silence
 from torchseg.progress import progress
 from torchseg.runner.config import arguments_for, parse
+from torchseg.runner.fitting import load_weights
 from torchseg.runner.folder import RunFolder
 from torchseg.runner.rebuilding import saved_recipe
-from torchseg.runner.rounds import load_weights
 from torchseg.runner.runner import run
 from torchseg.search import Index, Match
 from torchseg.segmentation import Segmentation

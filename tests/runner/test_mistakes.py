@@ -4,7 +4,6 @@ import pathlib
 import shutil
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -153,15 +152,6 @@ def test_a_disk_that_fills_leaves_a_run_that_resumes(writes, run, flags, tmp_pat
     assert str(tmp_path) in line and "No space left" in line
     cli("train", *own)
     assert segments(tmp_path / "run") == segments(run)
-
-
-@pytest.mark.parametrize(
-    ("probe", "message"), [("shutil.disk_usage", "GB of disk"), ("psutil.virtual_memory", "GB of memory")]
-)
-def test_what_cannot_fit_is_refused_early(probe, message, flags, tmp_path, monkeypatch):
-    monkeypatch.setattr(probe, lambda *_: SimpleNamespace(free=1000, available=1000))
-    assert message in refusal("train", *flags, "--out", tmp_path / "run", "--hardware.cache", tmp_path / "cache")
-    assert not list(tmp_path.rglob("vectors"))
 
 
 @pytest.mark.parametrize("path", ["planted.Thing", "torchseg.runner.cache.Cache", "torchseg.embedders.base.torch"])

@@ -1,5 +1,6 @@
 """The interface of embedders."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,15 @@ from torchseg.fitted import Fitted
 from torchseg.lattice import Lattice
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans, batches
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """What an embedder that is slow to fit can tell beforehand."""
+
+    stand_in: "Embedder"  # as costly to run as the fitted one, and with as many dimensions
+    seconds: float  # that fitting will take
+    memory: int  # bytes that it will need
 
 
 class Embedder(Fitted):
@@ -35,6 +45,10 @@ class Embedder(Fitted):
 
         Keep what is learnt in parameters or buffers, so that it is saved. Torch's random numbers are seeded.
         """
+
+    def _rehearse(self, speech: Speech, lattice: Lattice) -> Rehearsal | None:
+        """Lets a round be costed before `fit`; without it, that is done after."""
+        return None
 
     def _checked(self, vectors: Any, count: int) -> Tensor:
         name = type(self).__name__

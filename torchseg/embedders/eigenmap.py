@@ -1,12 +1,14 @@
 """The paper's embedder: DTW costs to a reference set, reduced by Laplacian eigenmaps."""
 
+import time
+
 import numpy as np
 import scipy.sparse
 import torch
 from torch import Tensor
 
 from torchseg.dtw import Projection, References, dtw, pairwise_dtw
-from torchseg.embedders.base import SharedWorkEmbedder, numpy_random
+from torchseg.embedders.base import Rehearsal, SharedWorkEmbedder, numpy_random
 from torchseg.errors import require, require_memory, require_non_negative, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
@@ -14,6 +16,8 @@ from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 
 MAX_REFERENCES = 32_000  # their kernel matrix is held in memory
+_BYTES_PER_PAIR = 10  # while fitting: the costs, their kernel, and some room
+_TIMED_REFERENCES = 64
 
 
 class Eigenmap(SharedWorkEmbedder):
@@ -71,9 +75,7 @@ class Eigenmap(SharedWorkEmbedder):
         self._laid_out: References | None = None
 
     def fit(self, speech: Speech, lattice: Lattice, previous: Segmentation | None) -> None:
-        count, seconds = self.references, speech.stretches.lengths.sum() / lattice.frame_rate
-        if self.references_per_second:
-            count = min(count, max(round(self.references_per_second * seconds), 10 * self.neighbours))
+        count = self._count(speech, lattice)
         spans = lattice.sample(count, numpy_random())
         if previous is not None:
             found = speech.spans(previous[exemplars(previous, int(count * self.discovered_share), self.coverage)])
@@ -83,9 +85,34 @@ class Eigenmap(SharedWorkEmbedder):
         self.lengths = torch.as_tensor(spans.lengths, device=self._device)
         self._solve()
 
+    def _count(self, speech: Speech, lattice: Lattice) -> int:
+        if not self.references_per_second:
+            return self.references
+        seconds = speech.stretches.lengths.sum() / lattice.frame_rate
+        return min(self.references, max(round(self.references_per_second * seconds), 10 * self.neighbours))
+
+    def _rehearse(self, speech: Speech, lattice: Lattice) -> Rehearsal:
+        """The stand-in has random references, and weights of one. Fitting is timed on a few of its pairs."""
+        spans = lattice.sample(self._count(speech, lattice), np.random.default_rng(0))
+        stand_in = Eigenmap(double_diagonal=self.double_diagonal, quantise=self.quantise).to(self._device)
+        stand_in.restore(
+            {
+                "frames": speech.frames[spans.rows()],
+                "lengths": torch.as_tensor(spans.lengths),
+                "weights": torch.ones(len(spans), self.dim),
+                "fitted_width": torch.tensor(1.0),
+            }
+        )
+        few = Spans.adjacent(spans.lengths[:_TIMED_REFERENCES])
+        stand_in.embed_spans(stand_in.frames, few[:1]).cpu()  # compiles, and lays the references out
+        began = time.perf_counter()
+        stand_in.embed_spans(stand_in.frames, few).cpu()
+        seconds = (time.perf_counter() - began) * spans.lengths.sum() / few.lengths.sum() / 2
+        return Rehearsal(stand_in, seconds, _BYTES_PER_PAIR * len(spans) ** 2)
+
     def _solve(self) -> None:
         references = References(self.frames, self.lengths.cpu().numpy())
-        require_memory(10 * len(references) ** 2, f"{len(references)} references", "use fewer")
+        require_memory(_BYTES_PER_PAIR * len(references) ** 2, f"{len(references)} references", "use fewer")
         costs = pairwise_dtw(references, double_diagonal=self.double_diagonal, quantise=self.quantise)
         nearest, neighbours = costs.fill_diagonal_(torch.inf).topk(min(self.neighbours, len(costs) - 1), largest=False)
         width = self.width or max(self.relative_width * float(nearest[:, -1].median()), 1e-3)

@@ -14,8 +14,8 @@ from torchseg.metrics.same_different import same_different
 from torchseg.model import load
 from torchseg.runner.cache import Cache
 from torchseg.runner.config import parse
+from torchseg.runner.fitting import load_weights
 from torchseg.runner.listening import data_digest, listen
-from torchseg.runner.rounds import load_weights
 
 _MAX_WORDS = 3000
 _CPU = torch.device("cpu")

@@ -7,26 +7,24 @@ from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from torchseg import files
 from torchseg.embedders import Embedder
-from torchseg.embedders.encoding import BLOCK_SPANS, embed, on_sphere, sample_embeddings
-from torchseg.errors import TorchsegError, require, require_memory
+from torchseg.embedders.encoding import BLOCK_SPANS, embed, on_sphere
+from torchseg.errors import require
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
 from torchseg.lexicon import Lexicon
-from torchseg.progress import progress
-from torchseg.runner.budget import Budget, require_disk
+from torchseg.runner.budget import Budget
 from torchseg.runner.cache import Cache, fingerprint
 from torchseg.runner.callbacks import Callback, Stage, Step
 from torchseg.runner.chains import Job, run_chains
 from torchseg.runner.embedding import EmbeddingFile
+from torchseg.runner.fitting import Fitting
 from torchseg.runner.folder import RunFolder
 from torchseg.runner.recipe import Recipe
 from torchseg.runner.team import Team
@@ -58,6 +56,7 @@ class Rounds:
     team: Team
     callbacks: list[Callback]
     _seconds: dict[str, float] = field(default_factory=dict)
+    _announced: int = 0  # the last round whose cost was said
 
     def seed(self, *path: int) -> int:
         return int(np.random.SeedSequence([self.recipe.seed, *path]).generate_state(1, np.uint64)[0] >> 1)
@@ -107,6 +106,7 @@ class Rounds:
             return saved
         if previous and recipe.embedder_of(previous.embedded_in) is recipe.embedder_of(number):
             embedder.restore(previous.fitted["state"])
+        fitting = Fitting(recipe, self.speech, self.lattice, self.team.device)
         tokens, losses, seed = previous.stage.segmentation if previous else None, list[float](), self.seed(_FIT, number)
 
         def report(loss: float) -> None:
@@ -115,55 +115,39 @@ class Rounds:
                 callback.on_training_step(f"round {number}", len(losses), loss)
 
         def fit() -> dict[str, Any]:
-            with torch.random.fork_rng(devices=[]):
-                torch.manual_seed(seed)
-                if not recipe.frozen:
-                    embedder.fit(self.speech, self.lattice, tokens)
-                embed(
-                    embedder,
-                    self.speech.frames,
-                    self.lattice.spans(np.arange(min(2, len(self.lattice)))),
-                    self.team.device,
-                )
-                trainable = not recipe.frozen and any(parameter.requires_grad for parameter in embedder.parameters())
-                if recipe.training and trainable and tokens is not None:
-                    steps = recipe.training.train(embedder, self.speech, self.lattice, tokens)
-                    for loss in progress(steps, f"Round {number}: training", "batch", total=recipe.training.steps):
-                        report(loss)
-                began = time.perf_counter()
-                sample = sample_embeddings(embedder, self.speech, self.lattice, self.team.device)
-            require(sample.any(), f"the embedder {type(embedder).__name__} returned only zeros")
-            return {
-                "state": {name: value.cpu() for name, value in embedder.state_dict().items()},
-                "dim": sample.shape[1],
-                "spread": float(sample.std(correction=0)),
-                "seconds_per_span": (time.perf_counter() - began) / len(sample),
-                "losses": losses,
-            }
+            if not recipe.frozen and (rehearsal := embedder._rehearse(self.speech, self.lattice)):
+                fitting.warm_up(rehearsal.stand_in)
+                budget = self._budget(fitting.measure(rehearsal.stand_in), len(self.lattice), recipe.lexicon)
+                self._announce(number, budget.with_fitting(rehearsal))
+            log.info("Round %d: fitting %s", number, type(embedder).__name__)
+            return fitting.run(embedder, tokens, seed, f"Round {number}", report)
 
-        log.info("Round %d: fitting %s", number, type(embedder).__name__)
-        fitted = self.cache.remember(
-            "embedder", fingerprint(self._inputs, embedder, recipe.training, recipe.frozen, tokens, seed), fit
-        )
+        key = fingerprint(self._inputs, embedder, recipe.training, recipe.frozen, tokens, seed)
+        fitted = self.cache.remember("embedder", key, fit)
         for loss in fitted["losses"][len(losses) :]:
             report(loss)
         checkpoints.save(0, fitted)
         return fitted
 
-    def _embed(self, label: str, number: int, embedder: Embedder, fitted: dict[str, Any], lexicon: Lexicon) -> Tensor:
+    def _budget(self, measures: dict[str, Any], spans_left: int, lexicon: Lexicon) -> Budget:
+        return Budget.of(self.recipe, self.lattice, lexicon, measures, spans_left, self.team.size)
+
+    def _announce(self, number: int, budget: Budget) -> None:
+        """Say once what a round will cost, and refuse it if it cannot fit."""
+        if self._announced < number:
+            self._announced = number
+            log.info("Round %d of %d: %s", number, self.recipe.rounds + (self.recipe.final_lexicon is not None), budget)
+        budget.require_room(self.cache.folder)
+
+    def _embed(self, number: int, made_in: int, embedder: Embedder, fitted: dict[str, Any], lexicon: Lexicon) -> Tensor:
         blocks = self.lattice.blocks(BLOCK_SPANS)
         noise = self.recipe.noise * fitted["spread"]
-        seed = self.seed(_NOISE, number)
-        key = fingerprint(self._inputs, self.recipe.embedder_of(number), fitted["state"], noise, seed, on_sphere)
+        seed = self.seed(_NOISE, made_in)
+        key = fingerprint(self._inputs, self.recipe.embedder_of(made_in), fitted["state"], noise, seed, on_sphere)
 
         def prepare() -> list[int]:
-            missing, disk = file.missing(), 0 if file.exists() else file.size
-            seconds = fitted["seconds_per_span"] * blocks.lengths[missing].sum() / self.team.size
-            memory = 4 * BLOCK_SPANS * fitted["dim"] * 4 + self.recipe.chains * len(self.lattice.nodes) * 64
-            budget = Budget(len(self.lattice), disk, memory, seconds + self._sampling_seconds(fitted["dim"], lexicon))
-            log.info("%s: %s", label, budget)
-            require_disk(disk, folder)
-            require_memory(memory, "the chains", "use fewer chains or a smaller embedding")
+            missing = file.missing()
+            self._announce(number, self._budget(fitted, int(blocks.lengths[missing].sum()), lexicon))
             if not file.exists():
                 file.create()
             return missing.tolist()
@@ -174,21 +158,10 @@ class Rounds:
 
         with self.team.holding(lambda: self.cache.entry("embeddings", key)) as folder:
             file = EmbeddingFile(folder, blocks, fitted["dim"])
-            file.fill(np.array(self.team.share(self.team.once(prepare)), np.int64), compute, f"{label}: embedding")
+            own = np.array(self.team.share(self.team.once(prepare)), np.int64)
+            file.fill(own, compute, f"Round {number}: embedding")
             self.team.wait()
             return file.open()
-
-    def _sampling_seconds(self, dim: int, lexicon: Lexicon) -> float:
-        """From the time to score a block of random vectors, which is about a fifth of the work of a sweep."""
-        probe, vectors = deepcopy(lexicon), torch.from_numpy(np.random.default_rng(0).random((2048, dim), np.float32))
-        probe.reset(vectors, np.arange(len(vectors)) % probe.initial_clusters)
-        probe(vectors[:1])
-        began = time.perf_counter()
-        probe(vectors)
-        sweep = 5 * (time.perf_counter() - began) / len(vectors) * len(self.lattice)
-        return (
-            sweep * self.recipe.sampler.sweeps * max(1, self.recipe.chains / self.team.size / torch.get_num_threads())
-        )
 
     def _sample(
         self, number: int, embedder: Embedder, fitted: dict[str, Any], embedded_in: int, lexicon: Lexicon
@@ -204,7 +177,7 @@ class Rounds:
 
         if not all(state and state["sweep"] == len(sampler) for state in saved):
             with self._timed("embedding"):
-                embeddings = self._embed(name.capitalize(), embedded_in, embedder, fitted, lexicon)
+                embeddings = self._embed(number, embedded_in, embedder, fitted, lexicon)
             with self._timed("sampling"):
                 jobs = []
                 for index in self.team.share(range(self.recipe.chains)):
@@ -230,11 +203,3 @@ class Rounds:
         ]
         stage = Stage(name, number * len(sampler), found, [state["history"] for state in states], seconds=self._seconds)
         return Round(stage, embedder, fitted, embedded_in, states[stage.best_chain]["lexicon"])
-
-
-def load_weights(embedder: Embedder, path: str | Path) -> None:
-    try:
-        embedder.restore(files.load(Path(path))["state"])
-    except (RuntimeError, KeyError) as error:
-        cause = " ".join(str(error).split())[:200]
-        raise TorchsegError(f"{path} does not hold weights for {type(embedder).__name__}: {cause}") from error

@@ -16,10 +16,11 @@ from torchseg.runner.cache import Cache
 from torchseg.runner.callbacks import Callback, Stage, Step, statistics
 from torchseg.runner.collapse import explained_variance, has_collapsed
 from torchseg.runner.config import Config
+from torchseg.runner.fitting import load_weights
 from torchseg.runner.folder import RunFolder
 from torchseg.runner.listening import data_digest, listen
 from torchseg.runner.results import Results
-from torchseg.runner.rounds import Round, Rounds, load_weights
+from torchseg.runner.rounds import Round, Rounds
 from torchseg.runner.scoring import Metrics, read_scorer
 from torchseg.runner.team import Team
 from torchseg.runner.tensorboard import TensorBoard

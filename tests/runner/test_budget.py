@@ -1,0 +1,53 @@
+import re
+from types import SimpleNamespace
+
+import pytest
+
+from tests.helpers import cli, refusal
+from torchseg.embedders import Eigenmap
+from torchseg.runner.budget import Budget
+
+
+@pytest.fixture
+def own(flags, tmp_path):
+    return ["train", *flags, "--out", tmp_path / "run", "--hardware.cache", tmp_path / "cache"]
+
+
+@pytest.fixture
+def budgets(monkeypatch):
+    """Every budget that a run checks."""
+    seen = []
+    monkeypatch.setattr(Budget, "require_room", lambda budget, folder: seen.append(budget))
+    return seen
+
+
+def test_each_round_is_costed_once_before_it_is_fitted(own, budgets, tmp_path):
+    said = re.findall(r"Round \d of \d(?=: [\d,]+ spans; expect)|Round \d: fitting", cli(*own).err)
+    assert said == ["Round 1 of 2", "Round 1: fitting", "Round 2 of 2", "Round 2: fitting"]
+    assert {path.stat().st_size for path in tmp_path.rglob("vectors")} == {budgets[0].disk}
+
+
+def test_another_embedder_is_costed_before_it_embeds(own, budgets, tmp_path):
+    assert "Round 1 of 1: " in cli(*own, "--embedder=Downsample", "--rounds=1").err
+    assert [budget.disk for budget in budgets] == [next(tmp_path.rglob("vectors")).stat().st_size]
+
+
+def test_cached_embeddings_need_no_disk(own, budgets, tmp_path):
+    cli(*own, "--rounds=1")
+    cli(*own, "--rounds=1", "--out", tmp_path / "again")
+    assert budgets[0].disk > 0 and budgets[-1].disk == 0
+
+
+@pytest.mark.parametrize(
+    ("probe", "room", "message"),
+    [
+        ("shutil.disk_usage", 1000, "the embeddings need"),
+        ("psutil.virtual_memory", 1000, "the features would need"),
+        ("psutil.virtual_memory", 5e6, "a round would need"),
+    ],
+)
+def test_what_cannot_fit_is_refused_before_fitting(probe, room, message, own, tmp_path, monkeypatch):
+    monkeypatch.setattr(probe, lambda *_: SimpleNamespace(free=room, available=room))
+    monkeypatch.setattr(Eigenmap, "_solve", None)
+    assert message in refusal(*own)
+    assert not list(tmp_path.rglob("vectors"))
