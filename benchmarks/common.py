@@ -30,6 +30,8 @@ from torchseg.runner.recipe import Recipe
 from torchseg.spans import Spans
 from torchseg.text import markdown_table
 
+Table = tuple[list[str], list[list[object]]]
+
 
 def arguments(summary: str | None, *folders: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=summary)
@@ -39,14 +41,19 @@ def arguments(summary: str | None, *folders: str) -> argparse.ArgumentParser:
     return parser
 
 
-def best_time(task: Callable[[], object], repeats: int = 3) -> float:
-    """The shortest of a few runs, after one that compiles."""
-    times = []
+def best_times(tasks: dict[str, Callable[[], object]], repeats: int = 3) -> dict[str, float]:
+    """Each task's shortest run, after one that compiles. They take turns, so that a slow spell hits them all."""
+    times: dict[str, list[float]] = {name: [] for name in tasks}
     for _ in range(repeats + 1):
-        began = time.perf_counter()
-        task()
-        times.append(time.perf_counter() - began)
-    return min(times[1:])
+        for name, task in tasks.items():
+            began = time.perf_counter()
+            task()
+            times[name].append(time.perf_counter() - began)
+    return {name: min(own[1:]) for name, own in times.items()}
+
+
+def best_time(task: Callable[[], object], repeats: int = 3) -> float:
+    return best_times({"": task}, repeats)[""]
 
 
 def noise_as_speech(utterances: int, frames: int = 200, features: int = 13) -> Speech:
@@ -109,6 +116,14 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], as_json:
         print(json.dumps([dict(zip(header, row, strict=True)) for row in rows]))
     else:
         print(markdown_table(header, rows))
+
+
+def show_chosen_table(summary: str | None, tables: dict[str, Callable[[Path, Path], Table]]) -> None:
+    """The command line of a benchmark with several tables, each made from a folder of corpora into another."""
+    parser = arguments(summary, "corpora", "out")
+    parser.add_argument("table", choices=tables)
+    options = parser.parse_args()
+    show_table(*tables[options.table](options.corpora, options.out), options.json)
 
 
 def words_of(corpus: Path) -> Segmentation:

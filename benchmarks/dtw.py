@@ -3,10 +3,12 @@
 With `--device cuda`, it also times the Triton kernel against the torch back end on that device.
 """
 
+from collections.abc import Callable
+
 import numba
 import numpy as np
 import torch
-from common import arguments, best_time, noise_as_speech, show
+from common import arguments, best_time, best_times, noise_as_speech, show
 from dtaidistance import dtw_ndim
 from torch import Tensor
 
@@ -17,6 +19,7 @@ from torchseg.lattice import Grid
 from torchseg.spans import Spans, runs
 
 REFERENCES, UTTERANCES, PEER_SPANS = 2048, 16, 48
+PEAK_REPEATS = 2 * 10**8
 
 
 @numba.njit(nogil=True)
@@ -30,20 +33,12 @@ def add_and_min(values: np.ndarray, repeats: int) -> None:
     store(values, 0, a + b + c + d + e + f + g + h)
 
 
-def peak_cells_per_second(repeats: int = 10**8) -> float:
-    threads = range(torch.get_num_threads())
-    seconds = best_time(lambda: thread_map(lambda _: add_and_min(np.ones(256, np.uint16), repeats), threads))
-    return 64 * repeats * len(threads) / seconds
-
-
-def peer_cells_per_second(frames: Tensor, spans: Spans, references: References) -> float:
+def peer_task(frames: Tensor, sample: Spans, references: References) -> Callable[[], object]:
     """It aligns each pair apart, so a sample of the spans gives its rate. Its OpenMP follows OMP_NUM_THREADS."""
-    sample = spans[np.random.default_rng(0).choice(len(spans), PEER_SPANS, replace=False)]
     series = [frames[start:end].double().numpy() for start, end in sample]
     series += [references.frames[start:end].double().numpy() for start, end in Spans.adjacent(references.lengths)]
     block = (0, len(sample)), (len(sample), len(series))
-    seconds = best_time(lambda: dtw_ndim.distance_matrix_fast(series, block=block, compact=True, parallel=True), 2)
-    return sample.lengths.sum() * references.lengths.sum() / seconds
+    return lambda: dtw_ndim.distance_matrix_fast(series, block=block, compact=True, parallel=True)
 
 
 def main() -> None:
@@ -57,26 +52,34 @@ def main() -> None:
     unrelated = References.cut(frames, lattice.sample(1024, np.random.default_rng(1)))
     apart, columns = Spans.adjacent(unrelated.lengths), references.lengths.sum()
     cells = spans[runs(spans.start).end - 1].lengths.sum() * columns  # one table for each start
+    sample = spans[np.random.default_rng(0).choice(len(spans), PEER_SPANS, replace=False)]
+    projection, threads = Projection(0.2, torch.randn(REFERENCES, 11)), range(torch.get_num_threads())
 
-    peer = peer_cells_per_second(frames, spans, references)
+    tasks: dict[str, Callable[[], object]] = {
+        "peer": peer_task(frames, sample, references),
+        "quantised": lambda: dtw(frames, spans, references, quantise=True),
+        "exact": lambda: dtw(frames, spans, references),
+        "fused": lambda: dtw(frames, spans, references, quantise=True, projection=projection),
+        "pairs": lambda: dtw(unrelated.frames, apart, references, quantise=True),
+        "peak": lambda: thread_map(lambda _: add_and_min(np.ones(256, np.uint16), PEAK_REPEATS), threads),
+    }
+    seconds = best_times(tasks, 5)
+    peer = sample.lengths.sum() * columns / seconds["peer"]
+    peak = 64 * PEAK_REPEATS * len(threads) / seconds["peak"]
     peer_seconds = spans.lengths.sum() * columns / peer
-    projection = Projection(0.2, torch.randn(REFERENCES, 11))
-    quantised = best_time(lambda: dtw(frames, spans, references, quantise=True), 5)
-    exact = best_time(lambda: dtw(frames, spans, references))
-    fused = best_time(lambda: dtw(frames, spans, references, quantise=True, projection=projection), 5)
-    pairs = best_time(lambda: dtw(unrelated.frames, apart, references, quantise=True))
     error = (dtw(frames, spans, references, quantise=True) - dtw(frames, spans, references)).abs()
-    peak = peak_cells_per_second()
     results = {
-        "lattice_ratio": peer_seconds / quantised,
-        "lattice_ratio_float32": peer_seconds / exact,
-        "lattice_ratio_with_projection": peer_seconds / fused,
-        "pair_ratio": apart.lengths.sum() * columns / peer / pairs,
-        "cells_per_second": cells / quantised,
-        "costs_per_second": len(spans) * REFERENCES / quantised,
+        "lattice_ratio": peer_seconds / seconds["quantised"],
+        "lattice_ratio_float32": peer_seconds / seconds["exact"],
+        "lattice_ratio_with_projection": peer_seconds / seconds["fused"],
+        "pair_ratio": apart.lengths.sum() * columns / peer / seconds["pairs"],
+        "cells_per_second": cells / seconds["quantised"],
+        "costs_per_second": len(spans) * REFERENCES / seconds["quantised"],
         "dtaidistance_cells_per_second": peer,
         "peak_cells_per_second": peak,
-        "share_of_peak": cells / quantised / peak,
+        "share_of_peak": cells / seconds["quantised"] / peak,
+        "share_of_peak_with_projection": cells / seconds["fused"] / peak,
+        "lattice_ratio_at_peak": peer_seconds * peak / cells,
         "largest_16_bit_error": float(error.max()),
         "mean_16_bit_error": float(error.mean()),
     }

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import arguments, heard, show_table, train, train_all
+from common import Table, heard, show_chosen_table, train, train_all
 from copies import files_of, joined, subset
 
 from torchseg.lattice import Grid, Landmarks
@@ -17,7 +17,6 @@ MEASURES = {
     "pair_precision": "Pair precision",
     "clusters": "Clusters",
 }
-Table = tuple[list[str], list[list[object]]]
 
 
 def accuracy(corpora: Path, out: Path) -> Table:
@@ -78,8 +77,4 @@ def candidates(corpora: Path, out: Path) -> Table:
 
 
 if __name__ == "__main__":
-    tables = {"accuracy": accuracy, "parts": parts, "candidates": candidates}
-    parser = arguments(__doc__, "corpora", "out")
-    parser.add_argument("table", choices=tables)
-    options = parser.parse_args()
-    show_table(*tables[options.table](options.corpora, options.out), options.json)
+    show_chosen_table(__doc__, {"accuracy": accuracy, "parts": parts, "candidates": candidates})

@@ -3,13 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from common import arguments, show_table, train_all
+from common import Table, show_chosen_table, train_all
 from copies import noisy, stretched
 
 from torchseg.runner.scoring import mean_and_spread
 
 SEEDS = range(3)
-Table = tuple[list[str], list[list[object]]]
 
 
 def over_seeds(runs: dict[Any, dict[str, Any]], name: str, measure: str) -> str:
@@ -70,8 +69,4 @@ def embedders(corpora: Path, out: Path) -> Table:
 
 
 if __name__ == "__main__":
-    tables = {"accuracy": accuracy, "stages": stages, "embedders": embedders}
-    parser = arguments(__doc__, "corpora", "out")
-    parser.add_argument("table", choices=tables)
-    options = parser.parse_args()
-    show_table(*tables[options.table](options.corpora, options.out), options.json)
+    show_chosen_table(__doc__, {"accuracy": accuracy, "stages": stages, "embedders": embedders})
