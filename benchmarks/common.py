@@ -8,6 +8,7 @@ import re
 import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -41,19 +42,20 @@ def arguments(summary: str | None, *folders: str) -> argparse.ArgumentParser:
     return parser
 
 
-def best_times(tasks: dict[str, Callable[[], object]], repeats: int = 3) -> dict[str, float]:
-    """Each task's shortest run, after one that compiles. They take turns, so that a slow spell hits them all."""
-    times: dict[str, list[float]] = {name: [] for name in tasks}
-    for _ in range(repeats + 1):
+def best_times(tasks: dict[str, Callable[[], object]], turns: int = 3) -> dict[str, float]:
+    """Each task's shortest run. They take turns, so that a slow spell hits them all.
+
+    A turn is two runs, since the first may compile, or touch memory that a virtual machine had given back.
+    """
+    best = dict.fromkeys(tasks, float("inf"))
+    for _ in range(turns):
         for name, task in tasks.items():
-            began = time.perf_counter()
-            task()
-            times[name].append(time.perf_counter() - began)
-    return {name: min(own[1:]) for name, own in times.items()}
+            best[name] = min(best[name], *timeit.repeat(task, repeat=2, number=1))
+    return best
 
 
-def best_time(task: Callable[[], object], repeats: int = 3) -> float:
-    return best_times({"": task}, repeats)[""]
+def best_time(task: Callable[[], object], turns: int = 2) -> float:
+    return best_times({"": task}, turns)[""]
 
 
 def noise_as_speech(utterances: int, frames: int = 200, features: int = 13) -> Speech:

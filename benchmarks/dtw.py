@@ -63,7 +63,7 @@ def main() -> None:
         "pairs": lambda: dtw(unrelated.frames, apart, references, quantise=True),
         "peak": lambda: thread_map(lambda _: add_and_min(np.ones(256, np.uint16), PEAK_REPEATS), threads),
     }
-    seconds = best_times(tasks, 5)
+    seconds = best_times(tasks, 4)
     peer = sample.lengths.sum() * columns / seconds["peer"]
     peak = 64 * PEAK_REPEATS * len(threads) / seconds["peak"]
     peer_seconds = spans.lengths.sum() * columns / peer

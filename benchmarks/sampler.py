@@ -5,7 +5,7 @@ The loop only scores. The sweep also filters, samples and assigns. Both use one 
 
 import numpy as np
 import torch
-from common import arguments, best_time, noise_as_speech, show
+from common import arguments, best_times, noise_as_speech, show
 
 from torchseg.lattice import Grid
 from torchseg.lexicon import BayesianGMM
@@ -32,15 +32,22 @@ def main() -> None:
     vectors = torch.nn.functional.normalize(torch.from_numpy(random.standard_normal((len(lattice), DIM), np.float32)))
     tokens, clusters = Initialisation().tokens(speech, lattice, CLUSTERS, random)
     chain = Chain(lattice, vectors, lexicon, random, tokens, clusters, np.zeros(len(tokens), np.float32))
-    ours = len(lattice) / best_time(lambda: sampler.sweep(chain), 5)
+    sampler.sweep(chain)
 
     counts, prior = lexicon.counts.numpy(), lexicon.prior
     strengths = counts + prior.mean_strength
     model = counts, lexicon.sums.numpy() / strengths[:, None], prior.variance * (1 + 1 / strengths)
     sample = vectors[:LOOP_SPANS]
     np.testing.assert_allclose(score_one_by_one(sample.numpy(), *model), lexicon(sample), atol=1e-3)
-    loop = LOOP_SPANS / best_time(lambda: score_one_by_one(sample.numpy(), *model))
-    rates = {"spans_per_second": ours, "loop_spans_per_second": loop, "clusters_in_use": int((counts > 0).sum())}
+    seconds = best_times(
+        {"ours": lambda: sampler.sweep(chain), "loop": lambda: score_one_by_one(sample.numpy(), *model)}
+    )
+    ours, loop = len(lattice) / seconds["ours"], LOOP_SPANS / seconds["loop"]
+    rates = {
+        "spans_per_second": ours,
+        "loop_spans_per_second": loop,
+        "clusters_in_use": int((lexicon.counts > 0).sum()),
+    }
     show({"ratio": ours / loop} | rates, options.json)
 
 
