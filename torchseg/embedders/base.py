@@ -19,7 +19,7 @@ from torchseg.spans import Spans, batches
 class Rehearsal:
     """What an embedder that is slow to fit can tell beforehand."""
 
-    stand_in: "Embedder"  # as costly to run as the fitted one, and with as many dimensions
+    stand_in: "Embedder"  # warmed up, as costly to run as the fitted one, and with as many dimensions
     seconds: float  # that fitting will take
     memory: int  # bytes that it will need
 

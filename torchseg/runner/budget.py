@@ -18,7 +18,7 @@ from torchseg.lattice import Lattice
 from torchseg.lexicon import Lexicon
 from torchseg.runner.recipe import Recipe
 
-_SWEEP_OVER_SCORING = 5  # scoring the spans is about a fifth of the work of a sweep
+_SWEEP_OVER_SCORING = 2  # scoring the spans is about half of the work of a sweep
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,14 @@ class Budget:
 
     @classmethod
     def of(
-        cls, recipe: Recipe, lattice: Lattice, lexicon: Lexicon, measures: dict[str, Any], left: int, processes: int
+        cls, recipe: Recipe, lattice: Lattice, lexicon: Lexicon, pace: dict[str, Any], left: int, processes: int
     ) -> "Budget":
-        """For embedding the `left` spans with an embedder of these `Fitting.measure`s, and for sampling."""
-        dim = measures["dim"]
+        """For embedding the `left` spans with an embedder of this `Fitting.pace`, and for sampling."""
+        dim = pace["dim"]
         memory = 4 * BLOCK_SPANS * dim * 4 + recipe.chains * len(lattice.nodes) * 64
         turns = max(1, recipe.chains / processes / torch.get_num_threads())
         sweep = _SWEEP_OVER_SCORING * _scoring_seconds(lexicon, dim) * len(lattice)
-        seconds = measures["seconds_per_span"] * left / processes + sweep * recipe.sampler.sweeps * turns
+        seconds = pace["seconds_per_span"] * left / processes + sweep * recipe.sampler.sweeps * turns
         return cls(len(lattice), left * dim * 4, memory, seconds)
 
     def with_fitting(self, rehearsal: Rehearsal) -> "Budget":

@@ -19,6 +19,8 @@ from torchseg.progress import progress
 from torchseg.runner.recipe import Recipe
 from torchseg.segmentation import Segmentation
 
+_TIMED_SPANS = 2**14
+
 
 @dataclass
 class Fitting:
@@ -36,27 +38,27 @@ class Fitting:
             torch.manual_seed(seed)
             if not recipe.frozen:
                 embedder.fit(self.speech, self.lattice, tokens)
-            self.warm_up(embedder)
+            first_spans = self.lattice.spans(np.arange(min(2, len(self.lattice))))
+            embed(embedder, self.speech.frames, first_spans, self.device)  # gives lazy layers their shapes
             trainable = not recipe.frozen and any(parameter.requires_grad for parameter in embedder.parameters())
             if recipe.training and trainable and tokens is not None:
                 steps = recipe.training.train(embedder, self.speech, self.lattice, tokens)
                 for loss in progress(steps, f"{label}: training", "batch", total=recipe.training.steps):
                     losses.append(loss)
                     report(loss)
-            measures = self.measure(embedder)
+            sample = sample_embeddings(embedder, self.speech, self.lattice, self.device)
+            require(sample.any(), f"the embedder {type(embedder).__name__} returned only zeros")
+            pace = self.pace(embedder)
         state = {name: value.cpu() for name, value in embedder.state_dict().items()}
-        return measures | {"state": state, "losses": losses}
+        return pace | {"state": state, "spread": float(sample.std(correction=0)), "losses": losses}
 
-    def warm_up(self, embedder: Embedder) -> None:
-        """Give lazy layers their shapes, and compile kernels before anything is timed."""
-        embed(embedder, self.speech.frames, self.lattice.spans(np.arange(min(2, len(self.lattice)))), self.device)
-
-    def measure(self, embedder: Embedder) -> dict[str, Any]:
+    def pace(self, embedder: Embedder) -> dict[str, Any]:
+        """Timed on one unbroken run of spans, which share work as they do in the embedding pass."""
+        count = min(_TIMED_SPANS, len(self.lattice))
+        spans = self.lattice.spans((len(self.lattice) - count) // 2 + np.arange(count))
         began = time.perf_counter()
-        sample = sample_embeddings(embedder, self.speech, self.lattice, self.device)
-        seconds = (time.perf_counter() - began) / len(sample)
-        require(sample.any(), f"the embedder {type(embedder).__name__} returned only zeros")
-        return {"dim": sample.shape[1], "spread": float(sample.std(correction=0)), "seconds_per_span": seconds}
+        vectors = embed(embedder, self.speech.frames, spans, self.device)
+        return {"dim": vectors.shape[1], "seconds_per_span": (time.perf_counter() - began) / count}
 
 
 def load_weights(embedder: Embedder, path: str | Path) -> None:

@@ -116,8 +116,7 @@ class Rounds:
 
         def fit() -> dict[str, Any]:
             if not recipe.frozen and (rehearsal := embedder._rehearse(self.speech, self.lattice)):
-                fitting.warm_up(rehearsal.stand_in)
-                budget = self._budget(fitting.measure(rehearsal.stand_in), len(self.lattice), recipe.lexicon)
+                budget = self._budget(fitting.pace(rehearsal.stand_in), len(self.lattice), recipe.lexicon)
                 self._announce(number, budget.with_fitting(rehearsal))
             log.info("Round %d: fitting %s", number, type(embedder).__name__)
             return fitting.run(embedder, tokens, seed, f"Round {number}", report)
@@ -129,8 +128,8 @@ class Rounds:
         checkpoints.save(0, fitted)
         return fitted
 
-    def _budget(self, measures: dict[str, Any], spans_left: int, lexicon: Lexicon) -> Budget:
-        return Budget.of(self.recipe, self.lattice, lexicon, measures, spans_left, self.team.size)
+    def _budget(self, pace: dict[str, Any], spans_left: int, lexicon: Lexicon) -> Budget:
+        return Budget.of(self.recipe, self.lattice, lexicon, pace, spans_left, self.team.size)
 
     def _announce(self, number: int, budget: Budget) -> None:
         """Say once what a round will cost, and refuse it if it cannot fit."""
