@@ -30,6 +30,7 @@ class Signal(torchseg.Callback):
 
     def on_step(self, step):
         if step.number == self.step:
+            signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
             os.kill(os.getpid(), self.number)
 
 
