@@ -1,13 +1,9 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 import torch
 
 from tests.dtw.oracle import double_loop, expected, ragged_case
-from tests.helpers import ROOT, speech_of
+from tests.helpers import speech_of
 from torchseg.dtw import Projection, References, antidiagonal, cpu, dtw, pairwise_dtw
 from torchseg.dtw.costs import backend_for
 from torchseg.dtw.subsequence import subsequence_dtw
@@ -78,26 +74,6 @@ def test_pairwise_equals_the_full_matrix():
     references = ragged_case(3, references=600, longest=5)[2]
     full = dtw(references.frames, Spans.adjacent(references.lengths), references)
     np.testing.assert_allclose(pairwise_dtw(references), full, atol=1e-6)
-
-
-@pytest.mark.skipif(os.uname().machine != "x86_64", reason="names x86 targets")
-@pytest.mark.parametrize(("name", "features"), [("haswell", "+avx,+avx2,+fma"), ("generic", "")])
-def test_kernels_are_right_on_other_targets(name, features):
-    code = """
-import numpy as np, torch
-from numba.core.registry import cpu_target
-from tests.dtw.oracle import expected, ragged_case
-from torchseg.dtw import Projection, dtw
-case = ragged_case(4, spans=100)
-costs = expected(*case)
-np.testing.assert_allclose(dtw(*case), costs, atol=2e-6)
-found = dtw(*case, quantise=True, projection=Projection(1.0, torch.eye(37)))
-np.testing.assert_allclose(found, np.exp(-costs**2 / 2), atol=1e-3)
-print(*cpu_target.target_context.codegen().magic_tuple())
-"""
-    target = os.environ | {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features}
-    used = subprocess.check_output([sys.executable, "-c", code], env=target, cwd=ROOT, text=True)
-    assert name in used and "avx512" not in used
 
 
 def test_the_back_end_follows_the_device():

@@ -14,6 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import models, overload, register_model
 
 from torchseg.compiled import inner, kernel
@@ -25,6 +26,9 @@ _LOG2_E = np.float32(1 / np.log(2))
 _LN2 = np.float32(np.log(2))
 # Far below float32's resolution beside 1, yet products with it stay clear of slow denormal numbers.
 EXP_FLOOR = -50.0
+# Kernels size their tiles by this many floats, so that about a dozen such vectors fit in the registers of AVX-512,
+# or else of AVX2 and NEON. It is read from what keys Numba's cache, so a cached kernel always agrees with it.
+WIDTH = 16 if "+avx512bw" in cpu_target.target_context.codegen().magic_tuple()[2] else 8
 
 
 class _Vector(types.Type):

@@ -13,6 +13,7 @@ import numpy as np
 
 from torchseg.compiled import inner, kernel
 from torchseg.compiled.simd import (
+    WIDTH,
     Vec,
     aligned,
     exp,
@@ -27,9 +28,8 @@ from torchseg.compiled.simd import (
     where_equal,
 )
 
-LANES = 32  # references per vector
-ROWS = 4  # more are no faster with AVX-512, and spill AVX2's registers
-SQUARE = 16  # floats in a cache line: costs are transposed, and dimensions projected, this many at a time
+LANES = 2 * WIDTH  # references per vector: a register of 16-bit sums
+ROWS = 4  # more are no faster
 SHARING = 8  # spans projected with each load of weights
 
 Tables = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -139,30 +139,30 @@ def _project(costs: np.ndarray, count: int, width: float, weights: np.ndarray, r
     for span in range(count):
         cost = load(costs, span * LANES, LANES)
         store(costs, span * LANES, exp(cost * cost * like(cost, -0.5 / width**2)))
-    for dim in range(0, dims, SQUARE):
+    for dim in range(0, dims, WIDTH):
         for span in range(0, count, SHARING):  # `costs` has room for spare ones
-            totals = registers(like(load(weights, 0, SQUARE), 0), SHARING)
+            totals = registers(like(load(weights, 0, WIDTH), 0), SHARING)
             for lane in range(LANES):
-                row = load(weights, lane * dims + dim, SQUARE)
+                row = load(weights, lane * dims + dim, WIDTH)
                 for k in range(SHARING):
                     totals[k] = fma(row, like(row, costs[np.uint64((span + k) * LANES + lane)]), totals[k])
             for k in range(SHARING):
                 if span + k < count:
                     at = (first + span + k) * dims + dim
-                    store(result, at, load(result, at, SQUARE) + totals[k])
+                    store(result, at, load(result, at, WIDTH) + totals[k])
 
 
 @inner
 def _scatter(costs: np.ndarray, count: int, index: np.ndarray, result: np.ndarray, first: int) -> None:
     """Write (span, lane) costs to the rows `index` of the result, turning squares of them in registers."""
-    whole = count - count % SQUARE
-    for lane in range(0, LANES, SQUARE):
-        for span in range(0, whole, SQUARE):
-            square = registers(load(costs, 0, SQUARE), SQUARE)
-            for k in range(SQUARE):
-                square[k] = load(costs, (span + k) * LANES + lane, SQUARE)
+    whole = count - count % WIDTH
+    for lane in range(0, LANES, WIDTH):
+        for span in range(0, whole, WIDTH):
+            square = registers(load(costs, 0, WIDTH), WIDTH)
+            for k in range(WIDTH):
+                square[k] = load(costs, (span + k) * LANES + lane, WIDTH)
             transpose(square)
-            for k in range(SQUARE):
+            for k in range(WIDTH):
                 if index[lane + k] >= 0:
                     store(result, index[lane + k] * result.shape[1] + first + span, square[k])
     for span in range(whole, count):

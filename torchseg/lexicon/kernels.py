@@ -10,9 +10,23 @@ from typing import NamedTuple
 import numpy as np
 
 from torchseg.compiled import brief, inner, kernel
-from torchseg.compiled.simd import EXP_FLOOR, Vec, aligned, dot_rows, exp, fma, like, load, maximum, store
+from torchseg.compiled.simd import (
+    EXP_FLOOR,
+    WIDTH,
+    Vec,
+    aligned,
+    dot_rows,
+    exp,
+    fma,
+    like,
+    load,
+    maximum,
+    registers,
+    store,
+)
 
-LANES = 32  # embeddings per vector
+LANES = 2 * WIDTH  # embeddings per vector
+SHARING = 4  # clusters scored with each load of them
 State = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 Settings = tuple[float, float, float, float, bool]
 
@@ -89,13 +103,6 @@ def move(state: State, prior: Settings, x: np.ndarray, clusters: np.ndarray, sig
 
 
 @inner
-def _finish(dot: Vec, norm: Vec, terms: np.ndarray, cluster: int, offset: float, joint: np.ndarray, index: int) -> Vec:
-    value = fma(dot, like(dot, terms[cluster, 1]), fma(norm, like(dot, terms[cluster, 2]), like(dot, offset)))
-    store(joint, index * LANES, value)
-    return value
-
-
-@inner
 def _joint(
     state: State,
     clusters: np.ndarray,
@@ -115,18 +122,19 @@ def _joint(
     norm, best = zero, like(zero, -np.inf)
     for d in range(dim):
         norm = fma(load(lanes, d * LANES, LANES), load(lanes, d * LANES, LANES), norm)
-    for i0 in range(0, used, 4):  # four clusters share each load; the last is repeated to make up four
-        i1, i2, i3 = min(i0 + 1, used - 1), min(i0 + 2, used - 1), min(i0 + 3, used - 1)
-        k0, k1, k2, k3 = clusters[i0], clusters[i1], clusters[i2], clusters[i3]
-        dot0 = dot1 = dot2 = dot3 = zero
+    for start in range(0, used, SHARING):  # the last cluster is repeated to fill the group
+        dots = registers(zero, SHARING)
         for d in range(dim):
             value = load(lanes, d * LANES, LANES)
-            dot0, dot1 = fma(value, like(zero, means[k0, d]), dot0), fma(value, like(zero, means[k1, d]), dot1)
-            dot2, dot3 = fma(value, like(zero, means[k2, d]), dot2), fma(value, like(zero, means[k3, d]), dot3)
-        best = maximum(best, _finish(dot0, norm, terms, k0, offsets[i0], joint, i0))
-        best = maximum(best, _finish(dot1, norm, terms, k1, offsets[i1], joint, i1))
-        best = maximum(best, _finish(dot2, norm, terms, k2, offsets[i2], joint, i2))
-        best = maximum(best, _finish(dot3, norm, terms, k3, offsets[i3], joint, i3))
+            for k in range(SHARING):
+                dots[k] = fma(value, like(zero, means[clusters[np.uint64(min(start + k, used - 1))], d]), dots[k])
+        for k in range(SHARING):
+            index = min(start + k, used - 1)
+            cluster = clusters[np.uint64(index)]
+            rest = fma(norm, like(zero, terms[cluster, 2]), like(zero, offsets[np.uint64(index)]))
+            value = fma(dots[k], like(zero, terms[cluster, 1]), rest)
+            store(joint, index * LANES, value)
+            best = maximum(best, value)
     return best
 
 
