@@ -64,7 +64,8 @@ def parse(arguments: Sequence[str]) -> Config:
     try:
         parsed = parser.parse_args([*_DEFAULT_CLASSES, *inlined])
     except TorchsegError:
-        _blame_first_file(files)
+        if files:  # only the first: a later file may lean on classes that an earlier one chose
+            _blame_if_bad_alone(*next(iter(files.items())))
         raise
     require(parsed.data.path, "name the speech with --data.path")
     for key in ("path", "alignments", "transcripts"):
@@ -155,13 +156,11 @@ def _with_files_inlined(arguments: Sequence[str], files: dict[Path, str]) -> Ite
         yield files[path]
 
 
-def _blame_first_file(files: dict[Path, str]) -> None:
-    """Name it if it fails alone. A later file may lean on classes that an earlier one chose."""
-    for path, flag in list(files.items())[:1]:
-        try:
-            _parser().parse_args([*_DEFAULT_CLASSES, flag])
-        except TorchsegError as error:
-            raise TorchsegError(f"{path}: {error}") from error
+def _blame_if_bad_alone(path: Path, flag: str) -> None:
+    try:
+        _parser().parse_args([*_DEFAULT_CLASSES, flag])
+    except TorchsegError as error:
+        raise TorchsegError(f"{path}: {error}") from error
 
 
 def _import_path(kind: Any) -> str:
