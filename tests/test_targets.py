@@ -30,7 +30,7 @@ def check_kernels():
     lexicon.reset(mixtures.HELD, mixtures.CLUSTERS)
     scores = [logsumexp(mixtures.scipy_joint(x, mixtures.FINITE)) for x in mixtures.NEW.numpy()]
     np.testing.assert_allclose(lexicon(mixtures.NEW), scores, atol=2e-5)
-    print(cpu_target.target_context.codegen().magic_tuple()[1], WIDTH)
+    print(*cpu_target.target_context.codegen().magic_tuple(), WIDTH)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 targets")
@@ -39,4 +39,5 @@ def test_kernels_are_right_on_other_targets(name, features):
     target = os.environ | {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features}
     code = "from tests.test_targets import check_kernels; check_kernels()"
     used = subprocess.check_output([sys.executable, "-c", code], env=target, cwd=ROOT, text=True)
-    assert used.split() == [name, "8"]
+    assert name in used and "avx512" not in used
+    assert used.split()[-1] == "8"
