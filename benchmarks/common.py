@@ -24,11 +24,11 @@ from torchseg.corpus import Corpus
 from torchseg.corpus.alignments import read_alignments, words_of_corpus
 from torchseg.experiments.sweep import finished
 from torchseg.features import Speech
-from torchseg.runner.cache import Cache
-from torchseg.runner.config import parse
-from torchseg.runner.listening import data_digest, listen
-from torchseg.runner.recipe import Recipe
+from torchseg.runner.frontend import data_digest, extract_features
+from torchseg.settings.parsing import parse
+from torchseg.settings.recipe import Recipe
 from torchseg.spans import Spans
+from torchseg.storage.cache import Cache
 from torchseg.text import markdown_table
 
 Table = tuple[list[str], list[list[object]]]
@@ -132,9 +132,11 @@ def words_of(corpus: Path) -> Segmentation:
     return words_of_corpus(read_alignments(corpus / "words.wrd"), Corpus.find(corpus / "audio"), corpus)
 
 
-def heard(preset: str, corpus: Path) -> tuple[Recipe, Speech, Segmentation]:
+def extracted(preset: str, corpus: Path) -> tuple[Recipe, Speech, Segmentation]:
     """A preset, the corpus through its front end, and the true words."""
     config, found = parse([f"--config={preset}", f"--data.path={corpus}"]), Corpus.find(corpus / "audio")
     cache = Cache(config.hardware.cache, config.hardware.cache_gb)
-    speech = listen(found, data_digest(found, config.recipe), config.recipe, cache, torch.device("cpu"))[1]
+    speech = extract_features(
+        found, data_digest(found, config.recipe), config.recipe, cache, torch.device("cpu")
+    ).speech
     return config.recipe, speech, words_of(corpus)

@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-from common import arguments, best_time, heard, show
+from common import arguments, best_time, extracted, show
+from pairs import same_word_sequences
 
 from torchseg.discovery import TermDiscovery
-from torchseg.metrics.pairs import same_word_sequences
 
 
 def main() -> None:
     options = arguments(__doc__, "corpus").parse_args()
-    _, speech, words = heard("paper", options.corpus)
+    _, speech, words = extracted("paper", options.corpus)
     discovery, spans = TermDiscovery(), speech.spans(words)
     pairs, quarter = discovery.pairs(speech), replace(speech, stretches=speech.stretches[::4])
     seconds = best_time(lambda: discovery.pairs(speech), 1)

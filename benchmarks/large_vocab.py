@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import Table, heard, show_chosen_table, train, train_all
+from common import Table, extracted, show_chosen_table, train, train_all
 from copies import files_of, joined, subset
 
 from torchseg.lattice import Grid, Landmarks
@@ -64,7 +64,7 @@ def parts(corpora: Path, out: Path) -> Table:
 def candidates(corpora: Path, out: Path) -> Table:
     rows: list[list[object]] = []
     for name, path in two_corpora(corpora, out).items():
-        recipe, speech, words = heard("large-vocab", path)
+        recipe, speech, words = extracted("large-vocab", path)
         spans, grid = speech.spans(words), len(Grid(0.08).build(speech))
         true = spans.start[1:][np.diff(speech.utterance_at(spans.start)) == 0]
         for kind, own in {"dips (`large-vocab`)": recipe.lattice, "dips and peaks of change": Landmarks(0.08)}.items():

@@ -10,14 +10,18 @@ from torchseg.corpus import Corpus
 from torchseg.corpus.alignments import read_alignments, words_of_corpus
 from torchseg.features import MFCC, Normalisation, SpeechDetector
 from torchseg.features.frontend import analyse
-from torchseg.runner.recipe import DEMO_FOLDER
+from torchseg.settings.recipe import DEMO_FOLDER
+
+
+def pytest_configure():
+    """One thread, here and in workers and child processes: they run side by side, and sums depend on the count."""
+    os.environ["OMP_NUM_THREADS"] = "1"
+    torch.set_num_threads(1)
 
 
 @pytest.fixture(scope="session", autouse=True)
 def _isolated(tmp_path_factory):
-    """One thread, here and in child processes: the suite runs on two workers, and sums depend on the count."""
-    os.environ |= {"TORCHSEG_CACHE": str(tmp_path_factory.mktemp("cache")), "OMP_NUM_THREADS": "1"}
-    torch.set_num_threads(1)
+    os.environ["TORCHSEG_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 
 @pytest.fixture(scope="session")
@@ -48,10 +52,20 @@ def run(tiny, flags, tmp_path_factory):
     return out
 
 
+def as_frames(root):
+    corpus = Corpus.find(root / "audio")
+    raw = analyse(corpus, MFCC(), SpeechDetector(), corpus.sample_rate)[0]
+    words = words_of_corpus(read_alignments(root / "words.wrd"), corpus, "demo")
+    return SimpleNamespace(corpus=corpus, raw=raw, speech=Normalisation(warp=True).fit(raw), words=words)
+
+
 @pytest.fixture(scope="session")
 def demo():
     """The whole demo corpus as frames, and its true words."""
-    corpus = Corpus.find(DEMO_FOLDER / "audio")
-    raw = analyse(corpus, MFCC(), SpeechDetector(), corpus.sample_rate)[0]
-    words = words_of_corpus(read_alignments(DEMO_FOLDER / "words.wrd"), corpus, "demo")
-    return SimpleNamespace(corpus=corpus, raw=raw, speech=Normalisation(warp=True).fit(raw), words=words)
+    return as_frames(DEMO_FOLDER)
+
+
+@pytest.fixture(scope="session")
+def small(tiny):
+    """Likewise for `tiny`."""
+    return as_frames(tiny)

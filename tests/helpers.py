@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from torchseg.cli import main
 from torchseg.features import Speech
@@ -40,6 +41,10 @@ def refusal(*arguments):
     assert [line for line in lines if line.startswith("torchseg: ")] == lines[-1:]
     assert not any("Traceback" in line for line in lines)
     return lines[-1]
+
+
+def events(folder):
+    return EventAccumulator(str(folder)).Reload()
 
 
 def segments(run):

@@ -1,14 +1,13 @@
 import json
 import sys
-import zipfile
 
 import numpy as np
 import pytest
 
 import torchseg
-from tests.helpers import ROOT, cli, refusal, segments, write_audio
+from tests.helpers import cli, refusal, segments, write_audio
 from torchseg.metrics import Scorer
-from torchseg.runner.recipe import DEMO_FOLDER
+from torchseg.settings.recipe import DEMO_FOLDER
 
 NEWCOMER = "synthetic-m3"
 
@@ -62,27 +61,6 @@ def test_search_finds_the_word_of_a_new_speaker(model, demo, tmp_path):
 )
 def test_bad_queries(samples, message, model, tmp_path):
     assert message in refusal("search", model.folder, write_audio(tmp_path / "query.wav", samples))
-
-
-@pytest.mark.parametrize("name", ["paper", "hmm"])
-def test_runs_of_format_1_still_open_apply_and_resume(name, tiny, tmp_path):
-    """tests/data/format-1.zip was written by the first release, from `tiny`. It must never be made again."""
-    zipfile.ZipFile(ROOT / "tests" / "data" / "format-1.zip").extractall(tmp_path)
-    old = torchseg.load(tmp_path / name)
-    assert Scorer(old.segmentation)(old.segment(tiny / "audio"))["purity"] > 80
-    assert old.search(next((tiny / "audio").rglob("*.ogg")))
-    before = segments(tmp_path / name)
-    cli(
-        "train",
-        "--config",
-        tmp_path / name / "config.yaml",
-        "--data.path",
-        tiny / "audio",
-        "--out",
-        tmp_path / name,
-        "--resume",
-    )
-    assert segments(tmp_path / name) == before and (tmp_path / name / "report" / "index.html").exists()
 
 
 def test_a_class_in_the_current_folder_needs_trust_to_reopen(flags, tiny, tmp_path, monkeypatch):

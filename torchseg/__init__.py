@@ -7,18 +7,15 @@ if TYPE_CHECKING:
     from torchseg.embedders import Embedder
     from torchseg.errors import TorchsegError
     from torchseg.model import Model, load, train
-    from torchseg.runner.callbacks import Callback
+    from torchseg.observers.callbacks import Callback
     from torchseg.segmentation import Segmentation
+    from torchseg.stages.refinement import Refinement
 
 __version__ = "0.1.0"
-__all__ = ["Callback", "Embedder", "Model", "Segmentation", "TorchsegError", "load", "train"]
+__all__ = ["Callback", "Embedder", "Model", "Refinement", "Segmentation", "TorchsegError", "load", "train"]
 
-_HOMES = {
-    "Callback": "runner.callbacks",
-    "Embedder": "embedders",
-    "Segmentation": "segmentation",
-    "TorchsegError": "errors",
-}
+_HOMES = {"Callback": "observers.callbacks", "Embedder": "embedders", "Refinement": "stages.refinement"}
+_HOMES |= {"Segmentation": "segmentation", "TorchsegError": "errors"}
 
 
 def __getattr__(name: str) -> Any:

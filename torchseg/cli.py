@@ -121,13 +121,11 @@ def _show(scores: dict[str, float], as_json: bool) -> None:
 
 
 def _train(options: argparse.Namespace) -> None:
-    from torchseg.runner.config import parse
+    from torchseg.runner.training import run
+    from torchseg.settings.parsing import parse
 
-    config = parse(options.rest)
-    from torchseg.runner.runner import run
-
-    run(config)
-    if config.data.is_demo:
+    run(config := parse(options.rest))
+    if config.data.path == "@demo":
         log.info("That was synthetic speech. For your own, with a folder for each speaker:")
         log.info("  torchseg train --config small-vocab --data.path AUDIO_DIR --out runs/mine   (or large-vocab)")
 
@@ -135,15 +133,14 @@ def _train(options: argparse.Namespace) -> None:
 def _segment(options: argparse.Namespace) -> None:
     from torchseg.corpus import Corpus
     from torchseg.export.tables import write_utterances
-    from torchseg.model import load
+    from torchseg.runner.applying import FinishedRun
 
     target = options.out / "segments.tsv"
-    require(
-        not (options.out / "run.json").exists(),
-        f"{options.out} holds a run, whose segments would be lost; choose another --out",
-    )
-    model = load(options.folder, options.trust)
-    corpus, tokens = model._segment(Corpus.find(options.audio, options.strict, options.speaker_per_file))
+    holds_run = (options.out / "run.json").exists()
+    require(not holds_run, f"{options.out} holds a run, whose segments would be lost; choose another --out")
+    run = FinishedRun(options.folder, options.trust)
+    corpus, speech = run.extract_features(Corpus.find(options.audio, options.strict, options.speaker_per_file))
+    tokens = run.segment(speech)
     write_utterances(options.out / "utterances.tsv", corpus)
     tokens.write(target)
     log.info("Wrote %d segments to %s", len(tokens), target)
@@ -168,9 +165,8 @@ def _export(options: argparse.Namespace) -> None:
 def _evaluate(options: argparse.Namespace) -> None:
     from torchseg.metrics.evaluation import evaluate
 
-    _show(
-        evaluate(options.segments, options.alignments, options.transcripts, options.phones, options.tier), options.json
-    )
+    scores = evaluate(options.segments, options.alignments, options.transcripts, options.phones, options.tier)
+    _show(scores, options.json)
 
 
 def _same_different(options: argparse.Namespace) -> None:

@@ -10,6 +10,10 @@ def require(condition: object, message: str) -> None:
         raise TorchsegError(message)
 
 
+def one_line(error: Exception) -> str:
+    return " ".join(str(error).split())[:200]
+
+
 def require_positive(**settings: float | None) -> None:
     """Check settings by name; `None` stands for a value taken from the data."""
     for name, value in settings.items():

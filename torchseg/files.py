@@ -13,7 +13,7 @@ import torch
 
 from torchseg.errors import TorchsegError, require
 
-FORMAT_VERSION = 1  # of run folders, checkpoints and saved weights
+FORMAT_VERSION = 2  # of run folders, checkpoints and saved weights
 
 
 class DamagedFile(TorchsegError):

@@ -1,7 +1,12 @@
 """Modules whose buffers get their shapes from the data."""
 
+from pathlib import Path
+from typing import Any
+
 import torch
 from torch import Tensor, nn
+
+from torchseg.errors import TorchsegError, one_line
 
 
 class Fitted(nn.Module):
@@ -14,12 +19,19 @@ class Fitted(nn.Module):
     def _device(self) -> torch.device:
         return next((tensor.device for tensor in (*self.parameters(), *self.buffers())), torch.device("cpu"))
 
-    def restore(self, state: dict[str, Tensor]) -> None:
+    def restore(self, state: dict[str, Any]) -> None:
         """Load a state dict, whatever buffers fitting made or reshaped."""
         device, modules = self._device, dict(self.named_modules())
         for name, value in state.items():
             path, _, leaf = name.rpartition(".")
             owner = modules.get(path)
-            if owner is not None and (leaf in owner._buffers or not hasattr(owner, leaf)):
+            if isinstance(value, Tensor) and owner is not None and (leaf in owner._buffers or not hasattr(owner, leaf)):
                 owner.register_buffer(leaf, value.to(device, copy=True))
         self.load_state_dict(state)
+
+
+def restore_from(module: Fitted, state: dict[str, Any], source: str | Path) -> None:
+    try:
+        module.restore(state)
+    except (RuntimeError, KeyError) as error:
+        raise TorchsegError(f"{source} does not hold weights for {type(module).__name__}: {one_line(error)}") from error

@@ -39,10 +39,8 @@ class Index:
         clusters, steadied = self.clusters[(spans.start + spans.end) // 2], costs.copy()
         # One chance likeness can top the list; many good matches within one cluster are no chance.
         for cluster in np.unique(clusters[clusters >= 0]):
-            voters = np.r_[costs[clusters == cluster], np.full(_VOTERS, costs[-1])][
-                : min(_VOTERS, self.sizes[cluster + 1])
-            ]
-            steadied[clusters == cluster] = (costs[clusters == cluster] + 2 * voters.mean()) / 3
+            own, votes = costs[clusters == cluster], min(_VOTERS, self.sizes[cluster + 1])
+            steadied[clusters == cluster] = (own + 2 * np.r_[own, np.full(_VOTERS, costs[-1])][:votes].mean()) / 3
         best = np.argsort(steadied, kind="stable")[:count]
         found = zip(self.speech.segmentation(spans[best], clusters[best]), steadied[best].tolist(), strict=True)
         return [Match(*place[:3], cost, int(place.cluster) if place.cluster != -1 else None) for place, cost in found]

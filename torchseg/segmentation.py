@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,15 +44,23 @@ class Segmentation:
         rows = []
         for place, row in read_table(Path(path), Segment._fields):
             require(row["utterance"] and row["cluster"], f"{place}: the utterance or the cluster is missing")
-            rows.append(
-                (canonical(row["utterance"]), *interval(row["start"], row["end"], place), whole(row["cluster"]))
-            )
+            times = interval(row["start"], row["end"], place)
+            rows.append((canonical(row["utterance"]), *times, whole(row["cluster"])))
         numbered = all(label.isdecimal() and len(label) < 18 and str(int(label)) == label for *_, label in rows)
         return cls.of((name, start, end, int(label) if numbered else label) for name, start, end, label in rows)
 
     def write(self, path: str | Path) -> None:
         rows = ((name, f"{start:.3f}", f"{end:.3f}", cluster) for name, start, end, cluster in self)
         write_text(Path(path), format_table([Segment._fields, *rows]))
+
+    def state(self) -> dict[str, Any]:
+        """As plain values."""
+        return {name: column.tolist() for name, column in vars(self).items() if column is not None}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Any]) -> "Segmentation":
+        tokens = cls.of(zip(*(state[name] for name in Segment._fields), strict=True))
+        return replace(tokens, score=np.array(state["score"]) if "score" in state else None)
 
     def __len__(self) -> int:
         return len(self.start)

@@ -1,6 +1,5 @@
 """Text files and tables, however an editor or a spreadsheet saved them."""
 
-import codecs
 import csv
 import gzip
 import io
@@ -13,12 +12,7 @@ from pathlib import Path
 from torchseg.errors import TorchsegError, require
 
 MAX_TEXT_BYTES = 2**30
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_MARKS = [("\ufeff".encode(f"{name}-{order}"), name) for name in ("utf-32", "utf-16") for order in ("le", "be")]
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -60,12 +54,9 @@ def read_table(path: Path, required: Sequence[str]) -> Iterator[tuple[str, dict[
             place, cells = f"{path}, line {skipped + reader.line_num}", [_unguard(cell.strip()) for cell in cells]
             if not any(cells) or [cell.lower() for cell in cells] == header:
                 continue
-            require(
-                not any(cells[len(header) :]),
-                f"{place}: more cells than the header has; quote those with '{delimiter}'",
-            )
-            row = dict(zip(header, cells + [""] * len(header), strict=False))
-            yield place, row
+            surplus = any(cells[len(header) :])
+            require(not surplus, f"{place}: more cells than the header has; quote those with '{delimiter}'")
+            yield place, dict(zip(header, cells + [""] * len(header), strict=False))
     except csv.Error as error:
         raise TorchsegError(f"{path}, line {skipped + reader.line_num}: {error}") from error
 
@@ -125,6 +116,5 @@ def canonical(name: str) -> str:
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(
-        "| " + " | ".join(f"{c:.1f}" if isinstance(c, float) else str(c) for c in line) + " |" for line in lines
-    )
+    cells = ([f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in line] for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |" for line in cells)

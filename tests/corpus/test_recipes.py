@@ -85,7 +85,8 @@ def test_mboshi_is_renamed_and_unusable_files_are_named(tmp_path):
         write_audio(tmp_path / "full_corpus_newsplit" / "train" / f"{name}.wav")
     (table := tmp_path / "ZRC_scoring" / "mboshi" / "alignment_mb").mkdir(parents=True)
     (table / "alignment_word.txt").write_text("sp_x_1 0.3 9 late\nsp_x_3 0.3 0.7 ngá\n")
-    assert cli("prepare", "mboshi", "--source", tmp_path, "--out", tmp_path / "out").err.count("Leaving out") == 2
+    said = cli("prepare", "mboshi", "--source", tmp_path, "--out", tmp_path / "out").err
+    assert said.count("Leaving out") == 2 and "66 ms late" in said
     assert list(read_alignments(tmp_path / "out" / "words.wrd")) == [("sp_0000", 0.3, 0.7, "ngá")]
     assert list(Corpus.find(tmp_path / "out" / "audio").by_id()) == ["sp/sp_0000"]
 

@@ -57,6 +57,7 @@ def test_reproduction_from_transcripts_with_a_held_out_set(flags, tiny, tmp_path
         "reproduce",
         *flags,
         "--chains=1",
+        "--lattice.step=0.08",
         "--data.transcripts",
         tmp_path / "text",
         "--held_out",

@@ -9,8 +9,7 @@ from tde.readers.disc_reader import Disc
 from tests.helpers import burst, cli, refusal, write_audio
 from torchseg import Segmentation
 from torchseg.corpus import Corpus
-from torchseg.corpus.alignments import read_alignments
-from torchseg.corpus.classes import read_classes
+from torchseg.corpus.alignments import read_alignments, read_classes
 from torchseg.export.tables import write_lexicon, write_utterances
 
 NAME, LABEL = "=ana & co/take <1> é", '=say "<b>ŋá</b>" & go'

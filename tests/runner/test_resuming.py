@@ -11,7 +11,7 @@ import torch
 import torchseg
 from tests.helpers import CPU, cli, refusal, segments, write_audio
 from torchseg.cli import main
-from torchseg.runner import rounds
+from torchseg.stages.rounds import embedder
 
 # Children are forked from a server that has done the slow imports.
 PROCESSES = multiprocessing.get_context("forkserver")
@@ -56,12 +56,12 @@ def test_a_run_stopped_in_mid_chain_resumes_exactly(number, status, flags, tmp_p
     assert segments(tmp_path / "broken") == segments(tmp_path / "whole")
 
 
-def test_ten_kills_at_random_moments_of_small_vocab(tmp_path):
+def test_ten_kills_at_random_moments_of_small_vocab(tiny, tmp_path):
     def attempt(name, seconds=None):
         child, began = (
             start(
                 "--config=small-vocab",
-                "--data.path=@demo",
+                f"--data.path={tiny / 'audio'}",
                 *CPU,
                 "--resume",
                 "--out",
@@ -89,7 +89,7 @@ def test_ten_kills_at_random_moments_of_small_vocab(tmp_path):
 
 
 def test_the_embedding_pass_resumes_where_it_stopped(flags, tmp_path, monkeypatch):
-    done, real = [], rounds.on_sphere
+    done, real = [], embedder.on_sphere
 
     def counted(vectors, noise, seed):
         done.append(seed)
@@ -97,8 +97,8 @@ def test_the_embedding_pass_resumes_where_it_stopped(flags, tmp_path, monkeypatc
             raise KeyboardInterrupt
         return real(vectors, noise, seed)
 
-    monkeypatch.setattr(rounds, "BLOCK_SPANS", 700)
-    monkeypatch.setattr(rounds, "on_sphere", counted)
+    monkeypatch.setattr(embedder, "BLOCK_SPANS", 700)
+    monkeypatch.setattr(embedder, "on_sphere", counted)
     own = [*flags, "--rounds=1", "--hardware.cache", tmp_path / "cache", "--out", tmp_path / "run", "--resume"]
     assert "--resume" in cli("train", *own, status=130).err
     cli("train", *own)

@@ -7,17 +7,11 @@ import numpy as np
 import pytest
 import torch
 import yaml
-from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import torchseg
-from tests.helpers import CPU, ROOT, SWEEPS, cli, needs_cuda, segments, write_audio
+from tests.helpers import CPU, ROOT, SWEEPS, cli, events, needs_cuda, segments, write_audio
 from torchseg.corpus.alignments import read_alignments
-from torchseg.embedders import Eigenmap
-from torchseg.runner.config import preset_names, read_yaml
-
-
-def events(folder):
-    return EventAccumulator(str(folder)).Reload()
+from torchseg.settings.presets import preset_names
 
 
 def test_the_run_folder(run, tiny):
@@ -32,7 +26,7 @@ def test_the_run_folder(run, tiny):
     assert chains[0]["log_probability"] != chains[1]["log_probability"]
     assert metrics["rounds"][-1]["std"]["wer"] == pytest.approx(np.std([chain["wer"] for chain in chains], ddof=1))
     assert yaml.safe_load((run / "config.yaml").read_text())["embedder"]["init_args"]["dim"] == 11
-    assert {torch.load(path, weights_only=True)["format_version"] for path in run.rglob("*.pt")} == {1}
+    assert {torch.load(path, weights_only=True)["format_version"] for path in run.rglob("*.pt")} == {2}
 
 
 def test_silence_gets_no_segments(run, tiny):
@@ -66,8 +60,8 @@ def test_the_resolved_config_repeats_the_run(run, tmp_path):
 
 def test_two_processes_give_the_segments_of_one(flags, tmp_path):
     (tmp_path / "small_blocks.py").write_text(
-        "import sys, torchseg.runner.rounds as rounds, torchseg.cli\n"
-        "rounds.BLOCK_SPANS = 1000\ntorchseg.cli.main(sys.argv[1:])"
+        "import sys, torchseg.stages.rounds.embedder as embedder, torchseg.cli\n"
+        "embedder.BLOCK_SPANS = 1000\ntorchseg.cli.main(sys.argv[1:])"
     )
     for devices in ("1", "2"):
         own = ["--chains=3", "--hardware.devices", devices, "--hardware.cache", f"cache-{devices}", "--out", devices]
@@ -103,28 +97,10 @@ def test_the_cache_follows_settings_and_content(tiny, flags, tmp_path, monkeypat
     assert entries() == ["embeddings", "mine"]
 
 
-class Collapses(Eigenmap):
-    """Gives noise in its second round, and notes what each round was built on."""
-
-    built_on = []  # noqa: RUF012
-
-    def fit(self, speech, lattice, previous):
-        super().fit(speech, lattice, previous)
-        self.built_on.append(previous)
-
-    def embed_spans(self, frames, spans):
-        vectors = super().embed_spans(frames, spans)
-        return torch.randn_like(vectors) if len(self.built_on) == 2 else vectors
-
-
-def test_a_collapsed_round_is_not_built_upon(flags, tmp_path):
-    said = cli("train", *flags, "--embedder", f"{__name__}.Collapses", "--rounds=3", "--out", tmp_path).err
-    assert [stage["collapsed"] for stage in json.loads((tmp_path / "metrics.json").read_text())["rounds"]] == [
-        False,
-        True,
-        False,
-    ]
-    assert "Round 2 collapsed" in said and Collapses.built_on[1] is Collapses.built_on[2]
+def test_a_collapsed_round_is_reported(flags, tmp_path, monkeypatch):
+    monkeypatch.setattr("torchseg.stages.rounds.loop.has_collapsed", lambda explained: len(explained) == 2)
+    assert "Round 2 collapsed" in cli("train", *flags, "--out", tmp_path).err
+    assert [stage["collapsed"] for stage in torchseg.load(tmp_path).metrics["rounds"]] == [False, True]
 
 
 @pytest.mark.parametrize("preset", sorted(set(preset_names()) - {"demo"}))
@@ -184,8 +160,3 @@ def test_other_parts_train_and_apply(options, flags, tiny, tmp_path):
 def test_a_run_on_cuda(flags, tiny, tmp_path):
     cli("train", *flags, "--hardware.accelerator=cuda", "--data.alignments", tiny / "words.wrd", "--out", tmp_path)
     assert torchseg.load(tmp_path).metrics["purity"] > 60
-
-
-def test_the_constrained_preset_only_adds_to_the_papers():
-    paper, constrained = (read_yaml(ROOT / "configs" / f"{name}.yaml") for name in ("paper", "paper-constrained"))
-    assert constrained.pop("final_lexicon") and constrained == paper

@@ -1,9 +1,9 @@
 import numpy as np
 
+from benchmarks.pairs import same_word_sequences
 from torchseg.discovery import TermDiscovery
 from torchseg.lattice import Grid
 from torchseg.metrics import Scorer
-from torchseg.metrics.pairs import same_word_sequences
 from torchseg.sampler import Initialisation
 
 

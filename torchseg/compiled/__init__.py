@@ -10,8 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 import torch
 
+Array = np.ndarray  # keeps the signatures of kernels short
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 

@@ -1,4 +1,4 @@
-"""Reading word times and transcripts, and matching their names to utterances. For scoring only."""
+"""Reading word times, transcripts and discovered terms, and matching their names to utterances."""
 
 import logging
 import re
@@ -25,18 +25,16 @@ def read_alignments(path: str | Path, tier: str | None = None) -> Segmentation:
     path = Path(path)
     if path.is_dir():
         grids = (file for file in visible_files(path) if file.suffix.lower() == ".textgrid")
-        rows = [
-            row for file in grids for row in _textgrid(file, file.relative_to(path).with_suffix("").as_posix(), tier)
-        ]
+        names = {file: file.relative_to(path).with_suffix("").as_posix() for file in grids}
+        rows = [row for file, name in names.items() for row in _textgrid(file, name, tier)]
     elif path.suffix.lower() == ".textgrid":
         rows = list(_textgrid(path, path.stem, tier))
     elif path.suffix.lower() in (".tsv", ".csv"):
         rows = list(Segmentation.read(path))
     else:
         rows = list(_ctm(path) if path.suffix.lower() == ".ctm" else _wrd(path))
-    words = [
-        (canonical(name), start, end, canonical(str(word))) for name, start, end, word in rows if word not in _SILENCE
-    ]
+    spoken = (row for row in rows if row.cluster not in _SILENCE)
+    words = [(canonical(name), start, end, canonical(str(word))) for name, start, end, word in spoken]
     require(words, f"{path}: found no words")
     return Segmentation.of(words)
 
@@ -111,21 +109,31 @@ def words_of_corpus(words: Segmentation, corpus: Corpus, source: object) -> Segm
     warn_of_unmatched(set(words.utterance) - set(matches), source)
     rows = []
     for name, start, end, word in words:
-        if name in matches:
-            holders = [
-                u for u in targets[matches[name]] if u.start <= (start + end) / 2 <= u.end or u.id == matches[name]
-            ]
+        if target := matches.get(name):
+            holders = [u for u in targets[target] if u.start <= (start + end) / 2 <= u.end or u.id == target]
             rows += [(utterance.id, start, end, word) for utterance in holders[:1]]
-    by_id = corpus.by_id()
-    outside = sum(
-        not by_id[name].start - 0.1 <= (start + end) / 2 <= by_id[name].end + 0.1 for name, start, end, _ in rows
-    )
-    require(
-        outside < len(rows) / 2, f"{source}: most words lie outside their audio; give seconds from the file's start"
-    )
+    by_id, advice = corpus.by_id(), "give seconds from the file's start"
+    inside = sum(by_id[name].start - 0.1 <= (start + end) / 2 <= by_id[name].end + 0.1 for name, start, end, _ in rows)
+    require(inside > len(rows) / 2, f"{source}: most words lie outside their audio; {advice}")
     return Segmentation.of(rows)
 
 
 def warn_of_unmatched(names: set[str], source: object) -> None:
     if names:
         log.warning("%s: %d utterance(s) have no audio and are left out, such as '%s'", source, len(names), min(names))
+
+
+def read_classes(path: Path) -> Segmentation:
+    """`Class <id>` lines, each followed by `<file> <onset> <offset>` lines. Classes are numbered as they come."""
+    rows, cluster = [], -1
+    for place, line in read_lines(path):
+        fields = line.rsplit(maxsplit=2)
+        is_member = len(fields) == 3 and fields[1][0].isdigit() and fields[2][0].isdigit()
+        if line.split()[0].lower() == "class" and not is_member:
+            cluster += 1
+        else:
+            expected = "'Class <id>' and then '<file> <onset> <offset>'"
+            require(len(fields) == 3 and cluster >= 0, f"{place}: expected {expected}")
+            rows.append((canonical(fields[0]), *interval(fields[1], fields[2], place), cluster))
+    require(rows, f"{path}: found no classes")
+    return Segmentation.of(rows)

@@ -122,11 +122,8 @@ def _decode(path: Path, modified: int) -> tempfile.TemporaryDirectory:
     folder = tempfile.TemporaryDirectory(prefix="torchseg-")
     try:
         with av.open(str(path)) as container:
-            stream = container.streams.audio[0]
-            planar = av.AudioResampler(format="fltp")
-            with soundfile.SoundFile(
-                Path(folder.name) / "audio.w64", "w", stream.rate, stream.channels, "FLOAT"
-            ) as out:
+            stream, planar = container.streams.audio[0], av.AudioResampler(format="fltp")
+            with soundfile.SoundFile(f"{folder.name}/audio.w64", "w", stream.rate, stream.channels, "FLOAT") as out:
                 for frame in container.decode(stream):
                     for converted in planar.resample(frame):
                         out.write(converted.to_ndarray().T)

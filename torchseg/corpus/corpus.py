@@ -28,9 +28,8 @@ class Corpus:
         utterances, skipped = [], {}
         for utterance in listed:
             try:
-                utterances.append(
-                    replace(utterance.probed(), speaker=utterance.id if speaker_per_file else utterance.speaker)
-                )
+                speaker = utterance.id if speaker_per_file else utterance.speaker
+                utterances.append(replace(utterance.probed(), speaker=speaker))
             except AudioError as error:
                 skipped[utterance.id] = str(error)
         hours = sum(utterance.duration for utterance in utterances) / 3600

@@ -119,10 +119,8 @@ def _kaldi(folder: Path) -> Iterator[Utterance]:
 
 def _lhotse(path: Path) -> Iterator[Utterance]:
     """Cuts, or recordings and supervisions in two files whose names differ by that word."""
-    recordings, supervisions = (
-        path.with_name(path.name.replace(old, new))
-        for old, new in [("supervisions", "recordings"), ("recordings", "supervisions")]
-    )
+    recordings = path.with_name(path.name.replace("supervisions", "recordings"))
+    supervisions = path.with_name(path.name.replace("recordings", "supervisions"))
     try:
         items = _json_items(recordings)
         parts = _json_items(supervisions) if supervisions != recordings and supervisions.exists() else []
@@ -160,6 +158,5 @@ def _lhotse_part(recording: dict[str, Any], part: dict[str, Any], offset: float,
     start = offset + part["start"]
     times = interval(str(max(start, 0)), str(start + part["duration"]), place)
     speaker, file = str(part.get("speaker") or recording["id"]), _locate(source["source"], manifest)
-    return Utterance(
-        canonical(str(part["id"])), speaker, file, *times, source["channels"].index(channel) if single else None
-    )
+    own_channel = source["channels"].index(channel) if single else None
+    return Utterance(canonical(str(part["id"])), speaker, file, *times, own_channel)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from torchseg.compiled import kernel
+from torchseg.compiled import Array, kernel
 from torchseg.compiled.simd import dot_rows
 
 
 @kernel
-def similar_neighbours(vectors: np.ndarray, frames: np.ndarray, beam: int, least: float, apart: int) -> np.ndarray:
+def similar_neighbours(vectors: Array, frames: Array, beam: int, least: float, apart: int) -> Array:
     """Pairs of frames, as `earlier << 32 | later`, whose rows are within `beam` and have a product above `least`."""
     found, count = np.empty(len(vectors) * beam, np.int64), 0
     for i in range(len(vectors)):
@@ -20,7 +20,7 @@ def similar_neighbours(vectors: np.ndarray, frames: np.ndarray, beam: int, least
 
 @kernel
 def _extend(
-    unit: np.ndarray, a: int, b: int, step: int, rows: int, columns: int, band: int, threshold: float
+    unit: Array, a: int, b: int, step: int, rows: int, columns: int, band: int, threshold: float
 ) -> tuple[int, int, float]:
     """DTW outwards from two frames, to where the sum of (threshold - distance) peaks: both lengths, and that sum."""
     old, new = np.full(columns + 2, -np.inf), np.full(columns + 2, -np.inf)
@@ -43,15 +43,14 @@ def _extend(
 
 @kernel
 def align_locally(
-    unit: np.ndarray, a: np.ndarray, b: np.ndarray, limits: np.ndarray, reach: int, band: int, threshold: float
-) -> tuple[np.ndarray, np.ndarray]:
+    unit: Array, a: Array, b: Array, limits: Array, reach: int, band: int, threshold: float
+) -> tuple[Array, Array]:
     """Grow each pair of frames into a pair of spans, as (start, end, start, end) within `limits`, with its cost."""
     spans, costs = np.empty((len(a), 4), np.int64), np.empty(len(a))
     for pair in range(len(a)):
         i, j, (low_i, high_i, low_j, high_j) = a[pair], b[pair], limits[pair]
-        back_i, back_j, before = _extend(
-            unit, i - 1, j - 1, -1, min(reach, i - low_i), min(reach, j - low_j), band, threshold
-        )
+        rows, columns = min(reach, i - low_i), min(reach, j - low_j)
+        back_i, back_j, before = _extend(unit, i - 1, j - 1, -1, rows, columns, band, threshold)
         on_i, on_j, after = _extend(unit, i, j, 1, min(reach, high_i - i), min(reach, high_j - j), band, threshold)
         spans[pair, 0], spans[pair, 1], spans[pair, 2], spans[pair, 3] = i - back_i, i + on_i, j - back_j, j + on_j
         costs[pair] = threshold - (before + after) / max(back_i + back_j + on_i + on_j, 1)

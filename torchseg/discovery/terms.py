@@ -59,9 +59,8 @@ class TermDiscovery:
         bounds = [speech.stretches[np.searchsorted(speech.stretches.end, seed, "right")] for seed in (a, b)]
         limits = np.stack([edge for own in bounds for edge in (own.start, own.end)], 1)
         found, costs = align_locally(unit, a, b, limits, round(_REACH * rate), round(_BAND * rate), threshold)
-        long = (np.minimum(found[:, 1] - found[:, 0], found[:, 3] - found[:, 2]) >= self.min_duration * rate) & (
-            found[:, 1] <= found[:, 2]
-        )
+        shorter = np.minimum(found[:, 1] - found[:, 0], found[:, 3] - found[:, 2])
+        long = (shorter >= self.min_duration * rate) & (found[:, 1] <= found[:, 2])
         order = np.flatnonzero(long)[np.argsort(costs[long], kind="stable")]
         middles = (found[order, ::2] + found[order, 1::2]) // round(2 * _REACH * rate / 3)
         order = order[np.sort(np.unique(middles, axis=0, return_index=True)[1])]  # several runs find one pair
@@ -72,19 +71,15 @@ class TermDiscovery:
         """Fragments in classes: those joined by a pair, or by being nearly the same stretch of speech."""
         pairs = self.pairs(speech)
         fragments, count = pairs.first + pairs.second, len(pairs.cost)
-        order, links = (
-            np.argsort(fragments.start, kind="stable"),
-            [np.stack([np.arange(count), np.arange(count) + count])],
-        )
+        order, links = np.argsort(fragments.start, kind="stable"), [np.arange(2 * count).reshape(2, count)]
         for step in range(1, min(8, len(order))):
             a, b = fragments[order[:-step]], fragments[order[step:]]
             same = np.minimum(a.end, b.end) - b.start >= _SAME_FRAGMENT * (np.maximum(a.end, b.end) - a.start)
             links.append(np.stack([order[:-step][same], order[step:][same]]))
         edges = np.concatenate(links, 1)
         graph = scipy.sparse.coo_array((np.ones(edges.shape[1]), tuple(edges)), (2 * count, 2 * count))
-        return speech.segmentation(
-            fragments[order], connected_components(graph, directed=False)[1][order].astype(np.int64)
-        )
+        classes = connected_components(graph, directed=False)[1].astype(np.int64)
+        return speech.segmentation(fragments[order], classes[order])
 
     def _similar_frames(
         self, unit: np.ndarray, rows: np.ndarray, rate: float, threshold: float, random: np.random.Generator
@@ -96,11 +91,8 @@ class TermDiscovery:
         for _ in range(self.tables):
             signs = stacked @ random.standard_normal((stacked.shape[1], _BITS), np.float32) > 0
             order = np.argsort(np.packbits(signs, axis=1).view(">u4")[:, 0], kind="stable")
-            found.append(
-                similar_neighbours(
-                    stacked[order], rows[order], self.beam, 1 - threshold, round(self.min_duration * rate)
-                )
-            )
+            apart = round(self.min_duration * rate)
+            found.append(similar_neighbours(stacked[order], rows[order], self.beam, 1 - threshold, apart))
         return np.divmod(np.unique(np.concatenate(found)), 2**32)
 
     def _diagonal_runs(self, a: np.ndarray, b: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:

@@ -11,32 +11,18 @@ compiling.
 
 import numpy as np
 
-from torchseg.compiled import inner, kernel
-from torchseg.compiled.simd import (
-    WIDTH,
-    Vec,
-    aligned,
-    exp,
-    fma,
-    like,
-    load,
-    minimum,
-    registers,
-    store,
-    to_float,
-    transpose,
-    where_equal,
-)
+from torchseg.compiled import Array, inner, kernel, simd
+from torchseg.compiled.simd import WIDTH, Vec, aligned, fma, like, load, minimum, registers, store
 
 LANES = 2 * WIDTH  # references per vector: a register of 16-bit sums
 ROWS = 4  # more are no faster
 SHARING = 8  # spans projected with each load of weights
 
-Tables = tuple[np.ndarray, np.ndarray, np.ndarray]
+Tables = tuple[Array, Array, Array]
 
 
 @inner
-def _distances(frames: np.ndarray, time: int, block: np.ndarray, columns: int, scale: float, band: np.ndarray) -> None:
+def _distances(frames: Array, time: int, block: Array, columns: int, scale: float, band: Array) -> None:
     """Fill the (column, row, lane) `band` for ROWS frames from `time`."""
     size, one = frames.shape[1], like(load(block, 0, LANES), scale)
     for column in range(columns):
@@ -51,15 +37,15 @@ def _distances(frames: np.ndarray, time: int, block: np.ndarray, columns: int, s
 
 @inner
 def _grow(
-    newest: np.ndarray,
+    newest: Array,
     at: int,
-    band: np.ndarray,
+    band: Array,
     first: int,
     rows: int,
     corner: Vec,
     no_path: Vec,
-    lengths: np.ndarray,
-    edge: np.ndarray,
+    lengths: Array,
+    edge: Array,
     double: bool | None,
 ) -> None:
     """Add rows of the band to the table whose newest row is at `at`, leaving each lane's last column in `edge`.
@@ -81,20 +67,20 @@ def _grow(
         done = stop
         for row in range(rows):
             place = (first + row) * LANES
-            store(edge, place, where_equal(length, like(length, stop), left[row], load(edge, place, LANES)))
+            store(edge, place, simd.where_equal(length, like(length, stop), left[row], load(edge, place, LANES)))
 
 
 @inner
 def _align_block(
-    frames: np.ndarray,
+    frames: Array,
     tables: Tables,
-    block: np.ndarray,
-    lengths: np.ndarray,
+    block: Array,
+    lengths: Array,
     scale: float,
-    no_path_value: np.ndarray,
+    no_path_value: Array,
     double: bool | None,
-    scratch: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int],
-    sums: np.ndarray,
+    scratch: tuple[Array, Array, Array, Array, int],
+    sums: Array,
 ) -> None:
     """Fill `sums` with the (span, lane) path sums against one block of references."""
     starts, edges, ends = tables
@@ -133,12 +119,12 @@ def _align_block(
 
 
 @inner
-def _project(costs: np.ndarray, count: int, width: float, weights: np.ndarray, result: np.ndarray, first: int) -> None:
+def _project(costs: Array, count: int, width: float, weights: Array, result: Array, first: int) -> None:
     """Add the RBF kernel of `count` spans' costs, times the block's (lane, dim) weights, to the result."""
     dims = weights.shape[1]
     for span in range(count):
         cost = load(costs, span * LANES, LANES)
-        store(costs, span * LANES, exp(cost * cost * like(cost, -0.5 / width**2)))
+        store(costs, span * LANES, simd.exp(cost * cost * like(cost, -0.5 / width**2)))
     for dim in range(0, dims, WIDTH):
         for span in range(0, count, SHARING):  # `costs` has room for spare ones
             totals = registers(like(load(weights, 0, WIDTH), 0), SHARING)
@@ -153,7 +139,7 @@ def _project(costs: np.ndarray, count: int, width: float, weights: np.ndarray, r
 
 
 @inner
-def _scatter(costs: np.ndarray, count: int, index: np.ndarray, result: np.ndarray, first: int) -> None:
+def _scatter(costs: Array, count: int, index: Array, result: Array, first: int) -> None:
     """Write (span, lane) costs to the rows `index` of the result, turning squares of them in registers."""
     whole = count - count % WIDTH
     for lane in range(0, LANES, WIDTH):
@@ -161,7 +147,7 @@ def _scatter(costs: np.ndarray, count: int, index: np.ndarray, result: np.ndarra
             square = registers(load(costs, 0, WIDTH), WIDTH)
             for k in range(WIDTH):
                 square[k] = load(costs, (span + k) * LANES + lane, WIDTH)
-            transpose(square)
+            simd.transpose(square)
             for k in range(WIDTH):
                 if index[lane + k] >= 0:
                     store(result, index[lane + k] * result.shape[1] + first + span, square[k])
@@ -173,15 +159,15 @@ def _scatter(costs: np.ndarray, count: int, index: np.ndarray, result: np.ndarra
 
 @kernel
 def align_piece(
-    frames: np.ndarray,
+    frames: Array,
     tables: Tables,
-    layout: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    layout: tuple[Array, Array, Array, Array],
     scale: float,
-    no_path: np.ndarray,
+    no_path: Array,
     double: bool | None,
     width: float,
-    weights: np.ndarray | None,
-    result: np.ndarray,
+    weights: Array | None,
+    result: Array,
 ) -> None:
     """Write these tables' spans to `result`: (reference, span) costs or, given weights, (span, dim) sums."""
     starts, edges, ends = tables
@@ -210,7 +196,7 @@ def align_piece(
             size = min(batch, count - first)
             for span in range(size):
                 share = load(shares, heights[first + span] * LANES, LANES)
-                store(costs, span * LANES, to_float(load(sums, (first + span) * LANES, LANES)) * share)
+                store(costs, span * LANES, simd.to_float(load(sums, (first + span) * LANES, LANES)) * share)
             if weights is None:
                 _scatter(costs, size, index[block], result, edges[0] + first)
             else:

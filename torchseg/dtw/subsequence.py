@@ -4,11 +4,11 @@ import numpy as np
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from torchseg.compiled import kernel
+from torchseg.compiled import Array, kernel
 from torchseg.spans import Spans, batches
 
 
-def subsequence_dtw(query: Tensor, unit_frames: Tensor, regions: Spans) -> tuple[np.ndarray, np.ndarray]:
+def subsequence_dtw(query: Tensor, unit_frames: Tensor, regions: Spans) -> tuple[Array, Array]:
     """For each frame, the mean cosine distance and the start of the best match that ends there, within a region.
 
     The match may be from half to twice the query's length. Its cost is infinite where none fits.
@@ -24,13 +24,7 @@ def subsequence_dtw(query: Tensor, unit_frames: Tensor, regions: Spans) -> tuple
 
 @kernel
 def _advance(
-    distances: np.ndarray,
-    offset: int,
-    fresh: np.ndarray,
-    sums: np.ndarray,
-    starts: np.ndarray,
-    costs: np.ndarray,
-    first: np.ndarray,
+    distances: Array, offset: int, fresh: Array, sums: Array, starts: Array, costs: Array, first: Array
 ) -> None:
     """Every query frame is paid for once, so paths of different lengths compare fairly. Keeps three rows."""
     for row in range(len(distances)):

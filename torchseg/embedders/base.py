@@ -16,8 +16,8 @@ from torchseg.spans import Spans, batches
 
 
 @dataclass(frozen=True)
-class Rehearsal:
-    """What an embedder that is slow to fit can tell beforehand."""
+class FitEstimate:
+    """From `estimate_fit`, which an embedder that is slow to fit has, so that its round is costed beforehand."""
 
     stand_in: "Embedder"  # warmed up, as costly to run as the fitted one, and with as many dimensions
     seconds: float  # that fitting will take
@@ -37,7 +37,7 @@ class Embedder(Fitted):
         parts = []
         for batch in batches(len(spans), 1024):
             segments, lengths = spans[order[batch]].padded(frames)
-            parts.append(self._checked(self(segments, lengths), len(lengths)))
+            parts.append(checked(self, self(segments, lengths), len(lengths)))
         return torch.cat(parts)[torch.as_tensor(np.argsort(order))]
 
     def fit(self, speech: Speech, lattice: Lattice, previous: Segmentation | None) -> None:
@@ -46,18 +46,6 @@ class Embedder(Fitted):
         Keep what is learnt in parameters or buffers, so that it is saved. Torch's random numbers are seeded.
         """
 
-    def _rehearse(self, speech: Speech, lattice: Lattice) -> Rehearsal | None:
-        """Lets a round be costed before `fit`; without it, that is done after."""
-        return None
-
-    def _checked(self, vectors: Any, count: int) -> Tensor:
-        name = type(self).__name__
-        found = tuple(vectors.shape) if isinstance(vectors, Tensor) else type(vectors).__name__
-        fits = isinstance(vectors, Tensor) and vectors.ndim == 2 and len(vectors) == count and vectors.shape[1] > 0
-        require(fits, f"the embedder {name} must return a tensor of shape ({count}, dim), but returned {found}")
-        require(vectors.isfinite().all(), f"the embedder {name} returned NaN or infinite values")
-        return vectors
-
 
 class SharedWorkEmbedder(Embedder):
     """An embedder that is defined by `embed_spans`."""
@@ -65,6 +53,15 @@ class SharedWorkEmbedder(Embedder):
     def forward(self, segments: Tensor, lengths: Tensor) -> Tensor:
         inside = torch.arange(segments.shape[1], device=lengths.device) < lengths[:, None]
         return self.embed_spans(segments[inside], Spans.adjacent(lengths.cpu().numpy()))
+
+
+def checked(embedder: Embedder, vectors: Any, count: int) -> Tensor:
+    name = type(embedder).__name__
+    found = tuple(vectors.shape) if isinstance(vectors, Tensor) else type(vectors).__name__
+    fits = isinstance(vectors, Tensor) and vectors.ndim == 2 and len(vectors) == count and vectors.shape[1] > 0
+    require(fits, f"the embedder {name} must return a tensor of shape ({count}, dim), but returned {found}")
+    require(vectors.isfinite().all(), f"the embedder {name} returned NaN or infinite values")
+    return vectors
 
 
 def numpy_random() -> np.random.Generator:

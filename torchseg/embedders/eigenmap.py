@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from torchseg.dtw import Projection, References, dtw, pairwise_dtw
-from torchseg.embedders.base import Rehearsal, SharedWorkEmbedder, numpy_random
+from torchseg.embedders.base import FitEstimate, SharedWorkEmbedder, numpy_random
 from torchseg.errors import require, require_memory, require_non_negative, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
@@ -83,7 +83,7 @@ class Eigenmap(SharedWorkEmbedder):
         require(len(spans) > self.dim + 1, f"too little speech: {len(spans)} spans cannot give {self.dim} dimensions")
         self.frames = speech.frames[spans.rows()].to(self._device)
         self.lengths = torch.as_tensor(spans.lengths, device=self._device)
-        self._solve()
+        self.solve()
 
     def _count(self, speech: Speech, lattice: Lattice) -> int:
         if not self.references_per_second:
@@ -91,26 +91,20 @@ class Eigenmap(SharedWorkEmbedder):
         seconds = speech.stretches.lengths.sum() / lattice.frame_rate
         return min(self.references, max(round(self.references_per_second * seconds), 10 * self.neighbours))
 
-    def _rehearse(self, speech: Speech, lattice: Lattice) -> Rehearsal:
+    def estimate_fit(self, speech: Speech, lattice: Lattice) -> FitEstimate:
         """The stand-in has random references, and weights of one. Fitting is timed on a few of its pairs."""
         spans = lattice.sample(self._count(speech, lattice), np.random.default_rng(0))
         stand_in = Eigenmap(double_diagonal=self.double_diagonal, quantise=self.quantise).to(self._device)
-        stand_in.restore(
-            {
-                "frames": speech.frames[spans.rows()],
-                "lengths": torch.as_tensor(spans.lengths),
-                "weights": torch.ones(len(spans), self.dim),
-                "fitted_width": torch.tensor(1.0),
-            }
-        )
+        references = {"frames": speech.frames[spans.rows()], "lengths": torch.as_tensor(spans.lengths)}
+        stand_in.restore(references | {"weights": torch.ones(len(spans), self.dim), "fitted_width": torch.tensor(1.0)})
         few = Spans.adjacent(spans.lengths[:_TIMED_REFERENCES])
         stand_in.embed_spans(stand_in.frames, few[:1]).cpu()  # compiles, and lays the references out
         began = time.perf_counter()
         stand_in.embed_spans(stand_in.frames, few).cpu()
         seconds = (time.perf_counter() - began) * spans.lengths.sum() / few.lengths.sum() / 2
-        return Rehearsal(stand_in, seconds, _BYTES_PER_PAIR * len(spans) ** 2)
+        return FitEstimate(stand_in, seconds, _BYTES_PER_PAIR * len(spans) ** 2)
 
-    def _solve(self) -> None:
+    def solve(self) -> None:
         references = References(self.frames, self.lengths.cpu().numpy())
         require_memory(_BYTES_PER_PAIR * len(references) ** 2, f"{len(references)} references", "use fewer")
         costs = pairwise_dtw(references, double_diagonal=self.double_diagonal, quantise=self.quantise)
@@ -128,14 +122,8 @@ class Eigenmap(SharedWorkEmbedder):
         if self._laid_out is None or self._laid_out.frames is not self.frames:
             self._laid_out = References(self.frames, self.lengths.cpu().numpy())
         projection = Projection(float(self.fitted_width), self.weights)
-        return dtw(
-            frames,
-            spans,
-            self._laid_out,
-            double_diagonal=self.double_diagonal,
-            quantise=self.quantise,
-            projection=projection,
-        )
+        double, quantise = self.double_diagonal, self.quantise
+        return dtw(frames, spans, self._laid_out, double_diagonal=double, quantise=quantise, projection=projection)
 
 
 def exemplars(tokens: Segmentation, count: int, coverage: float) -> np.ndarray:

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from torchseg.embedders.base import Embedder
+from torchseg.embedders.base import Embedder, checked
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
 from torchseg.spans import Spans
@@ -15,11 +15,11 @@ _SAMPLE_PIECES, _SAMPLE_SPANS = 32, 512
 
 
 @torch.no_grad()
-def embed(embedder: Embedder, frames: Tensor, spans: Spans, device: torch.device) -> Tensor:
+def embed(embedder: Embedder, frames: Tensor, spans: Spans, device: torch.device | str = "cpu") -> Tensor:
     """The embedder's own (span, dim) output, on the CPU."""
     first = int(spans.start.min())
     vectors = embedder.eval().embed_spans(frames[first : spans.end.max()].to(device), spans.shifted(-first))
-    return embedder._checked(vectors, len(spans)).float().cpu()
+    return checked(embedder, vectors, len(spans)).float().cpu()
 
 
 def sample_embeddings(embedder: Embedder, speech: Speech, lattice: Lattice, device: torch.device) -> Tensor:

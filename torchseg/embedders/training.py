@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import cross_entropy, normalize
 
 from torchseg.dtw import References, pairwise_dtw
-from torchseg.embedders.base import Embedder, numpy_random
+from torchseg.embedders.base import Embedder, checked, numpy_random
 from torchseg.errors import require, require_non_negative, require_positive
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
@@ -48,12 +48,8 @@ class ContrastiveTraining:
         require_positive(steps=steps, batch_size=batch_size, learning_rate=learning_rate)
         require_positive(temperature=temperature, neighbours=neighbours)
         require_non_negative(tolerance=tolerance, input_noise=input_noise)
-        self.steps, self.batch_size, self.learning_rate, self.temperature = (
-            steps,
-            batch_size,
-            learning_rate,
-            temperature,
-        )
+        self.steps, self.batch_size = steps, batch_size
+        self.learning_rate, self.temperature = learning_rate, temperature
         self.neighbours, self.tolerance, self.input_noise = neighbours, tolerance, input_noise
 
     def train(self, embedder: Embedder, speech: Speech, lattice: Lattice, previous: Segmentation) -> Iterator[float]:
@@ -67,10 +63,9 @@ class ContrastiveTraining:
         tokens = tokens[np.sort(random.permutation(len(tokens))[:_MAX_TOKENS])]
         partners = self._partners(speech, tokens)
         # The first process trains alone, whatever cluster the run itself is spread over.
-        device = embedder._device
-        fabric = Fabric(
-            accelerator=device.type, strategy=SingleDeviceStrategy(device), devices=1, plugins=LightningEnvironment()
-        )
+        device = next(embedder.parameters()).device
+        strategy = SingleDeviceStrategy(device)
+        fabric = Fabric(accelerator=device.type, strategy=strategy, devices=1, plugins=LightningEnvironment())
         optimiser = torch.optim.Adam([p for p in embedder.parameters() if p.requires_grad], self.learning_rate)
         frames = fabric.to_device(speech.frames)
         embedder.train()
@@ -80,10 +75,9 @@ class ContrastiveTraining:
             words = tokens[np.r_[anchors, partners[anchors, random.integers(partners.shape[1], size=len(anchors))]]]
             segments, lengths = (words + non_words[random.integers(len(non_words), size=len(words))]).padded(frames)
             offsets = self.input_noise * torch.randn(len(segments), 1, segments.shape[2]).to(segments)
-            segments = (
-                segments + offsets * (torch.arange(segments.shape[1], device=device) < lengths[:, None])[..., None]
-            )
-            loss = self._loss(normalize(embedder._checked(embedder(segments, lengths), len(lengths)), dim=1))
+            inside = torch.arange(segments.shape[1], device=device) < lengths[:, None]
+            segments = segments + offsets * inside[..., None]
+            loss = self._loss(normalize(checked(embedder, embedder(segments, lengths), len(lengths)), dim=1))
             optimiser.zero_grad()
             fabric.backward(loss)
             optimiser.step()
@@ -93,9 +87,8 @@ class ContrastiveTraining:
         """Of anchors, their partners, then non-words. A non-word's only match is itself."""
         rows, words = torch.arange(len(vectors), device=vectors.device), 2 * self.batch_size
         similarity = (vectors @ vectors.T).masked_fill((rows[:, None] == rows) & (rows < words), -torch.inf)
-        return cross_entropy(
-            similarity / self.temperature, torch.where(rows < words, (rows + self.batch_size) % words, rows)
-        )
+        matches = torch.where(rows < words, (rows + self.batch_size) % words, rows)
+        return cross_entropy(similarity / self.temperature, matches)
 
     def _partners(self, speech: Speech, tokens: Spans) -> np.ndarray:
         require(len(tokens) > 1, "too little speech to train an embedder")

@@ -3,23 +3,24 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from torchseg import files
-from torchseg.corpus import Corpus
 from torchseg.embedders import Eigenmap
 from torchseg.errors import require
 from torchseg.experiments import pictures
 from torchseg.experiments.sweep import finished
-from torchseg.features import Speech
-from torchseg.model import load
+from torchseg.observers.scoring import mean_and_spread, read_scorer
 from torchseg.report.figures import mapping_matrix
-from torchseg.runner.config import parse
-from torchseg.runner.folder import RunFolder
-from torchseg.runner.scoring import mean_and_spread, read_scorer
+from torchseg.runner.applying import FinishedRun
+from torchseg.segmentation import Segmentation
+from torchseg.settings.parsing import parse
+from torchseg.settings.presets import BASELINE
+from torchseg.storage.folder import RunFolder
 from torchseg.text import markdown_table
 
 log = logging.getLogger(__name__)
@@ -49,18 +50,18 @@ class _Runs:
     chosen: int
 
     def __call__(self, name: str, settings: dict[str, Any]) -> dict[str, Any]:
-        weights = RunFolder(self.folder / "rounds").checkpoints(self.chosen, "embedder").path(0)
+        weights = RunFolder(self.folder / "rounds").checkpoints(f"round {self.chosen}", "embedder").path(0)
         return finished(self.flags, {"weights": weights, "frozen": True, "rounds": 1} | settings, self.folder / name)
 
     def with_dim(self, dim: int) -> Path:
         """The weights of an eigenmap of the same references in other dimensions."""
         path = self.folder / f"eigenmap-{dim}.pt"
         if not path.exists():
-            embedder = load(self.folder / "unconstrained", trust=True)._embedder
+            embedder = FinishedRun(self.folder / "unconstrained", trust=True).embedder
             assert isinstance(embedder, Eigenmap)
             embedder.dim = dim
             torch.manual_seed(0)
-            embedder._solve()
+            embedder.solve()
             files.save(path, {"state": embedder.state_dict()})
         return path
 
@@ -102,19 +103,13 @@ def _data_flags(folder: Path) -> list[str]:
     require(timed or (folder / "manifest.tsv").exists(), f"{folder} was not made by `torchseg prepare`")
     if timed:
         return [f"--data.path={folder / 'audio'}", f"--data.alignments={folder / 'words.wrd'}"]
-    return [
-        f"--data.path={folder / 'manifest.tsv'}",
-        f"--data.transcripts={folder / 'transcripts.txt'}",
-        "--data.alignments=null",
-    ]
+    manifest, transcripts = folder / "manifest.tsv", folder / "transcripts.txt"
+    return [f"--data.path={manifest}", f"--data.transcripts={transcripts}", "--data.alignments=null"]
 
 
 def _cell(stage: dict[str, Any], measure: str, paper: float | None) -> str:
-    ours = (
-        mean_and_spread([chain[measure] for chain in stage["chains"]])
-        if measure in stage["mean"]
-        else "needs word times"
-    )
+    values = [chain[measure] for chain in stage["chains"] if measure in chain]
+    ours = mean_and_spread(values) if values else "needs word times"
     return ours + (f" ({paper})" if paper else "")
 
 
@@ -125,44 +120,28 @@ def _both_models(runs: _Runs) -> dict[str, Any]:
 
 def _round_rows(rounds: list[dict[str, Any]]) -> list[list[str]]:
     labels = _MEASURES | {"clusters_covering_90": "Clusters covering 90%"}
-    return [
-        [label, *(_cell(rounds[n], key, _PAPER_ROUNDS[key][n]) for n in range(ROUNDS))] for key, label in labels.items()
-    ]
+    cells = {key: [_cell(rounds[n], key, _PAPER_ROUNDS[key][n]) for n in range(ROUNDS)] for key in labels}
+    return [[label, *cells[key]] for key, label in labels.items()]
 
 
 def _initialisation_rows(runs: _Runs, random: dict[str, Any]) -> list[list[str]]:
     limit = {"lexicon.max_clusters": CONSTRAINED}
-    hmm = limit | {
-        "rounds": 0,
-        "refinement": {"class_path": "torchseg.hmm.HMMRefinement", "init_args": {"moves": False}},
-    }
 
     def wer(name: str, settings: dict[str, Any], paper: float | None) -> str:
         return _cell(runs(name, settings)["rounds"][-1], "wer", paper)
 
-    seeded = hmm | _DISCOVERY | {"initialisation.seed_clusters": True}
+    seeded = limit | BASELINE | _DISCOVERY | {"initialisation.seed_clusters": True}
+    constrained, unconstrained = _cell(random["constrained"], "wer", 19.4), _cell(random["unconstrained"], "wer", 21.5)
     return [
-        ["Whole-word HMMs, constrained", wer("hmm", hmm, 32.1), wer("hmm-discovery", seeded, 18.1)],
-        [
-            "Segmental, constrained",
-            _cell(random["constrained"], "wer", 19.4),
-            wer("constrained-discovery", limit | _DISCOVERY, 19.4),
-        ],
-        [
-            "Segmental, unconstrained",
-            _cell(random["unconstrained"], "wer", 21.5),
-            wer("unconstrained-discovery", _DISCOVERY, None),
-        ],
+        ["Frame-wise, constrained", wer("frames", limit | BASELINE, 32.1), wer("frames-discovery", seeded, 18.1)],
+        ["Segmental, constrained", constrained, wer("constrained-discovery", limit | _DISCOVERY, 19.4)],
+        ["Segmental, unconstrained", unconstrained, wer("unconstrained-discovery", _DISCOVERY, None)],
     ]
 
 
 def _set_rows(sets: list[dict[str, Any]]) -> list[list[str]]:
     return [
-        [
-            model.capitalize(),
-            name,
-            *(_cell(stages[model], key, figure) for key, figure in zip(_MEASURES, figures, strict=True)),
-        ]
+        [model.capitalize(), name, *map(partial(_cell, stages[model]), _MEASURES, figures)]
         for model, paper in _PAPER_SETS.items()
         for name, stages, figures in zip(("first", "held out"), sets, paper, strict=False)
     ]
@@ -170,13 +149,10 @@ def _set_rows(sets: list[dict[str, Any]]) -> list[list[str]]:
 
 def _variance_figures(runs: _Runs, own_dim: int) -> dict[str, Any]:
     def curve(clusters: int, dim: int) -> list[float]:
-        settings = {"lexicon.max_clusters": clusters, "chains": 1} | (
-            {} if dim == own_dim else {"weights": runs.with_dim(dim)}
-        )
-        names = {variance: f"k{clusters}-d{dim}-variance{variance}" for variance in VARIANCES}
-        return [
-            runs(name, settings | {"lexicon.variance": v})["rounds"][-1]["mean"]["wer"] for v, name in names.items()
-        ]
+        weights = {} if dim == own_dim else {"weights": runs.with_dim(dim)}
+        settings = {"lexicon.max_clusters": clusters, "chains": 1} | weights
+        done = (runs(f"k{clusters}-d{dim}-variance{v}", settings | {"lexicon.variance": v}) for v in VARIANCES)
+        return [metrics["rounds"][-1]["mean"]["wer"] for metrics in done]
 
     by_limit = {f"K = {clusters}": curve(clusters, own_dim) for clusters in CLUSTER_LIMITS}
     by_dim = {f"D = {dim}": curve(CONSTRAINED, dim) for dim in DIMS}
@@ -188,22 +164,16 @@ def _variance_figures(runs: _Runs, own_dim: int) -> dict[str, Any]:
 
 def _analysis_figures(runs: _Runs, flags: list[str]) -> dict[str, Any]:
     data = parse(flags).data
-    scorer = read_scorer(data, Corpus.find(data.audio, data.strict, data.speaker_per_file))
+    scorer = read_scorer(data, data.corpus())
     assert scorer
-    titles = {
-        "unconstrained": f"Unconstrained, round {runs.chosen}",
-        "rounds": f"Unconstrained, round {ROUNDS}",
-        "constrained": "Constrained",
-    }
-    models = {name: load(runs.folder / name, trust=True) for name in titles}
-    figures = {
-        f"mapping-{'last-round' if name == 'rounds' else name}": mapping_matrix(
-            *scorer.mapping_matrix(model.segmentation, 15), titles[name], scorer.unit
-        )
-        for name, model in models.items()
-    }
-    model, speech = models["unconstrained"], Speech.from_state(files.load(runs.folder / "unconstrained" / "frames.pt"))
-    matrix, words, clusters = scorer.mapping_matrix(model.segmentation, 15)
+    titles = {"unconstrained": f"Unconstrained, round {runs.chosen}", "rounds": f"Unconstrained, round {ROUNDS}"}
+    figures = {}
+    for name, title in (titles | {"constrained": "Constrained"}).items():
+        overlap = scorer.mapping_matrix(Segmentation.read(runs.folder / name / "segments.tsv"), 15)
+        figures[f"mapping-{name.replace('rounds', 'last-round')}"] = mapping_matrix(*overlap, title, scorer.unit)
+    run = FinishedRun(runs.folder / "unconstrained", trust=True)
+    speech, tokens = run.speech, Segmentation.read(run.folder / "segments.tsv")
+    matrix, words, clusters = scorer.mapping_matrix(tokens, 15)
     names = {cluster: words[row] for cluster, row in zip(clusters, matrix.argmax(0), strict=True)}
-    figures["embeddings-by-cluster"] = pictures.stacked_embeddings(model._embedder, speech, model.segmentation, names)
-    return figures | {"short-spans": pictures.short_spans(model._embedder, speech, model.segmentation, names)}
+    figures["embeddings-by-cluster"] = pictures.stacked_embeddings(run.embedder, speech, tokens, names)
+    return figures | {"short-spans": pictures.short_spans(run.embedder, speech, tokens, names)}

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 from torch.nn.functional import normalize
@@ -18,7 +17,7 @@ _SHORT = 0.02, 0.04, 0.08  # seconds
 
 
 def _unit(embedder: Embedder, speech: Speech, spans: Spans) -> Tensor:
-    return normalize(embed(embedder, speech.frames, spans, torch.device("cpu")), dim=1, eps=1e-30)
+    return normalize(embed(embedder, speech.frames, spans), dim=1, eps=1e-30)
 
 
 def wer_against_variance(variances: Sequence[float], curves: dict[str, list[float]], title: str) -> Figure:
@@ -56,9 +55,8 @@ def short_spans(embedder: Embedder, speech: Speech, tokens: Segmentation, names:
     cluster, rows = next((cluster, rows) for cluster, rows in tokens.by_cluster().items() if cluster in names)
     members = _unit(embedder, speech, speech.spans(tokens[rows]))
     word = members[(members @ members.mean(0)).argmax()]
-    others = speech.spans(
-        tokens[np.array([names.get(label, names[cluster]) != names[cluster] for label in tokens.cluster])]
-    )
+    is_other = np.array([names.get(label, names[cluster]) != names[cluster] for label in tokens.cluster])
+    others = speech.spans(tokens[is_other])
     figure = Figure(figsize=(5.2, 3.4), layout="constrained")
     axes = figure.subplots()
     axes.plot(word, "black", linewidth=2.5, label=f"a token of cluster {cluster} ({names[cluster]})")

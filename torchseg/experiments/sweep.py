@@ -3,6 +3,7 @@
 import itertools
 import json
 import logging
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,10 +13,10 @@ import yaml
 
 from torchseg.errors import TorchsegError, require
 from torchseg.files import write_text
-from torchseg.runner.cache import fingerprint
-from torchseg.runner.config import arguments_for, parse
-from torchseg.runner.runner import run
-from torchseg.runner.scoring import HEADLINES
+from torchseg.observers.scoring import HEADLINES
+from torchseg.runner.training import run
+from torchseg.settings.parsing import arguments_for, parse
+from torchseg.storage.cache import fingerprint
 from torchseg.text import format_table
 
 log = logging.getLogger(__name__)
@@ -36,24 +37,20 @@ def sweep(flags: Sequence[str], vary: Sequence[str], out: Path) -> str:
 
     axes = dict(map(_axis, vary))
     require(len(axes) == len(vary), "--vary names a setting twice")
-    grid = [
-        dict(zip(axes, values, strict=True))
-        for values in itertools.islice(itertools.product(*axes.values()), MAX_RUNS + 1)
-    ]
-    require(len(grid) <= MAX_RUNS, f"a sweep is limited to {MAX_RUNS:,} runs")
+    require(math.prod(map(len, axes.values())) <= MAX_RUNS, f"a sweep is limited to {MAX_RUNS:,} runs")
+    grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     for settings in grid:  # so that a bad value stops the sweep now, not after hours
         parse([*flags, *arguments_for(settings)])
     rows: list[list[object]] = []
     for settings in grid:
-        shown = {
-            key: value if isinstance(value, int | float | str) else json.dumps(value) for key, value in settings.items()
-        }
+        shown = {key: v if isinstance(v, int | float | str) else json.dumps(v) for key, v in settings.items()}
         label = ",".join(f"{key.rpartition('.')[2]}={value}" for key, value in shown.items())
         name = re.sub(r"[^\w.,=+-]", "_", label)[:100]
         name += "" if name == label else f"-{fingerprint(label)[:6]}"
         metrics = finished(flags, settings, out / name)
         scores = {key: round(metrics[key], 1) for key in (*HEADLINES, "tokens", "clusters") if key in metrics}
-        scores["log_probability"] = round(max(chain["log_probability"] for chain in metrics["rounds"][-1]["chains"]), 3)
+        for stage in (stage for stage in metrics["rounds"] if "log_probability" in stage["mean"]):
+            scores["log_probability"] = round(stage["chains"][stage["best_chain"]]["log_probability"], 3)
         if not (out / "hparams" / name).exists():
             with SummaryWriter(str(out / "hparams")) as writer:
                 writer.add_hparams(shown, scores, run_name=name)

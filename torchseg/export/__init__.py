@@ -1,6 +1,9 @@
 """Writing a segmentation for other tools."""
 
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from torchseg.errors import require
 from torchseg.export.annotations import write_elan, write_textgrids
@@ -8,14 +11,8 @@ from torchseg.export.listings import write_classes, write_csv, write_ctm, write_
 from torchseg.export.tables import read_names, read_utterances
 from torchseg.segmentation import Segmentation
 
-WRITERS = {
-    "textgrid": write_textgrids,
-    "elan": write_elan,
-    "ctm": write_ctm,
-    "zerospeech": write_classes,
-    "csv": write_csv,
-    "text": write_transcription,
-}
+WRITERS = {"textgrid": write_textgrids, "elan": write_elan}  # a file for each recording
+WRITERS |= {"ctm": write_ctm, "zerospeech": write_classes, "csv": write_csv, "text": write_transcription}
 
 
 def export(folder: Path, kind: str, out: Path, names: Path | None = None) -> None:
@@ -26,7 +23,6 @@ def export(folder: Path, kind: str, out: Path, names: Path | None = None) -> Non
     if names:
         labels = read_names(names)
         require(set(labels) & set(map(str, tokens.cluster)), f"{names} names none of the clusters in {folder}")
-        tokens = Segmentation.of(
-            (*segment[:3], labels.get(str(segment.cluster), str(segment.cluster))) for segment in tokens
-        )
+        named = [labels.get(cluster, cluster) for cluster in map(str, tokens.cluster)]
+        tokens = replace(tokens, cluster=np.array(named, object))
     WRITERS[kind](tokens, utterances, out)

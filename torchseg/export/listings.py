@@ -11,10 +11,8 @@ from torchseg.text import format_table
 
 
 def write_ctm(tokens: Segmentation, utterances: list[Utterance], out: Path) -> None:
-    ids = _without_spaces({utterance.id: utterance.id for utterance in utterances})
-    lines = (
-        f"{ids[name]} 1 {start:.3f} {end - start:.3f} {_word(label)}\n" for name, start, end, label in sorted(tokens)
-    )
+    ids, rows = _without_spaces(utterances), sorted(tokens)
+    lines = (f"{ids[name]} 1 {start:.3f} {end - start:.3f} {_word(label)}\n" for name, start, end, label in rows)
     write_text(out / "segments.ctm", "".join(lines))
 
 
@@ -22,9 +20,7 @@ def write_classes(tokens: Segmentation, utterances: list[Utterance], out: Path) 
     """A ZeroSpeech class file. Its gold files name recordings by their stems, so stems are used where unique."""
     files = {utterance.path for utterance in utterances}
     by_stem = len({_word(file.stem) for file in files}) == len(files)
-    ids = (
-        {u.id: _word(u.path.stem) for u in utterances} if by_stem else _without_spaces({u.id: u.id for u in utterances})
-    )
+    ids = {u.id: _word(u.path.stem) for u in utterances} if by_stem else _without_spaces(utterances)
     lines = []
     for number, (cluster, rows) in enumerate(tokens.by_cluster().items()):
         lines.append(f"Class {cluster if tokens.cluster.dtype != object else number}")
@@ -48,7 +44,7 @@ def _word(label: object) -> str:
     return re.sub(r"\s", "_", str(label))
 
 
-def _without_spaces(names: dict[str, str]) -> dict[str, str]:
-    safe = {key: _word(name) for key, name in names.items()}
+def _without_spaces(utterances: list[Utterance]) -> dict[str, str]:
+    safe = {utterance.id: _word(utterance.id) for utterance in utterances}
     require(len(set(safe.values())) == len(safe), "two utterance ids differ only by spaces and underscores; rename one")
     return safe

@@ -10,6 +10,8 @@ from torchseg.files import write_text
 from torchseg.segmentation import Segmentation
 from torchseg.text import format_table, interval, read_table, seconds, whole
 
+_UTTERANCE_COLUMNS = "utterance", "speaker", "path", "start", "end", "file_duration"
+
 
 def write_lexicon(path: Path, tokens: Segmentation, corpus: Corpus) -> None:
     """A row for each cluster, with its most typical token, and an empty column for names."""
@@ -35,18 +37,12 @@ def read_names(path: Path) -> dict[str, str]:
 def write_utterances(path: Path, corpus: Corpus) -> None:
     """Where each utterance came from. The table is also a manifest."""
     rows = [(u.id, u.speaker, str(u.path.absolute()), u.start, u.end, u.file_duration) for u in corpus.utterances]
-    header = "utterance", "speaker", "path", "start", "end", "file_duration"
-    write_text(path, format_table([header, *rows], for_spreadsheets=True))
+    write_text(path, format_table([_UTTERANCE_COLUMNS, *rows], for_spreadsheets=True))
 
 
 def read_utterances(path: Path) -> list[Utterance]:
-    return [
-        Utterance(
-            row["utterance"],
-            row["speaker"],
-            Path(row["path"]),
-            *interval(row["start"], row["end"], place),
-            file_duration=seconds(row["file_duration"], place),
-        )
-        for place, row in read_table(path, ["utterance", "speaker", "path", "start", "end", "file_duration"])
-    ]
+    def utterance(place: str, row: dict[str, str]) -> Utterance:
+        times, duration = interval(row["start"], row["end"], place), seconds(row["file_duration"], place)
+        return Utterance(row["utterance"], row["speaker"], Path(row["path"]), *times, file_duration=duration)
+
+    return [utterance(place, row) for place, row in read_table(path, _UTTERANCE_COLUMNS)]

@@ -73,9 +73,8 @@ class SpeechDetector:
                 stretches[-1][1] = end
             else:
                 stretches.append([start, end])
-        stretches = [
-            [a, b] for a, b in stretches if (level[a:b] > self.peak).sum() >= max(1, self.min_speech * frame_rate)
-        ]
+        least = max(1, self.min_speech * frame_rate)
+        stretches = [[a, b] for a, b in stretches if (level[a:b] > self.peak).sum() >= least]
         margin, near_edge = round(self.margin * frame_rate), self.min_pause * frame_rate / 2
         for (start, end), (limit, _) in itertools.pairwise([*stretches, [len(level) + margin, 0]]):
             decaying = np.minimum.accumulate(level[end : end + round(self.decay * frame_rate)] > self.threshold / 3)

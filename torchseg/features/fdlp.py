@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from torchseg.compiled import kernel
+from torchseg.compiled import Array, kernel
 from torchseg.corpus.utterance import torchaudio
 from torchseg.errors import require, require_positive
 from torchseg.features.base import Features
@@ -47,9 +47,8 @@ class FDLP(Features):
         envelopes = self.envelopes(torchaudio().functional.preemphasis(waveform, 0.97), sample_rate)
         hop = round(_ENVELOPE_RATE / self.frame_rate)
         window = torch.hamming_window(hop + 6, periodic=False, device=envelopes.device)  # 25 ms
-        return cepstra(
-            (pad(envelopes, (3, 3)).unfold(1, hop + 6, hop) @ window).T, self.coefficients, self.dynamic_range
-        )
+        power = pad(envelopes, (3, 3)).unfold(1, hop + 6, hop) @ window
+        return cepstra(power.T, self.coefficients, self.dynamic_range)
 
     def envelopes(self, waveform: Tensor, sample_rate: int) -> Tensor:
         """(band, time): half the squared Hilbert envelope, that is the power, at 400 samples a second."""
@@ -67,7 +66,7 @@ class FDLP(Features):
 
 
 @lru_cache
-def _bands(size: int, count: int, sample_rate: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _bands(size: int, count: int, sample_rate: int) -> tuple[Array, Array, Array]:
     """The (band, coefficient) windows, whose squares are mel filters, and where each begins and ends."""
     filters = torchaudio().functional.melscale_fbanks(size, 64.0, min(8000, 0.475 * sample_rate), count, sample_rate)
     windows = filters.T.sqrt().double().contiguous().numpy()
@@ -76,9 +75,7 @@ def _bands(size: int, count: int, sample_rate: int) -> tuple[np.ndarray, np.ndar
 
 
 @partial(kernel, fastmath={"reassoc", "contract"})
-def _autocorrelations(
-    spectra: np.ndarray, windows: np.ndarray, first: np.ndarray, stop: np.ndarray, order: int
-) -> np.ndarray:
+def _autocorrelations(spectra: Array, windows: Array, first: Array, stop: Array, order: int) -> Array:
     """(band, piece, lag). For so few lags, direct sums are faster than Fourier transforms."""
     result = np.empty((len(windows), len(spectra), order + 1))
     for band, piece in np.ndindex(result.shape[:2]):
@@ -92,7 +89,7 @@ def _autocorrelations(
 
 
 @kernel
-def _predictors(correlations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _predictors(correlations: Array) -> tuple[Array, Array]:
     """Levinson-Durbin: the (band, piece, lag) taps of the inverse filters, and their (band, piece, 1) errors."""
     filters, errors = np.zeros_like(correlations), correlations[..., :1] * (1 + 1e-9) + 1e-30
     for band, piece in np.ndindex(correlations.shape[:2]):

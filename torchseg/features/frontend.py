@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -20,36 +21,37 @@ from torchseg.spans import Spans
 log = logging.getLogger(__name__)
 
 
+class Extracted(NamedTuple):
+    corpus: Corpus  # without the utterances that failed to decode
+    speech: Speech
+
+
 def analyse(
-    corpus: Corpus,
-    features: Features,
-    detector: SpeechDetector,
-    sample_rate: int,
-    check_size: Callable[[int], None] = lambda size: None,
+    corpus: Corpus, features: Features, detector: SpeechDetector, rate: int, check: Callable[[int], None] | None = None
 ) -> tuple[Speech, dict[str, str]]:
     """The corpus's frames before normalisation, and the utterances that failed to decode, with the reasons.
 
-    `check_size` is given the number of features per frame as soon as it is known.
+    `check` is given the number of features per frame as soon as it is known.
     """
     features.eval()
     bad: dict[str, str] = {}
 
-    def listen(utterance: Utterance) -> tuple[Utterance, Tensor, np.ndarray, Spans] | None:
+    def decode(utterance: Utterance) -> tuple[Utterance, Tensor, np.ndarray, Spans] | None:
         bar.update()
         try:
-            frames, loudness = _frames(utterance, features, sample_rate)
+            frames, loudness = _frames(utterance, features, rate)
         except AudioError as error:
             bad[utterance.id] = str(error)
             return None
         return utterance, frames, loudness, detector(loudness, features.frame_rate)
 
     with progress(None, "Features", "utterance", total=len(corpus.utterances)) as bar:
-        heard = [listen(corpus.utterances[0])]
-        if heard[0]:
-            check_size(heard[0][1].shape[1])
-        heard += thread_map(listen, corpus.utterances[1:])
-    require(any(heard), f"no audio file could be read; the first is {min(bad.values(), default='')}")
-    kept, frames, loudness, stretches = zip(*filter(None, heard), strict=True)
+        decoded = [decode(corpus.utterances[0])]
+        if decoded[0] and check:
+            check(decoded[0][1].shape[1])
+        decoded += thread_map(decode, corpus.utterances[1:])
+    require(any(decoded), f"no audio file could be read; the first is {min(bad.values(), default='')}")
+    kept, frames, loudness, stretches = zip(*filter(None, decoded), strict=True)
     for utterance, own in zip(kept, frames, strict=True):
         require(own.shape[1] == frames[0].shape[1], f"'{utterance.id}' and '{kept[0].id}' differ in features per frame")
     utterances = Spans.adjacent(np.array([len(own) for own in frames]))
@@ -69,10 +71,8 @@ def analyse(
 
 @torch.no_grad()
 def _frames(utterance: Utterance, features: Features, sample_rate: int) -> tuple[Tensor, np.ndarray]:
-    loudness = Loudness(features.frame_rate)
-    parts = [
-        (features.of_block(block).float().cpu(), loudness.of_block(block)) for block in utterance.blocks(sample_rate)
-    ]
+    loudness, blocks = Loudness(features.frame_rate), utterance.blocks(sample_rate)
+    parts = [(features.of_block(block).float().cpu(), loudness.of_block(block)) for block in blocks]
     if not parts:
         raise AudioError(f"{utterance.path}: holds no samples for '{utterance.id}'")
     frames, levels = (torch.cat(part) for part in zip(*parts, strict=True))

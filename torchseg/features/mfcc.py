@@ -49,9 +49,8 @@ class MFCC(Features):
         size = 1 << (frames.shape[1] - 1).bit_length()
         spectrum = torch.fft.rfft(frames * torch.hamming_window(frames.shape[1], device=frames.device), size)
         filters = _mel_filters(size, self.bands, sample_rate, self.max_frequency).to(frames.device)
-        return cepstra(
-            (spectrum.real.square() + spectrum.imag.square()) @ filters, self.coefficients, self.dynamic_range
-        )
+        power = spectrum.real.square() + spectrum.imag.square()
+        return cepstra(power @ filters, self.coefficients, self.dynamic_range)
 
 
 def cepstra(power: Tensor, coefficients: int, dynamic_range: float) -> Tensor:

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from torchseg.errors import require, require_non_negative
-from torchseg.features.pace import at_pace, measure_pace
+from torchseg.features.speaking_rate import at_pace, measure_pace
 from torchseg.features.speech import Speech
 from torchseg.features.warping import choose_warp, fit_voice, warp_matrices
 from torchseg.fitted import Fitted

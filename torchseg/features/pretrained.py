@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from torchseg.corpus import Block, Corpus
 from torchseg.corpus.utterance import torchaudio
-from torchseg.errors import TorchsegError, require, require_positive
+from torchseg.errors import TorchsegError, one_line, require, require_positive
 from torchseg.features.base import Features
 
 _MODEL_RATE, _HOP, _FIELD = 16_000, 320, 400  # samples; shared by all three families
@@ -41,10 +41,8 @@ class SelfSupervised(Features):
     ) -> None:
         super().__init__()
         pipelines = torchaudio().pipelines
-        require(
-            isinstance(getattr(pipelines, bundle, None), pipelines.Wav2Vec2Bundle),
-            f"torchaudio has no speech model named {bundle}",
-        )
+        known = isinstance(getattr(pipelines, bundle, None), pipelines.Wav2Vec2Bundle)
+        require(known, f"torchaudio has no speech model named {bundle}")
         require(checkpoint or not architecture, "architecture needs a checkpoint")
         layers = (getattr(pipelines, bundle)._params | (architecture or {}))["encoder_num_layers"]
         require(1 <= layer <= layers, f"layer must be 1 to {layers} for {bundle}, not {layer}")
@@ -85,10 +83,8 @@ class SelfSupervised(Features):
             state = {name.removeprefix("model."): value for name, value in state.items()}
             model.load_state_dict({name: value for name, value in state.items() if not name.startswith("aux.")})
         except (RuntimeError, TypeError, AttributeError, EOFError, pickle.UnpicklingError) as error:
-            cause = " ".join(str(error).split())[:200]
-            raise TorchsegError(
-                f"{self.checkpoint} is not a torchaudio state dict for {self.bundle}: {cause}"
-            ) from error
+            message = f"{self.checkpoint} is not a torchaudio state dict for {self.bundle}: {one_line(error)}"
+            raise TorchsegError(message) from error
         return model
 
 
@@ -110,9 +106,8 @@ class Precomputed(Features):
 
     def sources(self, corpus: Corpus) -> list[Path]:
         paths = [self._path(utterance.id) for utterance in corpus.utterances]
-        require(
-            len(set(paths)) == len(paths), f"{self.folder}: utterances share a stem, so the arrays need their full ids"
-        )
+        distinct = len(set(paths)) == len(paths)
+        require(distinct, f"{self.folder}: utterances share a stem, so the arrays need their full ids")
         for path, utterance in zip(paths, corpus.utterances, strict=True):
             seconds = len(_array(path, path.stat().st_mtime_ns)) / self.frame_rate
             message = f"{path} lasts {seconds:.2f} s at this frame_rate, but its audio {utterance.duration:.2f} s"
@@ -136,8 +131,6 @@ def _array(path: Path, modified: int) -> np.ndarray:
         frames = np.load(path, mmap_mode="r", allow_pickle=False)
     except (ValueError, EOFError) as error:
         raise TorchsegError(f"{path}: not a plain NumPy array") from error
-    require(
-        frames.ndim == 2 and frames.size and frames.dtype.kind in "fiu",
-        f"{path}: expected (frame, feature) numbers, found {frames.shape}",
-    )
+    is_matrix = frames.ndim == 2 and frames.size and frames.dtype.kind in "fiu"
+    require(is_matrix, f"{path}: expected (frame, feature) numbers, found {frames.shape}")
     return frames

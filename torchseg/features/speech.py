@@ -43,14 +43,10 @@ class Speech:
         """Turn times into frames; each span has at least one."""
         index = {name: number for number, name in enumerate(self.ids)}
         utterance = np.array([index[name] for name in segmentation.utterance], np.int64)
-        start, end = (
-            np.rint((time - self.offsets[utterance]) * self.frame_rate).astype(np.int64)
-            for time in (segmentation.start, segmentation.end)
-        )
-        start = start.clip(0, self.utterances.lengths[utterance] - 1)
-        return Spans(start, end.clip(start + 1, self.utterances.lengths[utterance])).shifted(
-            self.utterances.start[utterance]
-        )
+        times, bounds = np.stack([segmentation.start, segmentation.end]), self.utterances[utterance]
+        start, end = np.rint((times - self.offsets[utterance]) * self.frame_rate).astype(np.int64)
+        start = start.clip(0, bounds.lengths - 1)
+        return Spans(start, end.clip(start + 1, bounds.lengths)).shifted(bounds.start)
 
     def state(self) -> dict[str, Any]:
         """As tensors and plain values."""

@@ -35,9 +35,8 @@ def fit_voice(speakers: list[Tensor]) -> Tensor:
             shares = torch.where(shares > 1e-12, shares, 0)  # denormal numbers would slow the products
             sizes = shares.sum(0)[:, None] + 1e-3
             means = shares.T @ frames / sizes
-            voice = torch.cat(
-                [sizes / sizes.sum(), means, (shares.T @ frames**2 / sizes - means**2).clamp(min=0.05)], 1
-            )
+            variances = (shares.T @ frames**2 / sizes - means**2).clamp(min=0.05)
+            voice = torch.cat([sizes / sizes.sum(), means, variances], 1)
         choices = torch.tensor([choose_warp(own, voice) for own in speakers])
         choices = (choices - choices.float().mean().round().long() + len(WARPS) // 2).clamp(0, len(WARPS) - 1)
     assert voice is not None

@@ -1,33 +1,46 @@
 """A loop of word models and silence, which decodes running speech."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import torch
+from torch import Tensor
 
+from torchseg.fitted import Fitted
+from torchseg.hmm.observations import Folds
 from torchseg.hmm.viterbi import decode
 from torchseg.spans import Spans
 
 SILENCE = -1
 
 
-@dataclass(frozen=True)
-class WordLoop:
-    means: np.ndarray  # (fold, state, feature): the words' states, one word after another
-    sizes: np.ndarray  # (word,) states
-    entry: np.ndarray  # (word + 1,) log weights of starting each word, and silence
-    silence: np.ndarray  # (component, feature); silence is one state, which takes its nearest component
+class Decoding(NamedTuple):
+    pieces: Spans  # that tile the regions
+    labels: np.ndarray  # (piece,) a word, or `SILENCE`
+    scores: np.ndarray  # (piece,)
+    states: np.ndarray  # (frame,)
 
-    def decode(
-        self, observations: np.ndarray, folds: np.ndarray, regions: Spans
-    ) -> tuple[Spans, np.ndarray, np.ndarray, np.ndarray]:
-        """Tile the regions with words and `SILENCE`. Also returns each piece's score and each frame's state."""
-        edges, entry = np.cumsum([0, *self.sizes, 1]), self.entry.astype(np.float32)
+
+class WordLoop(Fitted):
+    """Left-to-right HMMs, with one Gaussian of unit covariance for each state."""
+
+    means: Tensor  # (speaker, half, state, feature): the words' states, one word after another, for each fold
+    sizes: Tensor  # (word,) states
+    entry: Tensor  # (word + 1,) log weights of starting each word, and silence
+    silence: Tensor  # (component, feature); silence is one state, which takes its nearest component
+
+    def __init__(self, **buffers: np.ndarray) -> None:
+        super().__init__("means", "sizes", "entry", "silence")
+        for name, value in buffers.items():
+            setattr(self, name, torch.from_numpy(value))
+
+    def forward(self, observations: np.ndarray, folds: Folds, regions: Spans) -> Decoding:
+        """The best path through each region of the (frame, feature) observations."""
+        edges, entry = np.cumsum([0, *self.sizes.tolist(), 1]), self.entry.float().numpy()
         states, found = edges[-2], []
-        paths = np.empty(len(observations), np.int64)
-        region_folds = folds[regions.start]
+        paths, region_folds = np.empty(len(observations), np.int64), folds[regions.start].index
         for fold in np.unique(region_folds):
-            means = torch.from_numpy(np.concatenate([self.means[fold], self.silence]))
+            means = torch.cat([self.means.flatten(0, 1)[fold], self.silence])
             offsets, weights = means.square().sum(1) / -2, means.T.contiguous()
             for start, end in regions[region_folds == fold]:
                 scores = torch.addmm(offsets, torch.from_numpy(observations[start:end]), weights).numpy()
@@ -39,4 +52,4 @@ class WordLoop:
         starts, ends, first_states, totals = map(np.concatenate, zip(*found, strict=True))
         words, order = np.searchsorted(edges, first_states), np.argsort(starts)
         labels = np.where(words < len(self.sizes), words, SILENCE)
-        return Spans(starts, ends)[order], labels[order], totals[order], paths
+        return Decoding(Spans(starts, ends)[order], labels[order], totals[order], paths)

@@ -110,14 +110,14 @@ class Moves:
             usual = np.median([group.sum() for group in speakers]) if speakers else 0
             halves = [half for own in speakers if own.sum() > 1.3 * usual for half in self._halves(word, own)]
             for group in speakers + halves:
-                speaker = self.trainer.folds[word.tokens.start[group][0]] // 2
+                speaker = self._speakers(word.tokens[group])[0]
                 own = _templates([self.trainer.train(word.tokens[group]).pooled])
                 others = [other for other in words if other is not word]
-                templates = _templates([other.means[2 * speaker] for other in others])
+                templates = _templates([other.means[speaker, 0] for other in others])
                 costs = dtw(own.frames, Spans.adjacent(own.lengths), templates, quantise=True)
                 target = others[int(costs.argmin())]
                 yield self._move("transfer", [word, target], [word.tokens[~group], target.tokens + word.tokens[group]])
-                theirs = self.trainer.folds[target.tokens.start] // 2 == speaker
+                theirs = self._speakers(target.tokens) == speaker
                 if theirs.sum() >= _MIN_GROUP:  # the speaker may have the two words the wrong way round
                     swapped = [word.tokens[~group] + target.tokens[theirs], target.tokens[~theirs] + word.tokens[group]]
                     yield self._move("transfer", [word, target], swapped)
@@ -137,11 +137,9 @@ class Moves:
                     first = follows[(labels[follows] == a) & (labels[follows + 1] == b)]
                     left = np.ones(len(tokens), bool)
                     left[first] = left[first + 1] = False
-                    parts = [
-                        Spans(tokens.start[first], tokens.end[first + 1]),
-                        *(tokens[left & (labels == w)] for w in (a, b)),
-                    ]
-                    move = self._move("join", [words[a], words[b]], parts)
+                    pairs = Spans(tokens.start[first], tokens.end[first + 1])
+                    rests = [tokens[left & (labels == piece)] for piece in (a, b)]
+                    move = self._move("join", [words[a], words[b]], [pairs, *rests])
                     before, after = len(tokens), len(tokens) - count  # the unigram's total changes too
                     move.gain += self.weight * (xlogy(before, before) - xlogy(after, after))
                     yield move
@@ -153,7 +151,7 @@ class Moves:
 
         def gain(word: Word) -> float:
             others = [other for other in words if other is not word]
-            scores = loop(others).decode(self.trainer.observations, self.trainer.folds, word.tokens)[2]
+            scores = loop(others)(self.trainer.observations, self.trainer.folds, word.tokens).scores
             # As much as a merge of two equals may lose. A phrase is not credited for saving a word.
             return float(scores.sum() - word.scores.sum()) / len(word) + self.weight * math.log(2)
 
@@ -164,8 +162,11 @@ class Moves:
                 return [word for word in words if word not in self.made[-1].old]
         return words
 
+    def _speakers(self, tokens: Spans) -> np.ndarray:
+        return self.trainer.folds.speaker[tokens.start]
+
     def _speaker_groups(self, word: Word) -> list[np.ndarray]:
-        speakers = self.trainer.folds[word.tokens.start] // 2
+        speakers = self._speakers(word.tokens)
         sizes = np.bincount(speakers)
         largest = np.argsort(-sizes, kind="stable")[:_GROUPS_TRIED]
         return [speakers == speaker for speaker in largest if _MIN_GROUP <= sizes[speaker] < len(word)]
@@ -173,7 +174,7 @@ class Moves:
     def _halves(self, word: Word, group: np.ndarray, within_speakers: bool = False) -> list[np.ndarray]:
         """Masks from two-means on some of a word's tokens, or nothing if a half would be too small."""
         vectors = slice_means(torch.from_numpy(self.trainer.observations), word.tokens[group], 6).flatten(1).numpy()
-        speakers = self.trainer.folds[word.tokens.start[group]] // 2 * within_speakers  # so that voices decide nothing
+        speakers = self._speakers(word.tokens[group]) * within_speakers  # so that voices decide nothing
         vectors -= group_means(vectors, speakers, speakers.max() + 1)[speakers]
         direction = vectors[np.square(vectors).sum(1).argmax()]
         for _ in range(10):  # start along the first principal component

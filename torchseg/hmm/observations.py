@@ -1,16 +1,35 @@
-"""What the HMMs see of the speech."""
+"""What the HMMs see of the speech, and how each speaker's frames are adapted to them."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 
 from torchseg.features import Speech
 from torchseg.features.normalisation import slopes
-from torchseg.spans import Spans
+from torchseg.spans import Spans, runs
 
 _MARGIN = 0.2  # seconds beside the detected speech, in which the models decide what is silence
 _LONGEST_REGION = 30.0  # seconds; bounds the memory of the search
 _SPEAKER_GROUPS = 128  # further speakers share folds
+_STIFFNESS = 100.0  # frames' worth of evidence for no rotation
 _MAX_FEATURES = 24  # more are reduced to their principal components
+
+
+@dataclass(frozen=True)
+class Folds:
+    """Each speaker's speech is dealt into two halves, so that one can be scored by what the other taught."""
+
+    speaker: np.ndarray  # (frame,)
+    half: np.ndarray  # (frame,) 0 or 1
+
+    def __getitem__(self, rows: np.ndarray) -> "Folds":
+        return Folds(self.speaker[rows], self.half[rows])
+
+    @property
+    def index(self) -> np.ndarray:
+        """Into (speaker, half) axes that are flattened into one."""
+        return 2 * self.speaker + self.half
 
 
 def observe(speech: Speech, basis: np.ndarray) -> np.ndarray:
@@ -44,8 +63,25 @@ def regions_of(speech: Speech) -> Spans:
     return Spans(*np.array(regions, np.int64).reshape(-1, 2).T)
 
 
-def folds_of(speech: Speech, regions: Spans) -> np.ndarray:
-    """For each frame, twice its speaker's number, plus 0 or 1 for that speaker's regions in turn."""
+def folds_of(speech: Speech, regions: Spans) -> Folds:
+    """A speaker's regions go to the two halves in turn."""
     speakers = np.unique(speech.speaker_at(regions.start), return_inverse=True)[1] % _SPEAKER_GROUPS
     halves = np.argsort(np.argsort(speakers, kind="stable")) % 2
-    return (2 * speakers + halves)[(np.searchsorted(regions.start, np.arange(len(speech.frames)), "right") - 1).clip(0)]
+    return Folds(speakers, halves)[(np.searchsorted(regions.start, np.arange(len(speech.frames)), "right") - 1).clip(0)]
+
+
+def rotated(observations: np.ndarray, speakers: np.ndarray, rows: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Rotate each speaker's frames so that the frames `rows` come nearest to their `targets` (Procrustes).
+
+    A free affine map could shrink different words onto each other, and would destroy the clusters. A rotation
+    keeps all distances within a speaker. Observations are frames with two orders of slopes, which turn alike.
+    """
+    size, result = observations.shape[1] // 3, observations.copy()
+    order = np.argsort(speakers[rows], kind="stable")
+    for first, stop in runs(speakers[rows][order]):
+        own = order[first:stop]
+        agreement = observations[rows[own], :size].T @ targets[own, :size]
+        left, _, right = np.linalg.svd(agreement + _STIFFNESS * np.eye(size))
+        theirs, rotation = speakers == speakers[rows[own[0]]], (left @ right).astype(np.float32)
+        result[theirs] = (observations[theirs].reshape(-1, size) @ rotation).reshape(-1, 3 * size)
+    return result

@@ -10,21 +10,21 @@ from torch import Tensor
 
 from torchseg.errors import require_non_negative, require_positive, require_share
 from torchseg.features import Speech
-from torchseg.fitted import Fitted
 from torchseg.hmm.loop import SILENCE, WordLoop
 from torchseg.hmm.moves import in_order
-from torchseg.hmm.observations import folds_of, observe, principal_basis, regions_of
-from torchseg.hmm.speakers import rotated
+from torchseg.hmm.observations import Folds, folds_of, observe, principal_basis, regions_of, rotated
 from torchseg.hmm.training import Training
 from torchseg.hmm.words import WordTrainer
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
+from torchseg.stages.context import State
+from torchseg.stages.refinement import Cycle, Refinement
 
 log = logging.getLogger(__name__)
 _PASSES = 2  # of decoding and training in a cycle
 
 
-class HMMRefinement(Fitted):
+class HMMRefinement(Refinement):
     """Viterbi training of one left-to-right HMM per cluster, with a tied covariance and a silence model.
 
     Args:
@@ -46,10 +46,6 @@ class HMMRefinement(Fitted):
 
     basis: Tensor
     whitening: Tensor
-    means: Tensor
-    sizes: Tensor
-    entry: Tensor
-    silence: Tensor
 
     def __init__(
         self,
@@ -66,7 +62,8 @@ class HMMRefinement(Fitted):
         min_fit: float = 0.0,
         min_share: float = 0.0,
     ) -> None:
-        super().__init__("basis", "whitening", "means", "sizes", "entry", "silence")
+        super().__init__("basis", "whitening")
+        self.loop = WordLoop()
         require_positive(cycles=cycles, max_words=max_words, state_duration=state_duration)
         require_positive(language_weight=language_weight, lexicon_weight=lexicon_weight, adaptation=adaptation)
         require_non_negative(min_pause=min_pause, min_fit=min_fit)
@@ -76,53 +73,56 @@ class HMMRefinement(Fitted):
         self.rotate_speakers, self.min_share = rotate_speakers, min_share
         self.adaptation, self.min_pause, self.join_share, self.min_fit = adaptation, min_pause, join_share, min_fit
 
-    def fit(self, speech: Speech, start: Segmentation) -> Iterator[tuple[Segmentation, float]]:
-        """Yields the segmentation and the log probability per frame after each cycle's training.
+    @property
+    def replaces_previous(self) -> bool:
+        return len(self.basis) > 0  # unless it gave up
 
-        Yields nothing if it gives up.
-        """
+    def restore(self, state: State) -> None:
+        if "means" in state:  # format 1 held the loop's buffers here, and means without folds
+            loop = {f"loop.{name}": state[name] for name in ("sizes", "entry", "silence")}
+            state = loop | {"loop.means": state["means"][None, None], **{key: state[key] for key in self._buffers}}
+        super().restore(state)
+
+    def fit(self, speech: Speech, start: Segmentation) -> Iterator[Cycle]:
         common = start[np.sort(np.concatenate(list(start.by_cluster().values())[: self.max_words]))]
         if len(common) < self.min_share * len(start):
-            log.info("The %d largest clusters hold too few of the tokens for whole-word models", self.max_words)
+            log.info("The %d largest clusters hold too few tokens for whole-word models (min_share)", self.max_words)
             return
         basis, regions = principal_basis(speech), regions_of(speech)
         folds, state_frames = folds_of(speech, regions), self.state_duration * speech.frame_rate * speech.pace
-        trainer = WordTrainer(observe(speech, basis), folds, int(folds.max()) // 2 + 1, state_frames, self.adaptation)
+        trainer = WordTrainer(observe(speech, basis), folds, folds.speaker.max() + 1, state_frames, self.adaptation)
         quiet = np.setdiff1d(regions.rows(), speech.stretches.rows())
         training = Training(trainer, regions, quiet, self.language_weight, self.rotate_speakers)
         training.train(speech.spans(common), common.cluster)
         for cycle in range(self.cycles + 1):
             for _ in range(_PASSES):
                 training.retrain()
-            if cycle == 0 and self.min_fit:
-                fit = training.word_fit()
-                log.info(
-                    "Whole-word models fit %.2f times as well as a plain mixture; %.2f is needed", fit, self.min_fit
-                )
-                if fit < self.min_fit:
-                    return
+            if cycle == 0 and self.min_fit and (fit := training.word_fit()) < self.min_fit:
+                log.info("Whole-word models fit %.2f times as well as a mixture; min_fit is %.2f", fit, self.min_fit)
+                return
             words = sorted(training.words, key=len, reverse=True)
-            loop = training.loop(words)
             self.basis, self.whitening = torch.tensor(basis), torch.tensor(training.whitening)
-            self.means = torch.tensor(np.concatenate([word.pooled for word in words]))
-            self.sizes, self.entry, self.silence = map(torch.tensor, (loop.sizes, loop.entry, loop.silence))
-            yield self._segmentation(speech, *in_order(words)), training.log_probability
+            self.loop = training.loop(words)
+            self.loop.means = torch.tensor(np.concatenate([word.pooled for word in words]))[None, None]
+            yield Cycle(self._segmentation(speech, *in_order(words)), training.log_probability)
             if self.moves and cycle < self.cycles:
                 made = training.change_lexicon(self.lexicon_weight, self.max_words, self.join_share)
                 log.debug("Moves: %s", dict(Counter(move.kind for move in made)))
                 if not made:
                     break
 
-    def forward(self, speech: Speech) -> Segmentation:
+    def forward(self, speech: Speech, previous: Segmentation | None = None) -> Segmentation:
         """Decode new speech with the means of all training speakers, to which its speakers are rotated."""
+        if previous is not None and not self.replaces_previous:
+            return previous
         raw, whitening, regions = observe(speech, self.basis.numpy()), self.whitening.numpy(), regions_of(speech)
-        loop = WordLoop(self.means.numpy()[None], self.sizes.numpy(), self.entry.numpy(), self.silence.numpy())
-        speakers, one_fold = speech.speaker_at(np.arange(len(raw))), np.zeros(len(raw), np.int64)
-        pieces, labels, _, states = loop.decode(raw @ whitening, one_fold, regions)
+        speakers, one_fold = speech.speaker_at(np.arange(len(raw))), Folds(*np.zeros((2, len(raw)), np.int64))
+        pieces, labels, _, states = self.loop(raw @ whitening, one_fold, regions)
         for _ in range(_PASSES if self.rotate_speakers else 0):
             rows = pieces[labels != SILENCE].rows()
-            adapted = rotated(raw, speakers, rows, loop.means[0, states[rows]] @ np.linalg.inv(whitening))
-            pieces, labels, _, states = loop.decode(adapted @ whitening, one_fold, regions)
+            targets = self.loop.means.numpy()[0, 0, states[rows]] @ np.linalg.inv(whitening)
+            adapted = rotated(raw, speakers, rows, targets)
+            pieces, labels, _, states = self.loop(adapted @ whitening, one_fold, regions)
         return self._segmentation(speech, pieces[labels != SILENCE], labels[labels != SILENCE], None)
 
     def _segmentation(

@@ -7,7 +7,7 @@ import numpy as np
 from torchseg.errors import require
 from torchseg.hmm.loop import SILENCE, WordLoop
 from torchseg.hmm.moves import Move, Moves
-from torchseg.hmm.speakers import rotated
+from torchseg.hmm.observations import rotated
 from torchseg.hmm.words import Word, WordTrainer, k_means
 from torchseg.spans import Spans
 
@@ -35,8 +35,7 @@ class Training:
 
     def retrain(self) -> None:
         """Decode everything, then estimate the speakers' rotations, the covariance and the models again."""
-        loop = self.loop(self.words)
-        pieces, labels, scores, _ = loop.decode(self.trainer.observations, self.trainer.folds, self.regions)
+        pieces, labels, scores, _ = self.loop(self.words)(self.trainer.observations, self.trainer.folds, self.regions)
         require((labels != SILENCE).any(), "the HMMs found nothing but silence; there may be too little speech")
         frames = self.trainer.observations[self.regions.rows()]
         total = scores.sum(dtype=float) - np.square(frames).sum(dtype=float) / 2
@@ -44,7 +43,7 @@ class Training:
         rows = np.concatenate([word.tokens.rows() for word in self.words])
         means = np.concatenate([word.pooled[word.path] for word in self.words]) @ np.linalg.inv(self.whitening)
         if self.rotate:
-            self.raw = rotated(self._original, self.trainer.folds // 2, rows, means)
+            self.raw = rotated(self._original, self.trainer.folds.speaker, rows, means)
         self._whiten(self.raw[rows] - means)
         self.train(pieces[labels != SILENCE], labels[labels != SILENCE])
 
@@ -69,8 +68,8 @@ class Training:
     def loop(self, words: list[Word]) -> WordLoop:
         counts = np.array([len(word) for word in words])
         entry = self.language_weight * np.log(np.r_[counts / counts.sum(), 0.5])
-        means, sizes = np.concatenate([word.means for word in words], 1), np.array([len(word.pooled) for word in words])
-        return WordLoop(means, sizes, entry, self.silence)
+        means, sizes = np.concatenate([word.means for word in words], 2), np.array([len(word.pooled) for word in words])
+        return WordLoop(means=means, sizes=sizes, entry=entry, silence=self.silence)
 
     def _whiten(self, residuals: np.ndarray) -> None:
         covariance = residuals.T.astype(float) @ residuals / len(residuals)

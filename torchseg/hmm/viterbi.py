@@ -2,22 +2,14 @@
 
 import numpy as np
 
-from torchseg.compiled import inner, kernel
+from torchseg.compiled import Array, inner, kernel
 
 SKIP = np.float32(-4.0)  # log weight, beside 0 for staying and for passing on
 _NEVER = np.float32(-1e30)
 
 
 @inner
-def _step(
-    old: np.ndarray,
-    new: np.ndarray,
-    back: np.ndarray,
-    emissions: np.ndarray,
-    time: int,
-    skips: np.ndarray,
-    moves: np.ndarray,
-) -> None:
+def _step(old: Array, new: Array, back: Array, emissions: Array, time: int, skips: Array, moves: Array) -> None:
     """One frame for all states. `old` and `new` begin with two unused cells."""
     for state in range(len(moves)):
         stay, move, skip = old[state + 2], old[state + 1] + moves[state], old[state] + skips[state]
@@ -27,7 +19,7 @@ def _step(
 
 
 @kernel
-def decode(emissions: np.ndarray, edges: np.ndarray, entry: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+def decode(emissions: Array, edges: Array, entry: Array) -> tuple[Array, Array, float]:
     """The best sequence of words for (frame, state) log densities.
 
     Word w has the states `edges[w]:edges[w + 1]`, and `entry[w]` is the log weight of starting it. Returns each
@@ -62,7 +54,7 @@ def decode(emissions: np.ndarray, edges: np.ndarray, entry: np.ndarray) -> tuple
 
 
 @kernel
-def align(emissions: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def align(emissions: Array, lengths: Array) -> tuple[Array, Array]:
     """Force tokens, laid end to end in (frame, state) log densities, through one word.
 
     Returns each frame's state and each token's score. A token too short for the word is spread evenly over it.

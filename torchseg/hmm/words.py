@@ -7,6 +7,7 @@ import scipy.sparse
 
 from torchseg.compiled import kernel
 from torchseg.compiled.simd import dot_rows
+from torchseg.hmm.observations import Folds
 from torchseg.hmm.viterbi import align
 from torchseg.spans import Spans
 
@@ -22,7 +23,7 @@ class Word:
 
     tokens: Spans
     path: np.ndarray  # the state of each of the tokens' frames
-    means: np.ndarray  # (fold, state, feature), each without the fold's own frames
+    means: np.ndarray  # (speaker, half, state, feature), each without that fold's own frames
     pooled: np.ndarray  # (state, feature), from all frames
     scores: np.ndarray  # (token,) held-out log likelihood, up to a term that no model changes
 
@@ -38,7 +39,7 @@ class WordTrainer:
     """
 
     observations: np.ndarray  # (frame, feature), whitened
-    folds: np.ndarray  # (frame,) twice the speaker, plus 0 or 1
+    folds: Folds
     speakers: int
     state_frames: float
     adaptation: float  # the weight of a speaker's own frames, beside 1 for all other speakers together
@@ -47,11 +48,11 @@ class WordTrainer:
         """Viterbi training from equal slices."""
         states = max(_MIN_STATES, round(float(np.median(tokens.lengths)) / self.state_frames))
         rows, lengths = tokens.rows(), tokens.lengths
-        frames, folds = self.observations[rows], self.folds[rows]
+        frames, folds = self.observations[rows], self.folds[rows].index
         path = (rows - np.repeat(tokens.start, lengths)) * states // np.repeat(lengths, lengths)
         for _ in range(_ALIGNMENTS):
             means, pooled = self._means(frames, folds * states + path, states)
-            path, scores = align(emissions(frames, folds, means), lengths)
+            path, scores = align(emissions(frames, folds, means.reshape(-1, *pooled.shape)), lengths)
         return Word(tokens, path, means, pooled, scores)
 
     def _means(self, frames: np.ndarray, cells: np.ndarray, states: int) -> tuple[np.ndarray, np.ndarray]:
@@ -64,7 +65,7 @@ class WordTrainer:
         others = (totals.sum(0) - totals) / (weights.sum(0) - weights + _SHRINKAGE)
         theirs, own = 1 if self.speakers > 1 else _SHRINKAGE, self.adaptation / (counts[:, ::-1] + _RELEVANCE)
         means = (theirs * others[:, None] + own * sums[:, ::-1]) / (theirs + own * counts[:, ::-1])
-        return means.reshape(2 * self.speakers, states, -1), totals.sum(0) / (weights.sum(0) + _SHRINKAGE)
+        return means, totals.sum(0) / (weights.sum(0) + _SHRINKAGE)
 
 
 def group_means(rows: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:

@@ -45,9 +45,8 @@ class Candidates:
             priors.append(np.r_[0, weights, 0])
             first_node.append(first_node[-1] + len(nodes))
         nodes, first_end, counts = np.concatenate(columns, axis=1)
-        return Lattice(
-            nodes, np.array(first_node), first_end, np.r_[0, np.cumsum(counts)], np.concatenate(priors), rate
-        )
+        first_span = np.r_[0, np.cumsum(counts)]
+        return Lattice(nodes, np.array(first_node), first_end, first_span, np.concatenate(priors), rate)
 
 
 def _has_path(first: np.ndarray, stop: np.ndarray) -> bool:

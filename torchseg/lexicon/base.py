@@ -25,10 +25,8 @@ class Lexicon(nn.Module):
     def __init__(self, initial_clusters: int, prior: kernels.Prior) -> None:
         super().__init__()
         require_positive(variance=prior.variance)
-        require(
-            1 <= initial_clusters <= MAX_CLUSTERS,
-            f"the number of clusters must be 1 to {MAX_CLUSTERS}, not {initial_clusters}",
-        )
+        in_range = 1 <= initial_clusters <= MAX_CLUSTERS
+        require(in_range, f"the number of clusters must be 1 to {MAX_CLUSTERS}, not {initial_clusters}")
         self.initial_clusters, self.prior = initial_clusters, prior
         self.register_buffer("counts", torch.zeros(0, dtype=torch.int64))
         self.register_buffer("sums", torch.zeros(0, 0, dtype=torch.float64))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from torchseg.compiled import inner, kernel
+from torchseg.compiled import Array, inner, kernel
 
 START = -1  # the word before the first of a stretch
-Table = tuple[np.ndarray, np.ndarray]  # keys and counts, by open addressing
+Table = tuple[Array, Array]  # keys and counts, by open addressing
 _TOTAL = -1  # in place of a following word: how often any follows
 
 
@@ -17,16 +17,16 @@ class BigramCounts:
         size = 1 << (4 * tokens + 1).bit_length()
         self.table: Table = np.zeros(size, np.int64), np.zeros(size, np.int32)
 
-    def add(self, words: np.ndarray) -> None:
+    def add(self, words: Array) -> None:
         """The words of one stretch."""
         _count(self.table, words, 1)
 
-    def remove(self, words: np.ndarray) -> None:
+    def remove(self, words: Array) -> None:
         _count(self.table, words, -1)
 
 
 @inner
-def _slot(keys: np.ndarray, before: int, word: int) -> tuple[int, int]:
+def _slot(keys: Array, before: int, word: int) -> tuple[int, int]:
     key = (before + 2) << 24 | (word + 1)
     slot = (key * 0x9E3779B1 >> 20) & (len(keys) - 1)
     while keys[slot] and keys[slot] != key:
@@ -35,7 +35,7 @@ def _slot(keys: np.ndarray, before: int, word: int) -> tuple[int, int]:
 
 
 @kernel
-def _count(table: Table, words: np.ndarray, step: int) -> None:
+def _count(table: Table, words: Array, step: int) -> None:
     keys, counts = table
     for index in range(len(words)):
         for word in (words[index], _TOTAL):

@@ -9,25 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torchseg.compiled import brief, inner, kernel
-from torchseg.compiled.simd import (
-    EXP_FLOOR,
-    WIDTH,
-    Vec,
-    aligned,
-    dot_rows,
-    exp,
-    fma,
-    like,
-    load,
-    maximum,
-    registers,
-    store,
-)
+from torchseg.compiled import Array, brief, inner, kernel, simd
+from torchseg.compiled.simd import WIDTH, Vec, aligned, dot_rows, fma, like, load, registers, store
 
 LANES = 2 * WIDTH  # embeddings per vector
 SHARING = 4  # clusters scored with each load of them
-State = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+State = tuple[Array, Array, Array, Array]
 Settings = tuple[float, float, float, float, bool]
 
 
@@ -50,15 +37,12 @@ def _refresh(state: State, prior: Settings, cluster: int) -> None:
     if not hard:
         variance += variance / (count + strength)
         offset = (np.log(count + pseudo_count) if count else 0.0) - sums.shape[1] / 2 * np.log(2 * np.pi * variance)
-    terms[cluster, 0], terms[cluster, 1], terms[cluster, 2] = (
-        offset - norm / (2 * variance),
-        1 / variance,
-        -0.5 / variance,
-    )
+    terms[cluster, 0] = offset - norm / (2 * variance)
+    terms[cluster, 1], terms[cluster, 2] = 1 / variance, -0.5 / variance
 
 
 @inner
-def _move(state: State, prior: Settings, x: np.ndarray, row: int, cluster: int, sign: int) -> None:
+def _move(state: State, prior: Settings, x: Array, row: int, cluster: int, sign: int) -> None:
     counts, sums = state[:2]
     counts[cluster] += sign
     for d in range(x.shape[1]):
@@ -67,7 +51,7 @@ def _move(state: State, prior: Settings, x: np.ndarray, row: int, cluster: int, 
 
 
 @inner
-def _candidates(state: State, prior: Settings, clusters: np.ndarray, offsets: np.ndarray) -> int:
+def _candidates(state: State, prior: Settings, clusters: Array, offsets: Array) -> int:
     """List the clusters to score and their constant terms, with weights that sum to one. Returns how many."""
     counts, terms = state[0], state[3]
     pseudo_count, new_count, hard = prior[2:]
@@ -96,7 +80,7 @@ def refresh(state: State, prior: Settings) -> None:
 
 
 @brief
-def move(state: State, prior: Settings, x: np.ndarray, clusters: np.ndarray, sign: int) -> None:
+def move(state: State, prior: Settings, x: Array, clusters: Array, sign: int) -> None:
     """Add (+1) or remove (-1) embeddings."""
     for row in range(len(x)):
         _move(state, prior, x, row, clusters[row], sign)
@@ -104,14 +88,7 @@ def move(state: State, prior: Settings, x: np.ndarray, clusters: np.ndarray, sig
 
 @inner
 def _joint(
-    state: State,
-    clusters: np.ndarray,
-    offsets: np.ndarray,
-    used: int,
-    x: np.ndarray,
-    first: int,
-    lanes: np.ndarray,
-    joint: np.ndarray,
+    state: State, clusters: Array, offsets: Array, used: int, x: Array, first: int, lanes: Array, joint: Array
 ) -> Vec:
     """Fill (candidate, lane) `joint` for LANES embeddings from `first`, and return each lane's largest value."""
     means, terms, dim = state[2], state[3], x.shape[1]
@@ -134,12 +111,12 @@ def _joint(
             rest = fma(norm, like(zero, terms[cluster, 2]), like(zero, offsets[np.uint64(index)]))
             value = fma(dots[k], like(zero, terms[cluster, 1]), rest)
             store(joint, index * LANES, value)
-            best = maximum(best, value)
+            best = simd.maximum(best, value)
     return best
 
 
 @kernel
-def log_predictive(state: State, prior: Settings, x: np.ndarray) -> np.ndarray:
+def log_predictive(state: State, prior: Settings, x: Array) -> Array:
     clusters, offsets = np.empty(len(state[0]), np.uint64), np.empty(len(state[0]), np.float32)
     used = _candidates(state, prior, clusters, offsets)
     lanes, joint = aligned(x.shape[1] * LANES, offsets), aligned(used * LANES, offsets)
@@ -150,7 +127,7 @@ def log_predictive(state: State, prior: Settings, x: np.ndarray) -> np.ndarray:
         if not prior[4]:
             total = like(best, 0)
             for index in range(used):
-                total = total + exp(load(joint, index * LANES, LANES) - best)
+                total = total + simd.exp(load(joint, index * LANES, LANES) - best)
             store(totals, 0, total)
             for lane in range(LANES):
                 result[first + lane] += np.log(totals[lane])
@@ -158,7 +135,7 @@ def log_predictive(state: State, prior: Settings, x: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def likeliest(state: State, prior: Settings, x: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def likeliest(state: State, prior: Settings, x: Array, count: int) -> tuple[Array, Array]:
     """Each embedding's `count` likeliest clusters and their log joints, best first; -inf where there are fewer."""
     clusters, offsets = np.empty(len(state[0]), np.uint64), np.empty(len(state[0]), np.float32)
     used = _candidates(state, prior, clusters, offsets)
@@ -180,7 +157,7 @@ def likeliest(state: State, prior: Settings, x: np.ndarray, count: int) -> tuple
 
 
 @brief
-def assign(state: State, prior: Settings, x: np.ndarray, chosen: np.ndarray, draws: np.ndarray) -> np.ndarray:
+def assign(state: State, prior: Settings, x: Array, chosen: Array, draws: Array) -> Array:
     """As `Lexicon.assign`; a negative draw picks the likeliest cluster."""
     means, terms = state[2], state[3]
     clusters, joint = np.empty(len(means), np.uint64), np.empty(len(means), np.float32)
@@ -197,7 +174,7 @@ def assign(state: State, prior: Settings, x: np.ndarray, chosen: np.ndarray, dra
         result[row] = joint[best]
         if not prior[4]:
             for index in range(used):
-                if joint[index] - joint[best] > EXP_FLOOR:
+                if joint[index] - joint[best] > simd.EXP_FLOOR:
                     total += np.exp(joint[index] - joint[best])
                 cumulative[index] = total
             result[row] += np.log(total)

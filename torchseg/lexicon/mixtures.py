@@ -1,8 +1,8 @@
 """The finite Bayesian GMM of the paper, its infinite limit, and its hard limit."""
 
 import numpy as np
-import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from torchseg.errors import require_positive
 from torchseg.lexicon.base import Lexicon
@@ -61,9 +61,7 @@ class InfiniteGMM(Lexicon):
     def _keep_empty(self, needed: int) -> None:
         if len(self.counts) - int(self.counts.count_nonzero()) < needed:
             extra = needed + len(self.counts) // 8
-            self.restore(
-                {name: torch.cat([old, old.new_zeros(extra, *old.shape[1:])]) for name, old in self.named_buffers()}
-            )
+            self.restore({"counts": pad(self.counts, (0, extra)), "sums": pad(self.sums, (0, 0, 0, extra))})
 
 
 class KMeans(Lexicon):

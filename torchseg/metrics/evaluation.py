@@ -7,8 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from torchseg.corpus.alignments import match_names, read_alignments, read_transcripts
-from torchseg.corpus.classes import read_classes
+from torchseg.corpus.alignments import match_names, read_alignments, read_classes, read_transcripts
 from torchseg.errors import require
 from torchseg.metrics.scores import Scorer
 from torchseg.metrics.transcripts import TranscriptScorer
@@ -19,27 +18,21 @@ log = logging.getLogger(__name__)
 
 
 def evaluate(
-    segments: Path,
-    alignments: Path | None,
-    transcripts: Path | None = None,
-    phones: Path | None = None,
-    tier: str | None = None,
+    segments: Path, alignments: Path | None, transcripts: Path | None, phones: Path | None, tier: str | None
 ) -> dict[str, float]:
     """Words of utterances without segments count as missed; segments of utterances without words are ignored."""
     require(bool(alignments) != bool(transcripts), "give either --alignments or --transcripts")
     require(alignments or not phones, "--phones needs --alignments too")
-    tokens = (
-        read_classes(segments) if segments.suffix.lower() in (".class", ".classes") else Segmentation.read(segments)
-    )
+    is_class_file = segments.suffix.lower() in (".class", ".classes")
+    tokens = read_classes(segments) if is_class_file else Segmentation.read(segments)
     if transcripts:
         texts = read_transcripts(transcripts)
         return TranscriptScorer(texts)(_renamed(tokens, texts, transcripts))
     assert alignments
     words = read_alignments(alignments, tier)
     tokens = _renamed(tokens, words.utterance, alignments)
-    return Scorer(words)(tokens) | (
-        zerospeech_scores(tokens, words, read_alignments(phones, tier="phones")) if phones else {}
-    )
+    phonetic = zerospeech_scores(tokens, words, read_alignments(phones, tier="phones")) if phones else {}
+    return Scorer(words)(tokens) | phonetic
 
 
 def _renamed(tokens: Segmentation, names: Iterable[str], source: Path) -> Segmentation:
@@ -48,9 +41,7 @@ def _renamed(tokens: Segmentation, names: Iterable[str], source: Path) -> Segmen
         return tokens
     names = dict.fromkeys(names)
     theirs = {utterance: name for name, utterance in match_names(names, tokens.utterance, source).items()}
-    if len(theirs) < len(names):
-        log.warning(
-            "%d utterance(s) of %s have no segments; their words count as missed", len(names) - len(theirs), source
-        )
+    if missing := len(names) - len(theirs):
+        log.warning("%d utterance(s) of %s have no segments; their words count as missed", missing, source)
     tokens = tokens[np.array([name in theirs for name in tokens.utterance])]
     return replace(tokens, utterance=np.array([theirs[name] for name in tokens.utterance], object))

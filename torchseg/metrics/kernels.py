@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from torchseg.compiled import kernel
+from torchseg.compiled import Array, kernel
 
 
 @kernel
-def edit_distances(a: np.ndarray, a_edges: np.ndarray, b: np.ndarray, b_edges: np.ndarray) -> int:
+def edit_distances(a: Array, a_edges: Array, b: Array, b_edges: Array) -> int:
     """The sum of the Levenshtein distances between corresponding pieces of two integer sequences."""
     total, costs = 0, np.empty(len(b) + 1, np.int64)
     for piece in range(len(a_edges) - 1):
@@ -24,9 +24,7 @@ def edit_distances(a: np.ndarray, a_edges: np.ndarray, b: np.ndarray, b_edges: n
 
 
 @kernel
-def count_matches(
-    start: np.ndarray, end: np.ndarray, true_start: np.ndarray, true_end: np.ndarray, tolerance: int
-) -> int:
+def count_matches(start: Array, end: Array, true_start: Array, true_end: Array, tolerance: int) -> int:
     """Pair sorted intervals one to one, each with the earliest free one whose two edges are within tolerance."""
     taken, first, matches = np.zeros(len(true_start), np.bool_), 0, 0
     for i in range(len(start)):

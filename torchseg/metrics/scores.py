@@ -25,7 +25,7 @@ class _Timeline:
         utterance = np.array([numbers.get(name, -1) for name in segments.utterance], np.int64)
         segments, utterance = segments[utterance >= 0], utterance[utterance >= 0]
         start, end = (
-            np.rint(time * 1000).astype(np.int64) + utterance * _UTTERANCE_MS for time in (segments.start, segments.end)
+            np.rint(1000 * np.stack([segments.start, segments.end])).astype(np.int64) + utterance * _UTTERANCE_MS
         )
         names, labels = np.unique(segments.cluster, return_inverse=True)
         order = np.lexsort((labels, end, start))
@@ -76,9 +76,8 @@ class Scorer:
         first = np.searchsorted(np.maximum.accumulate(true.end), found.spans.start, side="right")
         near = Spans(first, np.maximum(first, np.searchsorted(true.start, found.spans.end)))
         token, word = np.repeat(np.arange(len(near)), near.lengths), near.rows()
-        shared = np.minimum(found.spans.end[token], true.end[word]) - np.maximum(
-            found.spans.start[token], true.start[word]
-        )
+        ours, theirs = found.spans[token], true[word]
+        shared = np.minimum(ours.end, theirs.end) - np.maximum(ours.start, theirs.start)
         return token[shared > 0], word[shared > 0], shared[shared > 0]
 
     def _map(
@@ -113,9 +112,8 @@ def greedy_mapping(matrix: scipy.sparse.coo_array) -> dict[int, int]:
 
 
 def _f_score(found: Spans, true: Spans) -> float:
-    return (
-        2 * count_matches(found.start, found.end, true.start, true.end, TOLERANCE_MS) / max(len(found) + len(true), 1)
-    )
+    matches = count_matches(found.start, found.end, true.start, true.end, TOLERANCE_MS)
+    return 2 * matches / max(len(found) + len(true), 1)
 
 
 def _pair_precision(clusters: np.ndarray, token: np.ndarray, words: np.ndarray, shared: np.ndarray) -> float:

@@ -22,10 +22,8 @@ class TranscriptScorer:
     unit = "aligned tokens"  # of `mapping_matrix`
 
     def __init__(self, transcripts: dict[str, list[str]]) -> None:
-        index = {
-            word: number for number, word in enumerate(sorted({w for words in transcripts.values() for w in words}))
-        }
-        self._names = list(index)
+        self._names = sorted({word for words in transcripts.values() for word in words})
+        index = {word: number for number, word in enumerate(self._names)}
         self._words = {name: np.array([index[word] for word in words], np.int64) for name, words in transcripts.items()}
 
     def __call__(self, segmentation: Segmentation) -> dict[str, float]:
@@ -54,11 +52,8 @@ class TranscriptScorer:
             mapping = greedy_mapping(_counted(pairs, shape))
             decoded = [np.array([mapping.get(token, -1) for token in found], np.int64) for found in tokens]
             errors.append(edit_distances(np.concatenate(decoded), edges[0], np.concatenate(truth), edges[1]))
-            pairs = [
-                (found[i], words[j])
-                for found, a, words in zip(tokens, decoded, truth, strict=True)
-                for i, j in _aligned(a, words)
-            ]
+            utterances = zip(tokens, decoded, truth, strict=True)
+            pairs = [(found[i], words[j]) for found, mapped, words in utterances for i, j in _aligned(mapped, words)]
         return float(100 * min(errors) / edges[1][-1]), _counted(pairs, shape), list(index)
 
 

@@ -2,6 +2,7 @@
 
 import io
 import tempfile
+from collections import defaultdict
 from contextlib import redirect_stdout
 from pathlib import Path
 
@@ -18,27 +19,20 @@ def zerospeech_scores(tokens: Segmentation, words: Segmentation, phones: Segment
         from tde.readers.disc_reader import Disc
         from tde.readers.gold_reader import Gold
     except ImportError:
-        raise TorchsegError(
-            "--phones needs torchseg's `zerospeech` extra (pip install zerospeech-tde pandas)"
-        ) from None
+        raise TorchsegError("--phones needs the `zerospeech` extra (pip install zerospeech-tde pandas)") from None
     missing = set(words.utterance) - set(phones.utterance)
     require(not missing, f"the phone alignments lack the utterance '{min(missing, default='')}'")
-    numbers: dict[object, int] = {}
+    numbers: dict[object, int] = defaultdict(lambda: len(numbers))
 
     def lines(segments: Segmentation, labelled: bool) -> str:
         """With numbers for names, since the reader takes neither spaces nor every encoding."""
-        rows = [
-            (numbers.setdefault(n, len(numbers)), a, b, numbers.setdefault((w,), len(numbers)))
-            for n, a, b, w in segments
-            if b > a
-        ]
+        rows = [(numbers[name], start, end, numbers[word,]) for name, start, end, word in segments if end > start]
         return "".join(" ".join(map(str, row if labelled else row[:3])) + "\n" for row in rows)
 
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
         classes, word_file, phone_file = (Path(folder, name) for name in ("found.class", "gold.wrd", "gold.phn"))
-        classes.write_text(
-            "".join(f"Class {n}\n{lines(tokens[rows], False)}\n" for n, rows in enumerate(tokens.by_cluster().values()))
-        )
+        members = (lines(tokens[rows], False) for rows in tokens.by_cluster().values())
+        classes.write_text("".join(f"Class {number}\n{text}\n" for number, text in enumerate(members)))
         word_file.write_text(lines(words, True))
         phone_file.write_text(lines(phones, True))
         gold = Gold(wrd_path=str(word_file), phn_path=str(phone_file))

@@ -29,12 +29,7 @@ _READ_WHOLE = 30.0  # seconds; seeking in compressed audio costs more than decod
 
 
 def write_report(
-    folder: Path,
-    corpus: Corpus,
-    tokens: Segmentation,
-    curves: dict[str, list[list[dict[str, float]]]],
-    scores: dict[str, float],
-    matrix: tuple[np.ndarray, list, list] | None,
+    folder: Path, corpus: Corpus, tokens: Segmentation, curves: dict[str, list], scores: dict, matrix: tuple | None
 ) -> None:
     """`curves` holds each stage's chains' statistics at each step; `matrix` is `Scorer.mapping_matrix`."""
     (folder / "sound").mkdir(parents=True, exist_ok=True)
@@ -54,23 +49,12 @@ def write_report(
         content = {"start": start, "end": end, "sound": _flac(waveform, rate), "picture": _text(picture)}
         _script(folder, f"sound/excerpt-{number}", content)
 
-    summary = {
-        "title": folder.resolve().parent.name,
-        "utterances": len(utterances),
-        "speakers": len({utterance.speaker for utterance in corpus.utterances}),
-        "minutes": sum(utterance.duration for utterance in corpus.utterances) / 60,
-        "skipped": list(corpus.skipped.values()),
-    }
+    minutes, speakers = sum(u.duration for u in corpus.utterances) / 60, len({u.speaker for u in corpus.utterances})
+    summary = {"title": folder.resolve().parent.name, "skipped": list(corpus.skipped.values()), "minutes": minutes}
+    summary |= {"utterances": len(utterances), "speakers": speakers}
     mapping = matrix and {"seconds": matrix[0].round(1).tolist(), "words": matrix[1], "clusters": matrix[2]}
-    parts = {
-        "clusters": clusters,
-        "shard": SHARD,
-        "excerpts": excerpts,
-        "curves": curves,
-        "scores": scores,
-        "matrix": mapping,
-    }
-    _script(folder, "data", summary | parts)
+    parts = {"clusters": clusters, "shard": SHARD, "excerpts": excerpts, "curves": curves, "scores": scores}
+    _script(folder, "data", summary | parts | {"matrix": mapping})
     for name in ("report.css", "report.js", "index.html"):
         (folder / name).write_bytes(Path(__file__).with_name(name).read_bytes())
 
@@ -117,9 +101,8 @@ def _clips(segments: list[Segment], utterances: dict[str, Utterance], rate: int)
         whole = utterance.read(utterance.start, utterance.end, rate) if utterance.duration < _READ_WHOLE else None
         for segment in wanted[name]:
             first, last = (round((time - utterance.start) * rate) for time in (segment.start, segment.end))
-            clips[segment] = _flac(
-                utterance.read(segment.start, segment.end, rate) if whole is None else whole[first:last], rate
-            )
+            clip = utterance.read(segment.start, segment.end, rate) if whole is None else whole[first:last]
+            clips[segment] = _flac(clip, rate)
         bar.update()
 
     with progress(None, "Report", "utterance", total=len(wanted)) as bar:

@@ -1,1 +1,1 @@
-"""Rounds, chains, devices, TensorBoard, checkpoints and callbacks."""
+"""The loops over the stages, for training and for new speech."""

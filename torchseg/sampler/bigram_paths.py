@@ -9,25 +9,24 @@ which is the unigram sampler's weight and assignment whenever P(k | v) = P(k).
 
 import numpy as np
 
-from torchseg.compiled import inner, kernel
+from torchseg.compiled import Array, inner, kernel
 from torchseg.lexicon.bigram import START, Table, boost
 from torchseg.sampler.paths import Graph, draw, incoming, log_add
 
 # Each span's likeliest clusters, their log joints under the unigram, and their unigram probabilities.
-Options = tuple[np.ndarray, np.ndarray, np.ndarray]
+Options = tuple[Array, Array, Array]
 # The bigram counts, their smoothing, the exponent per frame, and the bonus by number of frames.
-Model = tuple[Table, float, float, np.ndarray]
+Model = tuple[Table, float, float, Array]
 
 
 @inner
-def _weights(options: Options, model: Model, row: int, frames: int, before: int, out: np.ndarray) -> None:
+def _weights(options: Options, model: Model, row: int, frames: int, before: int, out: Array) -> None:
     clusters, joints, unigrams = options
     table, smoothing, exponent, bonus = model
     total = -np.inf
     for option in range(len(out)):
-        out[option] = joints[row, option] + np.log(
-            boost(table, before, clusters[row, option], unigrams[row, option], smoothing)
-        )
+        boosted = boost(table, before, clusters[row, option], unigrams[row, option], smoothing)
+        out[option] = joints[row, option] + np.log(boosted)
         total = log_add(total, out[option], False)
     for option in range(len(out)):
         out[option] += (exponent * frames - 1) * total + bonus[frames]
@@ -35,8 +34,8 @@ def _weights(options: Options, model: Model, row: int, frames: int, before: int,
 
 @kernel
 def _arrivals(
-    graph: Graph, first: int, node: int, clusters: np.ndarray, alpha: np.ndarray, maximise: bool
-) -> tuple[np.ndarray, np.ndarray]:
+    graph: Graph, first: int, node: int, clusters: Array, alpha: Array, maximise: bool
+) -> tuple[Array, Array]:
     """The different words that can end at a node, and the forward weight of each."""
     if node == first:
         return np.full(1, START), np.zeros(1)
@@ -55,7 +54,7 @@ def _arrivals(
 
 
 @kernel
-def forward(graph: Graph, first: int, last: int, options: Options, model: Model, maximise: bool) -> np.ndarray:
+def forward(graph: Graph, first: int, last: int, options: Options, model: Model, maximise: bool) -> Array:
     """log alpha as (span, option): the weight of all paths that end in that state."""
     nodes, first_end, first_span, priors = graph
     alpha, weights = np.full(options[0].shape, -np.inf), np.empty(options[0].shape[1])
@@ -73,24 +72,14 @@ def forward(graph: Graph, first: int, last: int, options: Options, model: Model,
 
 @kernel
 def sample_path(
-    graph: Graph,
-    first: int,
-    last: int,
-    options: Options,
-    model: Model,
-    inverse_temperature: float,
-    uniforms: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
+    graph: Graph, first: int, last: int, options: Options, model: Model, inverse_temperature: float, uniforms: Array
+) -> tuple[Array, Array]:
     """The span numbers and clusters of a path. Annealing acts on boundaries only, as in the unigram sampler."""
     nodes, base, width, maximise = graph[0], graph[2][first], options[0].shape[1], np.isinf(inverse_temperature)
     alpha = forward(graph, first, last, options, model, maximise)
     size = last - first + 1
-    path, words, starts, spans = (
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-        np.empty(size, np.int64),
-    )
+    path, words = np.empty(size, np.int64), np.empty(size, np.int64)
+    starts, spans = np.empty_like(path), np.empty_like(path)
     values, totals, weights = np.empty((size, width)), np.empty(size), np.empty(width)
     node, position, following, frames = last, size, -1, 0
     while node > first:
@@ -100,9 +89,8 @@ def sample_path(
             for option in range(width):
                 values[index, option] = alpha[spans[index] - base, option]
                 if following >= 0:
-                    _weights(
-                        options, model, path[position] - base, frames, options[0][spans[index] - base, option], weights
-                    )
+                    before = options[0][spans[index] - base, option]
+                    _weights(options, model, path[position] - base, frames, before, weights)
                     values[index, option] += weights[following]
                 totals[index] = log_add(totals[index], values[index, option], maximise)
         index = draw(totals, count, inverse_temperature, uniforms[node - first, 0])

@@ -72,9 +72,8 @@ class GibbsSampler:
             old = list(zip(np.split(chain.tokens, edges), np.split(chain.clusters, edges), strict=True))
             resample = self._resampler(chain, math.inf if self.viterbi else self.inverse_temperature(chain.sweep))
             new = {stretch: resample(stretch, *old[stretch]) for stretch in chain.random.permutation(len(old)).tolist()}
-            chain.tokens, chain.clusters, chain.scores = map(
-                np.concatenate, zip(*map(new.get, range(len(old))), strict=True)
-            )
+            columns = zip(*map(new.get, range(len(old))), strict=True)
+            chain.tokens, chain.clusters, chain.scores = map(np.concatenate, columns)
         chain.sweep += 1
 
     def decoder(self, lattice: Lattice, lexicon: Lexicon, known: Segmentation) -> Callable[[int, Tensor], Tokens]:

@@ -4,10 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.random import Generator
 from scipy.ndimage import maximum_filter1d
 
-from torchseg.corpus.alignments import match_names, warn_of_unmatched
-from torchseg.corpus.classes import read_classes
+from torchseg.corpus.alignments import match_names, read_classes, warn_of_unmatched
 from torchseg.discovery import TermDiscovery
 from torchseg.errors import require
 from torchseg.features import Speech
@@ -47,12 +47,7 @@ class Initialisation:
         return self.discovery(speech) if self.discovery else None
 
     def tokens(
-        self,
-        speech: Speech,
-        lattice: Lattice,
-        clusters: int,
-        random: np.random.Generator,
-        terms: Segmentation | None = None,
+        self, speech: Speech, lattice: Lattice, clusters: int, random: Generator, terms: Segmentation | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Span numbers that tile the speech, and a cluster below `clusters` for each."""
         graph, found = lattice.graph, []

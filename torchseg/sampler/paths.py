@@ -6,14 +6,14 @@
 
 import numpy as np
 
-from torchseg.compiled import brief, inner, kernel
+from torchseg.compiled import Array, brief, inner, kernel
 
-Graph = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+Graph = tuple[Array, Array, Array, Array]
 _NEGLIGIBLE = -40.0  # exp of it is lost beside 1 in double precision
 
 
 @brief
-def weigh(graph: Graph, first: int, last: int, scores: np.ndarray, exponent: float, bonus: np.ndarray) -> np.ndarray:
+def weigh(graph: Graph, first: int, last: int, scores: Array, exponent: float, bonus: Array) -> Array:
     """Each span's score times `exponent` per frame, plus the `bonus` for its frames and its end's prior."""
     nodes, first_end, first_span, priors = graph
     weights = np.empty(len(scores))
@@ -26,7 +26,7 @@ def weigh(graph: Graph, first: int, last: int, scores: np.ndarray, exponent: flo
 
 
 @inner
-def draw(values: np.ndarray, count: int, inverse_temperature: float, uniform: float) -> int:
+def draw(values: Array, count: int, inverse_temperature: float, uniform: float) -> int:
     """An index, in proportion to exp(values * inverse_temperature); the largest if that is infinite."""
     best, total = 0, 0.0
     for index in range(count):
@@ -51,7 +51,7 @@ def log_add(a: float, b: float, maximise: bool) -> float:
 
 
 @kernel
-def forward(graph: Graph, first: int, last: int, weights: np.ndarray, maximise: bool) -> np.ndarray:
+def forward(graph: Graph, first: int, last: int, weights: Array, maximise: bool) -> Array:
     """log alpha: the sum, or the largest, of the weights of all paths to each node."""
     _, first_end, first_span, _ = graph
     alpha = np.full(last - first + 1, -np.inf)
@@ -65,7 +65,7 @@ def forward(graph: Graph, first: int, last: int, weights: np.ndarray, maximise: 
 
 
 @inner
-def incoming(graph: Graph, first: int, end: int, starts: np.ndarray, spans: np.ndarray) -> int:
+def incoming(graph: Graph, first: int, end: int, starts: Array, spans: Array) -> int:
     """List the spans that end at a node, and their start nodes. Returns how many."""
     _, first_end, first_span, _ = graph
     count = 0
@@ -81,8 +81,8 @@ def incoming(graph: Graph, first: int, end: int, starts: np.ndarray, spans: np.n
 
 @kernel
 def sample_path(
-    graph: Graph, first: int, last: int, weights: np.ndarray, inverse_temperature: float, uniforms: np.ndarray
-) -> np.ndarray:
+    graph: Graph, first: int, last: int, weights: Array, inverse_temperature: float, uniforms: Array
+) -> Array:
     """The span numbers of a path, given a uniform number for each node. Annealing acts on the backward draws."""
     alpha = forward(graph, first, last, weights, np.isinf(inverse_temperature))
     path, values = np.empty(len(alpha), np.int64), np.empty(len(alpha))

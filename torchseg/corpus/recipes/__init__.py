@@ -43,7 +43,7 @@ OPEN_CORPORA = {
         "full_corpus_newsplit",
         open_data.mboshi,
         "Mboshi corpus of Godard et al. (2018), training part, released for research. Transcripts by its linguists; "
-        "word times are its authors' forced alignments.",
+        "word times are its authors' forced alignments, and are about 66 ms late.",
     ),
 }
 
@@ -58,9 +58,8 @@ def prepare(name: str, source: str | None, out: Path) -> None:
         if name in OPEN_CORPORA:
             _build(OPEN_CORPORA[name], source, Path(scratch), built)
         else:
-            require(
-                source and Path(source).is_dir(), "TIDigits is licensed by the LDC; give your copy's folder as --source"
-            )
+            is_folder = source and Path(source).is_dir()
+            require(is_folder, "TIDigits is licensed by the LDC; give your copy's folder as --source")
             tidigits.prepare(Path(str(source)), built)
         built.replace(out)  # a corpus appears whole or not at all
     log.info("Wrote %s", out)
@@ -71,9 +70,8 @@ def _build(corpus: OpenCorpus, source: str | None, scratch: Path, out: Path) -> 
     root = obtain(source or f"{home}/archive/{corpus.commit}.tar.gz", corpus.marker, scratch)
     words = sorted(corpus.build(root, out / "audio"))
     require(words, f"{source}: found no utterances")
-    (out / "words.wrd").write_text(
-        "".join(f"{n} {start:.3f} {end:.3f} {word}\n" for n, start, end, word in words), "utf-8"
-    )
+    lines = (f"{name} {start:.3f} {end:.3f} {word}\n" for name, start, end, word in words)
+    (out / "words.wrd").write_text("".join(lines), "utf-8")
     (out / "CREDIT.txt").write_text(f"{corpus.credit}\n{home}\n", "utf-8")
     for licence in root.glob("LICENSE*"):
         shutil.copyfile(licence, out / licence.name)

@@ -57,9 +57,8 @@ def digits(source: Path, audio: Path) -> Iterator[Segment]:
             words = [_bare_word(*sound) for sound in sounds]
             _write(audio / speaker / f"{name}.flac", np.concatenate(words).clip(-1, 1), 8000)
             edges = np.cumsum([0, *map(len, words)]) / 8000
-            yield from (
-                Segment(name, edges[i], edges[i + 1], DIGITS[int(path.name[0])]) for i, path in enumerate(string)
-            )
+            for index, path in enumerate(string):
+                yield Segment(name, edges[index], edges[index + 1], DIGITS[int(path.name[0])])
             number += 1
 
 
@@ -89,16 +88,15 @@ def an4(source: Path, audio: Path, digits_only: bool = False) -> Iterator[Segmen
         spoken = [part for part in aligner.seg() or () if not part.word.startswith(("<", "[", "("))]
         if len(spoken) == len(words):
             _write(audio / paths[name].parent.name / f"{name}.flac", pcm, rate)
-            yield from (
-                Segment(name, p.start_frame / 100, (p.end_frame + 1) / 100, w)
-                for p, w in zip(spoken, words, strict=True)
-            )
+            for part, word in zip(spoken, words, strict=True):
+                yield Segment(name, part.start_frame / 100, (part.end_frame + 1) / 100, word)
         else:
             log.warning("Leaving out %s, which could not be aligned", name)
 
 
 def mboshi(source: Path, audio: Path) -> Iterator[Segment]:
     """The training part, renamed and compressed as Opus."""
+    log.warning("The corpus's own word times, in words.wrd, are about 66 ms late; boundary scores on them mislead")
     table = source / "ZRC_scoring" / "mboshi" / "alignment_mb" / "alignment_word.txt"
     aligned, counts = read_alignments(table).by_utterance(), Counter[str]()
     for path in progress(sorted(source.glob("full_corpus_newsplit/train/*.wav")), "Encoding", "utterance"):

@@ -21,15 +21,12 @@ def prepare(source: Path, out: Path) -> None:
         if match := _ADULT.search(path.as_posix().lower()):
             name, part, speaker, stem = match.groups()
             require(re.fullmatch("[1-9zo]+[ab]", stem), f"{path}: the name does not spell a digit string")
-            require(
-                name not in parts[part], f"{path} and {parts[part].get(name, '  ')[1]} are one utterance; keep one copy"
-            )
+            twin = parts[part].get(name)
+            require(not twin, f"{path} and {twin and twin[1]} are one utterance; keep one copy")
             parts[part][name] = speaker, str(path), " ".join(_WORDS[letter] for letter in stem[:-1])
     require(parts, f"{source}: found no audio in {{train,test}}/{{man,woman}}/<speaker>/")
     for part, utterances in parts.items():
         rows = sorted(utterances.items())
-        write_text(
-            out / part / "manifest.tsv",
-            format_table([("utterance", "speaker", "path"), *((n, *row[:2]) for n, row in rows)]),
-        )
+        manifest = [("utterance", "speaker", "path"), *((name, *row[:2]) for name, row in rows)]
+        write_text(out / part / "manifest.tsv", format_table(manifest))
         write_text(out / part / "transcripts.txt", "".join(f"{name}\t{row[2]}\n" for name, row in rows))

@@ -3,13 +3,16 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from torchseg.embedders import ContrastiveTraining, Eigenmap, Embedder
+from torchseg import files
+from torchseg.corpus import Corpus
 from torchseg.errors import require, require_non_negative, require_positive
 from torchseg.features import MFCC, Features, Normalisation, SpeechDetector
+from torchseg.fitted import restore_from
 from torchseg.hmm import HMMRefinement
-from torchseg.lattice import Candidates, Grid
-from torchseg.lexicon import BayesianGMM, Lexicon
-from torchseg.sampler import GibbsSampler, Initialisation
+from torchseg.stages.base import Stage
+from torchseg.stages.refinement import Refinement
+from torchseg.stages.rounds.loop import Rounds
+from torchseg.stages.rounds.task import RoundSettings
 
 MAX_ROUNDS, MAX_CHAINS = 99, 256
 DEMO, DEMO_FOLDER = "@demo", Path(__file__).parents[1] / "corpus" / "demo"
@@ -36,62 +39,42 @@ class Data:
     strict: bool = False
     speaker_per_file: bool = False
 
-    @property
-    def is_demo(self) -> bool:
-        return self.path == DEMO
-
-    @property
-    def audio(self) -> Path:
-        return DEMO_FOLDER / "audio" if self.is_demo else Path(str(self.path))
+    def corpus(self) -> Corpus:
+        path = DEMO_FOLDER / "audio" if self.path == DEMO else str(self.path)
+        return Corpus.find(path, self.strict, self.speaker_per_file)
 
     @property
     def words(self) -> str | None:
         """The alignments; the built-in corpus brings its own."""
-        return self.alignments or (str(DEMO_FOLDER / "words.wrd") if self.is_demo and not self.transcripts else None)
+        own = self.path == DEMO and not self.transcripts
+        return self.alignments or (str(DEMO_FOLDER / "words.wrd") if own else None)
 
 
 @dataclass
-class Recipe:
-    """The parts of the model, which together with the data decide the result.
+class Frontend:
+    """From audio to frames.
 
     Args:
         features: waveform to frames.
         detector: finds speech between pauses.
         normalisation: makes speakers alike.
-        lattice: which spans may be words.
-        embedder: span to vector.
-        first_embedder: replaces `embedder` in the first round, which has no tokens to learn from.
-        training: trains the embedder's parameters on the previous round's tokens.
-        weights: the `embedder.pt` of an earlier run, loaded into the embedder at the start.
-        frozen: neither fit nor train the embedder.
-        noise: added to embeddings before they are made unit length, as a share of their standard deviation.
-        lexicon: clusters the embeddings.
-        final_lexicon: is used for one more round, on the last round's embeddings.
-        initialisation: the tokens that each chain starts from.
-        sampler: segments and clusters.
-        refinement: a stage after the last round.
-        rounds: of fitting the embedder and sampling; 0 refines the initial tokens directly.
-        chains: independent runs of the sampler in each round.
-        seed: of all random numbers.
     """
 
     features: Features = field(default_factory=MFCC)
     detector: SpeechDetector = field(default_factory=SpeechDetector)
     normalisation: Normalisation = field(default_factory=Normalisation)
-    lattice: Candidates = field(default_factory=Grid)
-    embedder: Embedder = field(default_factory=Eigenmap)
-    first_embedder: Embedder | None = None
-    training: ContrastiveTraining | None = None
-    weights: str | None = None
-    frozen: bool = False
-    noise: float = 0.05
-    lexicon: Lexicon = field(default_factory=BayesianGMM)
-    final_lexicon: Lexicon | None = None
-    initialisation: Initialisation = field(default_factory=Initialisation)
-    sampler: GibbsSampler = field(default_factory=GibbsSampler)
-    refinement: HMMRefinement | None = None
-    rounds: int = 3
-    chains: int = 5
+
+
+@dataclass
+class Recipe(RoundSettings, Frontend):
+    """The parts of the model, which together with the data decide the result.
+
+    Args:
+        refinement: a stage after the last round, or a list of them.
+        seed: of all random numbers.
+    """
+
+    refinement: HMMRefinement | Refinement | list[Refinement] | None = None  # settings without a class are the first's
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -100,10 +83,15 @@ class Recipe:
         least = 0 if self.refinement and not self.final_lexicon else 1
         require(least <= self.rounds <= MAX_ROUNDS, f"rounds must be {least} to {MAX_ROUNDS}, not {self.rounds}")
 
-    def embedder_of(self, round_number: int) -> Embedder:
-        if round_number == 1 and self.first_embedder is not None and not self.frozen:
-            return self.first_embedder
-        return self.embedder
+    def stages(self) -> dict[str, Stage]:
+        """In order, by the names under which they are shown and saved."""
+        listed = self.refinement if isinstance(self.refinement, list) else list(filter(None, [self.refinement]))
+        names = [f"refinement {number + 1}" if len(listed) > 1 else "refinement" for number in range(len(listed))]
+        return {"rounds": Rounds(self), **dict(zip(names, listed, strict=True))}
+
+    def load_weights(self) -> None:
+        if self.weights:
+            restore_from(self.embedder, files.load(Path(self.weights)).get("state", {}), self.weights)
 
 
 @dataclass

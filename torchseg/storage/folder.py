@@ -14,7 +14,8 @@ from filelock import FileLock, Timeout
 import torchseg
 from torchseg import files
 from torchseg.errors import TorchsegError, require
-from torchseg.runner.config import RECIPE_KEYS, read_yaml
+from torchseg.settings.parsing import RECIPE_KEYS
+from torchseg.settings.presets import read_yaml
 from torchseg.text import read_text
 
 log = logging.getLogger(__name__)
@@ -48,9 +49,8 @@ class RunFolder:
         try:
             lock.acquire()
         except Timeout:
-            raise TorchsegError(
-                f"another run is writing to {self.path}; wait for it, or choose another --out"
-            ) from None
+            message = f"another run is writing to {self.path}; wait for it, or choose another --out"
+            raise TorchsegError(message) from None
         try:
             self._check(config, resume)
             yield
@@ -83,15 +83,13 @@ class RunFolder:
         """Record the settings and the digest of the data."""
         if not (self.path / "run.json").exists():
             info = {"format_version": files.FORMAT_VERSION, "torchseg": torchseg.__version__, "data": data}
-            files.write_text(
-                self.path / "run.json",
-                json.dumps(info | {"settings": {key: config[key] for key in RECIPE_KEYS}}, indent=1),
-            )
+            settings = {key: config[key] for key in RECIPE_KEYS}
+            files.write_text(self.path / "run.json", json.dumps(info | {"settings": settings}, indent=1))
         (self.path / "metrics.json").unlink(missing_ok=True)  # it is written last, and marks a complete run
         files.write_text(self.path / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
 
-    def checkpoints(self, stage: int | str, name: str) -> "Checkpoints":
-        return Checkpoints(self.path / "checkpoints" / (f"round-{stage}" if isinstance(stage, int) else stage), name)
+    def checkpoints(self, stage: str, name: str) -> "Checkpoints":
+        return Checkpoints(self.path / "checkpoints" / stage.replace(" ", "-"), name)
 
 
 @dataclass(frozen=True)
@@ -123,6 +121,8 @@ class Checkpoints:
 
 
 def _flat(settings: Any, prefix: str = "") -> dict[str, Any]:
+    if isinstance(settings, list):
+        settings = {"length": len(settings)} | dict(enumerate(settings))
     if not isinstance(settings, dict):
         return {prefix: settings}
     names = {key: prefix if key == "init_args" else f"{prefix}.{key}".lstrip(".") for key in settings}

@@ -4,12 +4,14 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from torch.nn.functional import pad
 
 from torchseg.corpus import Corpus
 from torchseg.metrics import Scorer, TranscriptScorer
+from torchseg.observers.callbacks import Callback
+from torchseg.observers.scoring import HEADLINES
 from torchseg.report import figures
-from torchseg.runner.callbacks import Callback, Stage, Step
-from torchseg.runner.scoring import HEADLINES
+from torchseg.stages.reports import StageResult, Step
 
 _CLUSTERS, _EXAMPLES = 10, 5  # heard per stage
 
@@ -22,34 +24,31 @@ class TensorBoard(Callback):
     def _writer(self, name: str, step: int) -> Any:
         from torch.utils.tensorboard import SummaryWriter  # slow to import
 
+        name = name.replace(" ", "-")
         if name not in self._writers:  # purging hides what a killed run logged after its last checkpoint
             self._writers[name] = SummaryWriter(str(self.folder / name), purge_step=step, flush_secs=5, max_queue=1000)
         return self._writers[name]
 
     def on_training_step(self, stage: str, step: int, loss: float) -> None:
-        self._writer(f"embedder-{stage.replace(' ', '-')}", step).add_scalar("embedder/loss", loss, step)
+        self._writer(f"embedder-{stage}", step).add_scalar("embedder/loss", loss, step)
 
     def on_step(self, step: Step) -> None:
-        writer = self._writer("refinement" if step.stage == "refinement" else f"chain-{step.chain}", step.number)
+        writer = self._writer(step.curve, step.number)
         for name, value in step.statistics.items():
             writer.add_scalar(f"model/{name}", value, step.number)
         for name, value in self.scorer(step.segmentation).items() if self.scorer else ():
             if name in HEADLINES:
                 writer.add_scalar(f"scores/{name}", value, step.number)
 
-    def on_stage_end(self, stage: Stage) -> None:
+    def on_stage_end(self, stage: StageResult) -> None:
         writer, tokens = self._writer("lexicon", stage.last_step), stage.segmentation
         if self.scorer:
-            picture = figures.pixels(
-                figures.mapping_matrix(*self.scorer.mapping_matrix(tokens), stage.name, self.scorer.unit)
-            )
-            writer.add_image("mapping_matrix", picture, stage.last_step, dataformats="HWC")
+            figure = figures.mapping_matrix(*self.scorer.mapping_matrix(tokens), stage.name, self.scorer.unit)
+            writer.add_image("mapping_matrix", figures.pixels(figure), stage.last_step, dataformats="HWC")
         utterances, rate = self.corpus.by_id(), self.corpus.sample_rate
         for rank, rows in enumerate(list(tokens.by_cluster().values())[:_CLUSTERS]):
             clips = [utterances[name].read(start, end, rate) for name, start, end, _ in tokens[rows[:_EXAMPLES]]]
-            sound = torch.cat(
-                [torch.cat([0.9 * clip / (clip.abs().max() + 1e-9), torch.zeros(rate // 4)]) for clip in clips]
-            )
+            sound = torch.cat([pad(0.9 * clip / (clip.abs().max() + 1e-9), (0, rate // 4)) for clip in clips])
             writer.add_audio(f"largest_clusters/{rank}", sound, stage.last_step, rate)
         for writer in self._writers.values():
             writer.flush()

@@ -5,7 +5,7 @@ import pytest
 
 from tests.helpers import cli, refusal
 from torchseg.embedders import Eigenmap
-from torchseg.runner.budget import Budget
+from torchseg.runner.context import RunContext
 
 
 @pytest.fixture
@@ -14,28 +14,28 @@ def own(flags, tmp_path):
 
 
 @pytest.fixture
-def budgets(monkeypatch):
-    """Every budget that a run checks."""
-    seen = []
-    monkeypatch.setattr(Budget, "require_room", lambda budget, folder: seen.append(budget))
+def costs(monkeypatch):
+    """Every cost that a run checks."""
+    seen, real = [], RunContext.forecast
+    monkeypatch.setattr(RunContext, "forecast", lambda *given: (seen.append(given[-1]), real(*given)))
     return seen
 
 
-def test_each_round_is_costed_once_before_it_is_fitted(own, budgets, tmp_path):
+def test_each_round_is_costed_once_before_it_is_fitted(own, costs, tmp_path):
     said = re.findall(r"Round \d of \d(?=: [\d,]+ spans; expect)|Round \d: fitting", cli(*own).err)
     assert said == ["Round 1 of 2", "Round 1: fitting", "Round 2 of 2", "Round 2: fitting"]
-    assert {path.stat().st_size for path in tmp_path.rglob("vectors")} == {budgets[0].disk}
+    assert {path.stat().st_size for path in tmp_path.rglob("vectors")} == {costs[0].disk}
 
 
-def test_another_embedder_is_costed_before_it_embeds(own, budgets, tmp_path):
+def test_another_embedder_is_costed_before_it_embeds(own, costs, tmp_path):
     assert "Round 1 of 1: " in cli(*own, "--embedder=Downsample", "--rounds=1").err
-    assert [budget.disk for budget in budgets] == [next(tmp_path.rglob("vectors")).stat().st_size]
+    assert [cost.disk for cost in costs] == [next(tmp_path.rglob("vectors")).stat().st_size]
 
 
-def test_cached_embeddings_need_no_disk(own, budgets, tmp_path):
+def test_cached_embeddings_need_no_disk(own, costs, tmp_path):
     cli(*own, "--rounds=1")
     cli(*own, "--rounds=1", "--out", tmp_path / "again")
-    assert budgets[0].disk > 0 and budgets[-1].disk == 0
+    assert costs[0].disk > 0 and costs[-1].disk == 0
 
 
 @pytest.mark.parametrize(
@@ -48,6 +48,6 @@ def test_cached_embeddings_need_no_disk(own, budgets, tmp_path):
 )
 def test_what_cannot_fit_is_refused_before_fitting(probe, room, message, own, tmp_path, monkeypatch):
     monkeypatch.setattr(probe, lambda *_: SimpleNamespace(free=room, available=room))
-    monkeypatch.setattr(Eigenmap, "_solve", None)
+    monkeypatch.setattr(Eigenmap, "solve", None)
     assert message in refusal(*own)
     assert not list(tmp_path.rglob("vectors"))

@@ -5,29 +5,26 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
-from typing import Any, TypeVar
+from typing import Any
 
 from torchseg.errors import TorchsegError
-from torchseg.runner.recipe import Hardware
+from torchseg.settings.recipe import Hardware
+from torchseg.stages.context import Item, Processes
 
-Item = TypeVar("Item")
 
-
-class Team:
-    """The first process does what must be done once. The run folder and the cache must be shared by all."""
+class FabricProcesses(Processes):
+    """The run folder and the cache must be shared by all."""
 
     def __init__(self, hardware: Hardware) -> None:
         from lightning.fabric import Fabric  # slow to import, and not needed for --help
         from lightning.fabric.strategies import DDPStrategy
 
         logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
-        devices = hardware.devices or int(os.environ.get("LOCAL_WORLD_SIZE", 1))
+        devices, nodes = hardware.devices or int(os.environ.get("LOCAL_WORLD_SIZE", 1)), hardware.nodes
         # The others may wait hours for the first to fit an embedder.
-        strategy = DDPStrategy(timeout=timedelta(days=7)) if devices * hardware.nodes > 1 else "auto"
+        strategy = DDPStrategy(timeout=timedelta(days=7)) if devices * nodes > 1 else "auto"
         try:
-            self.fabric = Fabric(
-                accelerator=hardware.accelerator, strategy=strategy, devices=devices, num_nodes=hardware.nodes
-            )
+            self.fabric = Fabric(accelerator=hardware.accelerator, strategy=strategy, devices=devices, num_nodes=nodes)
         except (ValueError, RuntimeError) as error:
             raise TorchsegError(f"hardware: {error}") from error
         self.fabric.launch()
@@ -36,7 +33,6 @@ class Team:
             logging.getLogger("torchseg").setLevel(logging.ERROR)
 
     def once(self, task: Callable[[], Item]) -> Item:
-        """Run a task in the first process, and give everyone its result or its error."""
         if self.size == 1:
             return task()
         outcome: Any = None

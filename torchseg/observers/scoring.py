@@ -9,18 +9,12 @@ from typing import Any
 import numpy as np
 
 from torchseg import files
-from torchseg.corpus import Corpus
-from torchseg.corpus.alignments import (
-    match_names,
-    read_alignments,
-    read_transcripts,
-    warn_of_unmatched,
-    words_of_corpus,
-)
+from torchseg.corpus import Corpus, alignments
 from torchseg.metrics import Scorer, TranscriptScorer
-from torchseg.runner.callbacks import Callback, Stage
-from torchseg.runner.recipe import Data
+from torchseg.observers.callbacks import Callback
 from torchseg.segmentation import Segmentation
+from torchseg.settings.recipe import Data
+from torchseg.stages.reports import History, StageResult
 
 log = logging.getLogger(__name__)
 HEADLINES = {"wer": "WER", "purity": "purity", "boundary_f": "boundary F", "token_f": "token F"}
@@ -28,11 +22,11 @@ HEADLINES = {"wer": "WER", "purity": "purity", "boundary_f": "boundary F", "toke
 
 def read_scorer(data: Data, corpus: Corpus) -> Scorer | TranscriptScorer | None:
     if data.words:
-        return Scorer(words_of_corpus(read_alignments(data.words, data.tier), corpus, data.words))
+        return Scorer(alignments.words_of_corpus(alignments.read_alignments(data.words, data.tier), corpus, data.words))
     if data.transcripts:
-        transcripts = read_transcripts(data.transcripts)
-        names = match_names(transcripts, corpus.by_id(), data.transcripts)
-        warn_of_unmatched(set(transcripts) - set(names), data.transcripts)
+        transcripts = alignments.read_transcripts(data.transcripts)
+        names = alignments.match_names(transcripts, corpus.by_id(), data.transcripts)
+        alignments.warn_of_unmatched(set(transcripts) - set(names), data.transcripts)
         return TranscriptScorer({utterance: transcripts[name] for name, utterance in names.items()})
     return None
 
@@ -51,15 +45,16 @@ class Metrics(Callback):
 
     def __init__(self, scorer: Scorer | TranscriptScorer | None, seconds: dict[str, float]) -> None:
         self.scorer, self.seconds, self.rounds = scorer, dict(seconds), list[dict[str, Any]]()
+        self.curves: dict[str, list[History]] = {}
 
     def score(self, segmentation: Segmentation) -> dict[str, float]:
         counts = {"tokens": len(segmentation), "clusters": len(segmentation.by_cluster())}
         return (self.scorer(segmentation) if self.scorer else {}) | counts
 
-    def on_stage_end(self, stage: Stage) -> None:
-        chains = [
-            self.score(found) | history[-1] for found, history in zip(stage.segmentations, stage.histories, strict=True)
-        ]
+    def on_stage_end(self, stage: StageResult) -> None:
+        ends = zip(stage.segmentations, stage.histories, strict=True)
+        chains = [self.score(found) | history[-1] for found, history in ends]
+        self.curves[stage.name] = stage.histories
         columns = {name: [chain[name] for chain in chains] for name in chains[0]}
         mean = {name: float(np.mean(values)) for name, values in columns.items()}
         std = {name: float(np.std(values, ddof=min(1, len(values) - 1))) for name, values in columns.items()}

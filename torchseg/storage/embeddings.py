@@ -1,7 +1,6 @@
 """The embedding pass: every span's vector, in a memory-mapped file that fills block by block."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +10,15 @@ from torch import Tensor
 from torchseg import files
 from torchseg.errors import require
 from torchseg.progress import progress
-from torchseg.spans import Spans
+from torchseg.stages.context import Table
 
 
 class EmbeddingFile:
     """`vectors` holds raw float32 rows; `done` holds a byte per block, set once the block is safely on disk."""
 
-    def __init__(self, folder: Path, blocks: Spans, dim: int) -> None:
-        self.vectors, self.done, self.blocks, self.dim = folder / "vectors", folder / "done", blocks, dim
-        self.size = int(blocks.end[-1]) * dim * 4
+    def __init__(self, folder: Path, table: Table) -> None:
+        self.vectors, self.done, self.table = folder / "vectors", folder / "done", table
+        self.blocks, self.dim, self.size = table.blocks, table.dim, int(table.blocks.end[-1]) * table.dim * 4
 
     def exists(self) -> bool:
         sizes = [path.stat().st_size if path.exists() else None for path in (self.vectors, self.done)]
@@ -34,18 +33,14 @@ class EmbeddingFile:
     def missing(self) -> np.ndarray:
         return np.flatnonzero(np.fromfile(self.done, np.uint8) == 0) if self.exists() else np.arange(len(self.blocks))
 
-    def fill(self, blocks: np.ndarray, compute: Callable[[int], Tensor], label: str) -> None:
+    def fill(self, blocks: np.ndarray) -> None:
         """Several processes may fill different blocks at once."""
-        with progress(None, label, "span", total=int(self.blocks.lengths[blocks].sum()), unit_scale=True) as bar:
+        with progress(None, self.table.label, "span", total=self.blocks.lengths[blocks].sum(), unit_scale=True) as bar:
             for block in blocks.tolist():
-                vectors = compute(block)
-                require(
-                    vectors.shape[1] == self.dim,
-                    f"the embedder's output changed in size, from {self.dim} to {vectors.shape[1]}",
-                )
-                _write(
-                    self.vectors, int(self.blocks.start[block]) * self.dim * 4, vectors.contiguous().numpy().tobytes()
-                )
+                vectors = self.table.compute(block)
+                dim, position = vectors.shape[1], int(self.blocks.start[block]) * self.dim * 4
+                require(dim == self.dim, f"the embedder's output changed in size, from {self.dim} to {dim}")
+                _write(self.vectors, position, vectors.contiguous().numpy().tobytes())
                 _write(self.done, block, b"\1")
                 bar.update(len(vectors))
 

@@ -1,4 +1,4 @@
-"""Measuring how slow speech is, and resampling its frames to the usual pace."""
+"""The pace, which is how slow speech is beside the usual speaking rate, and resampling frames to undo it."""
 
 from dataclasses import replace
 
@@ -15,16 +15,13 @@ _LIMITS = 0.5, 3.0
 def measure_pace(speech: Speech) -> float:
     """The lag at which the coarse spectrum has made half of all the change it makes, over the usual lag."""
     stretches = speech.stretches[:: 1 + speech.stretches.lengths.sum() // 200_000]
-    frames, stretch = (
-        speech.frames[stretches.rows(), :4].numpy(),
-        np.repeat(np.arange(len(stretches)), stretches.lengths),
-    )
+    frames = speech.frames[stretches.rows(), :4].numpy()
+    stretch = np.repeat(np.arange(len(stretches)), stretches.lengths)
     lags = np.arange(1, min(int(0.5 * speech.frame_rate), stretches.lengths.max() // 2))
     if len(lags) < 2:
         return 1.0
-    change = np.maximum.accumulate(
-        [np.square(frames[lag:] - frames[:-lag])[stretch[lag:] == stretch[:-lag]].mean() for lag in lags]
-    )
+    distances = [np.square(frames[lag:] - frames[:-lag])[stretch[lag:] == stretch[:-lag]].mean() for lag in lags]
+    change = np.maximum.accumulate(distances)
     half_life = np.interp((change[0] + change[-1]) / 2, change, lags) / speech.frame_rate
     return float(np.clip(half_life / _USUAL_HALF_LIFE, *_LIMITS).round(2))
 
@@ -33,22 +30,13 @@ def at_pace(speech: Speech, pace: float) -> Speech:
     """Average frames so that a word has as many as it would at the usual pace."""
     lengths = (speech.utterances.lengths / pace).astype(np.int64)
     utterances = Spans.adjacent(lengths)
-    start = (
-        np.repeat(speech.utterances.start, lengths) + (utterances.rows() - np.repeat(utterances.start, lengths)) * pace
-    )
+    position = utterances.rows() - np.repeat(utterances.start, lengths)
+    start = np.repeat(speech.utterances.start, lengths) + position * pace
     values = torch.cat([speech.frames, torch.from_numpy(speech.loudness)[:, None]], 1)
     values = slice_means(values.double(), Spans(start, start + pace), 1)[:, 0].float()
     owner = speech.utterance_at(speech.stretches.start)
     local = speech.stretches.shifted(-speech.utterances.start[owner])
-    stretches = Spans(
-        *(np.minimum(np.rint(edge / pace).astype(np.int64), lengths[owner]) for edge in (local.start, local.end))
-    )
-    return replace(
-        speech,
-        frames=values[:, :-1].contiguous(),
-        loudness=values[:, -1].contiguous().numpy(),
-        frame_rate=speech.frame_rate / pace,
-        utterances=utterances,
-        stretches=stretches.shifted(utterances.start[owner])[stretches.lengths > 0],
-        pace=pace,
-    )
+    stretches = Spans(*np.minimum(np.rint(np.stack([local.start, local.end]) / pace).astype(np.int64), lengths[owner]))
+    stretches = stretches.shifted(utterances.start[owner])[stretches.lengths > 0]
+    speech = replace(speech, frames=values[:, :-1].contiguous(), loudness=values[:, -1].contiguous().numpy())
+    return replace(speech, frame_rate=speech.frame_rate / pace, utterances=utterances, stretches=stretches, pace=pace)

@@ -28,13 +28,10 @@ class Cache:
         users = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "torchseg")
         self.folder, self.limit = Path(folder or os.environ.get("TORCHSEG_CACHE") or users), gigabytes * 1e9
 
-    def path(self, kind: str, key: str) -> Path:
-        return self.folder / f"{kind}-{key}"
-
     @contextmanager
     def entry(self, kind: str, key: str) -> Iterator[Path]:
         """The entry's folder, held against other runs, which wait and then find the work done."""
-        path = self.path(kind, key)
+        path = self.folder / f"{kind}-{key}"
         self.folder.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_suffix(".lock")):
             path.mkdir(exist_ok=True)
@@ -88,12 +85,10 @@ def _parts(value: Any, parents: set[int]) -> Iterator[Any]:
     if isinstance(value, Tensor):
         yield f"{value.dtype}{tuple(value.shape)}"
         yield value.detach().cpu().contiguous().flatten().view(torch.uint8).numpy()
+    elif isinstance(value, np.ndarray) and value.dtype == object:
+        yield from _parts(value.tolist(), inner)
     elif isinstance(value, np.ndarray):
-        yield from (
-            _parts(value.tolist(), inner)
-            if value.dtype == object
-            else (f"{value.dtype}{value.shape}", np.ascontiguousarray(value))
-        )
+        yield from (f"{value.dtype}{value.shape}", np.ascontiguousarray(value))
     elif isinstance(value, list | tuple | dict):
         yield f"{type(value).__name__}{len(value)}"
         for item in value.items() if isinstance(value, dict) else value:

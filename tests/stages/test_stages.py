@@ -1,0 +1,104 @@
+"""Checks that every stage must pass, and the paper's rounds. None needs a run folder."""
+
+import io
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+import torchseg
+from tests.helpers import TINY
+from torchseg.embedders import Eigenmap
+from torchseg.hmm import HMMRefinement
+from torchseg.metrics import Scorer
+from torchseg.settings.parsing import parse
+from torchseg.stages.base import Analysis
+from torchseg.stages.context import Context
+
+
+def rounds(*flags):
+    return parse([*TINY, *flags]).recipe.stages()["rounds"]
+
+
+class Longest(torchseg.Refinement):
+    def fit(self, speech, previous):
+        self.register_buffer("least", torch.tensor(np.quantile(previous.end - previous.start, 0.1)))
+
+    def forward(self, speech, previous):
+        return previous[previous.end - previous.start > float(self.least)]
+
+
+STAGES = {
+    "rounds": lambda: rounds("--rounds=1"),
+    "bigram": lambda: rounds("--embedder=Downsample", "--rounds=1", "--sampler=BigramSampler"),
+    "hmm": lambda: HMMRefinement(cycles=1),
+    "own": Longest,
+}
+
+
+def saved(state):
+    torch.save(state, buffer := io.BytesIO())
+    return torch.load(io.BytesIO(buffer.getvalue()), weights_only=True)
+
+
+@pytest.mark.parametrize("name", STAGES)
+def test_a_stage_learns_reports_resumes_and_is_restored(name, small):
+    given, context, stage = Analysis(small.speech, small.words), Context(), STAGES[name]()
+    learned = stage.learn(given, context).segmentation
+    assert list(context.results[-1].segmentation) == list(learned) and context.steps > 0
+
+    context.report_step = None  # all is checkpointed, so no step is made again
+    resumed, restored = STAGES[name](), STAGES[name]()
+    assert list(resumed.learn(given, context).segmentation) == list(learned)
+    restored.restore(saved(stage.state_dict()))
+    applied, *others = (list(own.transform(given).segmentation) for own in (stage, resumed, restored))
+    assert others == [applied, applied]
+    assert Scorer(learned)(torchseg.Segmentation.of(applied))["purity"] > 60
+
+
+class Collapses(Eigenmap):
+    """Gives noise in its second round, and notes what each round was built on."""
+
+    built_on = []  # noqa: RUF012
+
+    def fit(self, speech, lattice, previous):
+        super().fit(speech, lattice, previous)
+        self.built_on.append(previous)
+
+    def embed_spans(self, frames, spans):
+        vectors = super().embed_spans(frames, spans)
+        return torch.randn_like(vectors) if len(self.built_on) == 2 else vectors
+
+
+def test_a_collapsed_round_is_not_built_upon(small):
+    context = Context()
+    rounds("--embedder", f"{__name__}.Collapses", "--rounds=3").learn(Analysis(small.speech), context)
+    assert [result.collapsed for result in context.results] == [False, True, False]
+    assert Collapses.built_on[1] is Collapses.built_on[2]
+
+
+def test_a_refinement_that_gives_up_passes_the_segmentation_on(small):
+    given, context, stage = Analysis(small.speech, small.words), Context(), HMMRefinement(min_share=0.9, max_words=2)
+    assert stage.learn(given, context) is given and not context.results
+    assert not stage.replaces_previous and stage.transform(given).segmentation is small.words
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (list, "must return a Segmentation, not list"),
+        (lambda tokens: tokens[:0], "left no segments"),
+        (lambda tokens: replace(tokens, end=tokens.start), "which is no part of 'synthetic"),
+        (lambda tokens: replace(tokens, end=tokens.end + 60), "which is no part of 'synthetic"),
+        (lambda tokens: replace(tokens, start=tokens.start * np.nan), "nan to"),
+        (lambda tokens: replace(tokens, utterance=tokens.utterance + "?"), r"no part of '.*\?'"),
+    ],
+)
+def test_a_faulty_refinement(spoil, message, small):
+    class Faulty(torchseg.Refinement):
+        def forward(self, speech, previous):
+            return spoil(previous)
+
+    with pytest.raises(torchseg.TorchsegError, match=f"Faulty.*{message}"):
+        Faulty().learn(Analysis(small.speech, small.words), Context())

@@ -1,0 +1,40 @@
+"""Runs written by earlier releases, from `tiny`. The archives in tests/data must never be made again."""
+
+import zipfile
+
+import pytest
+
+import torchseg
+from tests.helpers import ROOT, cli, events, segments
+from torchseg.metrics import Scorer
+
+
+def unpacked(archive, name, folder):
+    zipfile.ZipFile(ROOT / "tests" / "data" / f"{archive}.zip").extractall(folder)
+    return folder / name
+
+
+def resume(run, tiny):
+    return cli("train", "--config", run / "config.yaml", "--data.path", tiny / "audio", "--out", run, "--resume")
+
+
+@pytest.mark.parametrize(("archive", "name"), [("format-1", "paper"), ("format-1", "hmm")])
+def test_finished_runs_still_open_apply_and_resume(archive, name, tiny, tmp_path, monkeypatch):
+    run = unpacked(archive, name, tmp_path)
+    old, before = torchseg.load(run), segments(run)
+    applied = old.segment(tiny / "audio")
+    assert Scorer(old.segmentation)(applied)["purity"] > 80
+    assert old.search(next((tiny / "audio").rglob("*.ogg")))
+    monkeypatch.setattr("torchseg.hmm.HMMRefinement.fit", None)  # its checkpoint must serve
+    resume(run, tiny)
+    assert segments(run) == before and (run / "report" / "index.html").exists()
+    assert list(torchseg.load(run).segment(tiny / "audio")) == list(applied)
+
+
+def test_a_run_of_format_1_resumes_in_mid_chain(tiny, tmp_path):
+    run = unpacked("format-1-interrupted", "run", tmp_path)
+    resume(run, tiny)
+    assert [point.step for point in events(run / "tensorboard" / "chain-0").Scalars("model/tokens")] == [11, 12, 13, 14]
+    model = torchseg.load(run)
+    assert [stage["name"] for stage in model.metrics["rounds"]] == ["round 1", "refinement"]
+    assert Scorer(model.segmentation)(model.segment(tiny / "audio"))["purity"] > 80

@@ -1,0 +1,60 @@
+"""A finished run's stages, applied to new audio."""
+
+import logging
+from functools import cached_property
+from pathlib import Path
+
+from torchseg import files
+from torchseg.corpus import Corpus
+from torchseg.embedders import Embedder
+from torchseg.errors import require
+from torchseg.features import Speech
+from torchseg.features.frontend import Extracted, analyse, warn_of_silence
+from torchseg.fitted import restore_from
+from torchseg.segmentation import Segmentation
+from torchseg.settings.saved import saved_recipe
+from torchseg.stages.base import Analysis, Stage
+from torchseg.storage.folder import RunFolder
+from torchseg.storage.model import load_model
+
+log = logging.getLogger(__name__)
+
+
+class FinishedRun:
+    def __init__(self, folder: Path, trust: bool) -> None:
+        self.folder, self.recipe = folder, saved_recipe(RunFolder(folder).config(), folder / "config.yaml", trust)
+        require((folder / "model.pt").exists(), f"{folder} is not finished; go on with it by --resume")
+        self.model = load_model(folder)
+        self.recipe.normalisation.restore(self.model.normalisation)
+
+    @cached_property
+    def stages(self) -> dict[str, Stage]:
+        stages = self.recipe.stages()
+        for name, stage in stages.items():
+            if state := self.model.stages.get(name):
+                restore_from(stage, state, self.folder / "model.pt")
+        return stages
+
+    @cached_property
+    def speech(self) -> Speech:
+        return Speech.from_state(files.load(self.folder / "frames.pt"))
+
+    @property
+    def embedder(self) -> Embedder:
+        require(self.recipe.rounds, f"{self.folder} had no rounds, so it has no embedder")
+        return self.stages["rounds"].embedder  # type: ignore[return-value]
+
+    def extract_features(self, corpus: Corpus, own_statistics: bool = True) -> Extracted:
+        if corpus.sample_rate < (rate := self.model.sample_rate):
+            message = "Audio at %d Hz lacks frequencies of the %d Hz training speech; expect more errors"
+            log.warning(message, corpus.sample_rate, rate)
+        speech, bad = analyse(corpus, self.recipe.features, self.recipe.detector, rate)
+        return Extracted(corpus.without(bad), self.recipe.normalisation(speech, own_statistics))
+
+    def segment(self, speech: Speech) -> Segmentation:
+        warn_of_silence(speech)
+        analysis, stages = Analysis(speech), list(self.stages.values())
+        for stage, following in zip(stages, [*stages[1:], None], strict=True):
+            if len(speech.stretches) and not (following and following.replaces_previous):
+                analysis = stage.transform(analysis)
+        return self.model.numbered(analysis.segmentation)

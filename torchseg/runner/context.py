@@ -1,0 +1,82 @@
+"""The context that a run gives its stages: its folder, the cache, its processes and its observers."""
+
+import logging
+import shutil
+from collections.abc import Callable
+
+import numpy as np
+import psutil
+from torch import Tensor
+
+from torchseg import files
+from torchseg.errors import require, require_memory
+from torchseg.observers.callbacks import Callback
+from torchseg.runner.processes import FabricProcesses
+from torchseg.stages.context import Context, State, Table
+from torchseg.stages.reports import Cost, StageResult, Step
+from torchseg.storage.cache import Cache, fingerprint
+from torchseg.storage.embeddings import EmbeddingFile
+from torchseg.storage.folder import RunFolder
+
+log = logging.getLogger(__name__)
+
+
+class RunContext(Context):
+    processes: FabricProcesses
+
+    def __init__(
+        self, seed: int, processes: FabricProcesses, folder: RunFolder, cache: Cache, callbacks: list[Callback]
+    ) -> None:
+        super().__init__(seed, processes)
+        self.folder, self.cache, self.callbacks, self._forecasts = folder, cache, callbacks, set[str]()
+
+    def save(self, stage: str, part: str, step: int, state: State) -> None:
+        self.folder.checkpoints(stage, part).save(step, state)
+
+    def load(self, stage: str, part: str) -> State | None:
+        return self.folder.checkpoints(stage, part).load()
+
+    def publish(self, name: str, state: State) -> None:
+        self.processes.once(lambda: files.save(self.folder.path / f"{name}.pt", state))
+
+    def remember(self, kind: str, inputs: object, compute: Callable[[], State]) -> State:
+        return self.cache.remember(kind, fingerprint(inputs, self.processes.device.type), compute)
+
+    def tabulate(self, table: Table, before: Callable[[int], None]) -> Tensor:
+        def prepare() -> list[int]:
+            missing = file.missing()
+            before(int(table.blocks.lengths[missing].sum()))
+            if not file.exists():
+                file.create()
+            return missing.tolist()
+
+        processes, key = self.processes, fingerprint(table.inputs, self.processes.device.type)
+        with processes.holding(lambda: self.cache.entry("embeddings", key)) as folder:
+            file = EmbeddingFile(folder, table)
+            file.fill(np.array(processes.share(processes.once(prepare)), np.int64))
+            processes.wait()
+            return file.open()
+
+    def forecast(self, label: str, cost: Cost) -> None:
+        disk, free = f"{cost.disk / 1e9:.2f} GB of disk", shutil.disk_usage(self.cache.folder).free
+        if label not in self._forecasts:
+            self._forecasts.add(label)
+            time = f"about {cost.seconds / 60:.0f} min" if cost.seconds > 90 else "a minute or less"
+            memory = (psutil.Process().memory_info().rss + cost.memory) / 1e9
+            log.info("%s: %s spans; expect %s, %.1f GB of memory and %s", label, f"{cost.spans:,}", disk, memory, time)
+        shortage = f"{self.cache.folder}: the embeddings need {disk}, and {free / 1e9:.2f} GB is free"
+        require(cost.disk <= free, f"{shortage}; free some, move --hardware.cache, or use a coarser lattice")
+        require_memory(cost.memory, "a round", "use fewer references, chains or dimensions")
+
+    def report_loss(self, stage: str, step: int, loss: float) -> None:
+        for callback in self.callbacks:
+            callback.on_training_step(stage, step, loss)
+
+    def report_step(self, step: Step) -> None:
+        for callback in self.callbacks:
+            callback.on_step(step)
+
+    def report_result(self, result: StageResult) -> None:
+        super().report_result(result)
+        for callback in self.callbacks if self.processes.leads else []:
+            callback.on_stage_end(result)

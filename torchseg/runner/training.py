@@ -1,0 +1,90 @@
+"""A whole run, from the corpus to the files in the run folder."""
+
+import logging
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+from torchseg import files
+from torchseg.corpus import Corpus
+from torchseg.errors import require
+from torchseg.export.tables import write_lexicon, write_utterances
+from torchseg.features import Speech
+from torchseg.metrics import Scorer
+from torchseg.observers.scoring import Metrics, describe, read_scorer
+from torchseg.observers.tensorboard import TensorBoard
+from torchseg.report import write_report
+from torchseg.runner.context import RunContext
+from torchseg.runner.frontend import data_digest, extract_features
+from torchseg.runner.processes import FabricProcesses
+from torchseg.segmentation import Segmentation
+from torchseg.settings.parsing import Config
+from torchseg.stages.base import Analysis
+from torchseg.storage.cache import Cache
+from torchseg.storage.folder import RunFolder
+from torchseg.storage.model import SavedModel, upgrade_checkpoints
+
+log = logging.getLogger(__name__)
+
+
+def run(config: Config) -> None:
+    recipe, folder, began = config.recipe, RunFolder(config.out), time.perf_counter()
+    processes, cache = FabricProcesses(config.hardware), Cache(config.hardware.cache, config.hardware.cache_gb)
+    with ExitStack() as stack:
+        stack.enter_context(processes.holding(lambda: folder.claimed(config.resolved, config.resume)))
+        corpus = processes.once(config.data.corpus)
+        scorer = read_scorer(config.data, corpus)
+        digest = processes.once(lambda: data_digest(corpus, recipe))
+        processes.once(lambda: folder.check_data(digest))
+        if processes.once(lambda: folder.is_complete(config.resolved)):
+            log.info("%s is already complete", folder.path)
+            return
+        corpus, speech = processes.once(lambda: extract_features(corpus, digest, recipe, cache, processes.device))
+        recipe.load_weights()
+        processes.once(lambda: folder.begin(config.resolved, digest))
+        processes.once(lambda: upgrade_checkpoints(folder, speech))
+
+        metrics = Metrics(scorer, {"features": time.perf_counter() - began})
+        callbacks = [metrics, TensorBoard(folder.path / "tensorboard", corpus, scorer), *config.callbacks]
+        for callback in callbacks:
+            stack.callback(callback.on_end)
+        context, stages = RunContext(recipe.seed, processes, folder, cache, callbacks), recipe.stages()
+
+        analysis = Analysis(speech)
+        for name, stage in stages.items():
+            context.name = name
+            analysis = stage.learn(analysis, context)
+
+        require(context.results, "the refinement gave up, and there were no rounds; loosen its settings")
+        if processes.leads:
+            states = {name: stage.state_dict() for name, stage in stages.items()}
+            clusters = list(analysis.segmentation.by_cluster())
+            model = SavedModel(corpus.sample_rate, recipe.normalisation.state_dict(), states, clusters)
+            _write_results(folder.path, corpus, speech, analysis.segmentation, model, metrics)
+        processes.wait()
+
+
+def _write_results(
+    folder: Path, corpus: Corpus, speech: Speech, tokens: Segmentation, model: SavedModel, metrics: Metrics
+) -> None:
+    began, tokens = time.perf_counter(), model.numbered(tokens)
+    tokens.write(folder / "segments.tsv")
+    write_lexicon(folder / "lexicon.tsv", tokens, corpus)
+    write_utterances(folder / "utterances.tsv", corpus)
+    files.save(folder / "frames.pt", speech.state())
+    files.save(folder / "model.pt", vars(model))
+
+    scores = metrics.score(tokens)
+    matrix = metrics.scorer.mapping_matrix(tokens) if isinstance(metrics.scorer, Scorer) else None
+    write_report(folder / "report", corpus, tokens, metrics.curves, scores, matrix)
+    metrics.seconds["results"] = time.perf_counter() - began
+    metrics.write(folder / "metrics.json", scores, corpus.skipped)
+
+    counts = len(tokens), len(model.clusters), len(tokens.covering(0.9))
+    log.info("Found %d tokens of %d word types; %d types make up 90%% of them", *counts)
+    if metrics.scorer:
+        log.info("Against the reference: %s", describe([scores]))
+    if corpus.skipped:
+        log.warning("%d unreadable utterance(s) were skipped; metrics.json lists them", len(corpus.skipped))
+    places = folder / "segments.tsv", folder / "report" / "index.html", folder
+    log.info("Segments: %s\nListen:   %s\nCurves:   tensorboard --logdir %s", *places)

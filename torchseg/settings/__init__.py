@@ -1,0 +1,1 @@
+"""The recipe, which builds the list of stages, and how it is read from presets, files and flags."""

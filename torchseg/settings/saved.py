@@ -1,0 +1,40 @@
+"""Rebuilding the recipe of a run folder, which may come from someone else."""
+
+import inspect
+import re
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from torchseg.errors import TorchsegError, require
+from torchseg.settings.parsing import RECIPE_KEYS, arguments_for, parse
+from torchseg.settings.recipe import Recipe
+
+# Their constructors only check and keep their settings.
+_OWN_PARTS = re.compile(r"torchseg\.(features|lattice|discovery|embedders|lexicon|sampler|hmm)")
+
+
+def saved_recipe(config: dict[str, Any], file: Path, trust: bool) -> Recipe:
+    """Without `trust`, only torchseg's own parts are built, and nothing else is imported."""
+    settings = {key: value for key, value in config.items() if key in RECIPE_KEYS}
+    if trust:
+        return parse(arguments_for(settings | {"data.path": "unused"})).recipe
+    try:
+        return Recipe(**{key: _build(value, file) for key, value in settings.items()})
+    except TypeError as error:
+        raise TorchsegError(f"{file}: {error}") from error
+
+
+def _build(setting: Any, file: Path) -> Any:
+    if isinstance(setting, list):
+        return [_build(item, file) for item in setting]
+    if not isinstance(setting, dict) or "class_path" not in setting:
+        return setting
+    path = str(setting["class_path"])
+    module, _, name = path.rpartition(".")
+    own = _OWN_PARTS.fullmatch(module) and name in import_module(module).__all__
+    advice = "importing it runs its code, so add --trust (trust=True) if you trust it"
+    require(own, f"{file} names {path}, which is not part of torchseg; {advice}")
+    part = getattr(import_module(module), name)
+    require(inspect.isclass(part), f"{file}: {path} is not a class")
+    return part(**{key: _build(value, file) for key, value in setting.get("init_args", {}).items()})

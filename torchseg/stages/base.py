@@ -1,0 +1,33 @@
+"""The protocol of a stage."""
+
+from dataclasses import dataclass, field
+
+from torchseg.features import Speech
+from torchseg.fitted import Fitted
+from torchseg.segmentation import Segmentation
+from torchseg.stages.context import Context
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What one stage hands to the next."""
+
+    speech: Speech
+    segmentation: Segmentation = field(default_factory=lambda: Segmentation.of([]))
+
+
+class Stage(Fitted):
+    """One step of the method. Its `state_dict` holds all that it learned, and `restore` takes that back."""
+
+    @property
+    def replaces_previous(self) -> bool:
+        """Whether `transform` has no use for the stage before it, which new speech can then skip."""
+        return False
+
+    def learn(self, given: Analysis, context: Context) -> Analysis:
+        """Learn from the training speech, reporting to the context. A resumed run calls this again."""
+        raise NotImplementedError
+
+    def transform(self, given: Analysis) -> Analysis:
+        """Apply what was learned to new speech."""
+        raise NotImplementedError

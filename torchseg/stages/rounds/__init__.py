@@ -1,0 +1,1 @@
+"""The paper's rounds of fitting an embedder and sampling; `loop.py` is the algorithm."""

@@ -1,0 +1,100 @@
+"""A round's embedder: fitting and training it, and embedding every span of the lattice with it."""
+
+import logging
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchseg.embedders import Embedder
+from torchseg.embedders.encoding import BLOCK_SPANS, embed, on_sphere, sample_embeddings
+from torchseg.errors import require
+from torchseg.lexicon import Lexicon
+from torchseg.progress import progress
+from torchseg.segmentation import Segmentation
+from torchseg.stages.context import State, Table
+from torchseg.stages.rounds.cost import Speed, forecast, forecast_before_fitting, measure_speed
+from torchseg.stages.rounds.task import FIT, NOISE, Task
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class FittedEmbedder:
+    module: Embedder
+    round: int
+    state: State  # this field and those below are checkpointed
+    dim: int
+    seconds_per_span: float
+    spread: float  # the standard deviation of its output
+    losses: list[float]
+
+
+def fit_embedder(task: Task, number: int, last: FittedEmbedder | None, tokens: Segmentation | None) -> FittedEmbedder:
+    """Go on from the last embedder and its tokens, unless a checkpoint or the cache holds the result."""
+    settings, context, name = task.settings, task.context, f"round {number}"
+    embedder, losses = deepcopy(settings.embedder_of(number)).to(context.processes.device), list[float]()
+
+    def report(loss: float) -> None:
+        losses.append(loss)
+        context.report_loss(name, len(losses), loss)
+
+    def fit_or_recall() -> State:
+        if last and settings.embedder_of(last.round) is settings.embedder_of(number):
+            embedder.restore(last.state)
+        learned_from = task.speech, task.lattice.graph[:3], tokens, context.seed_of(FIT, number)
+        inputs = embedder, settings.training, settings.frozen, learned_from
+        saved = context.remember("embedder", inputs, lambda: _fit(task, number, embedder, tokens, report))
+        for loss in saved["losses"][len(losses) :]:
+            report(loss)
+        context.save(name, "embedder", 0, saved)
+        return saved
+
+    with context.timed("fitting"):
+        saved = context.processes.once(lambda: context.load(name, "embedder") or fit_or_recall())
+    embedder.restore(saved["state"])
+    return FittedEmbedder(embedder, number, **saved)
+
+
+def _fit(
+    task: Task, number: int, embedder: Embedder, tokens: Segmentation | None, report: Callable[[float], None]
+) -> State:
+    settings, speech, lattice, device = task.settings, task.speech, task.lattice, task.context.processes.device
+    losses = list[float]()
+    forecast_before_fitting(task, number, embedder)
+    log.info("Round %d: fitting %s", number, type(embedder).__name__)
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(task.context.seed_of(FIT, number))
+        if not settings.frozen:
+            embedder.fit(speech, lattice, tokens)
+        embed(embedder, speech.frames, lattice.spans(np.arange(min(2, len(lattice)))), device)  # shapes lazy layers
+        trainable = not settings.frozen and any(parameter.requires_grad for parameter in embedder.parameters())
+        if settings.training and trainable and tokens is not None:
+            steps = settings.training.train(embedder, speech, lattice, tokens)
+            for loss in progress(steps, f"Round {number}: training", "batch", total=settings.training.steps):
+                losses.append(loss)
+                report(loss)
+        sample = sample_embeddings(embedder, speech, lattice, device)
+        require(sample.any(), f"the embedder {type(embedder).__name__} returned only zeros")
+        speed = measure_speed(task, embedder)
+    state = {name: value.cpu() for name, value in embedder.state_dict().items()}
+    return speed._asdict() | {"state": state, "spread": float(sample.std(correction=0)), "losses": losses}
+
+
+def embed_lattice(task: Task, number: int, fitted: FittedEmbedder, lexicon: Lexicon) -> Callable[[], Tensor]:
+    """Deferred, since a resumed round whose chains are finished needs no embeddings."""
+    speech, lattice, context, blocks = task.speech, task.lattice, task.context, task.lattice.blocks(BLOCK_SPANS)
+    noise, seed = task.settings.noise * fitted.spread, context.seed_of(NOISE, fitted.round)
+
+    def compute(block: int) -> Tensor:
+        spans = lattice.spans(blocks[block : block + 1].rows())
+        return on_sphere(embed(fitted.module, speech.frames, spans, context.processes.device), noise, seed + block)
+
+    inputs = speech, lattice.graph[:3], task.settings.embedder_of(fitted.round), fitted.state, noise, seed, on_sphere
+    table = Table(f"Round {number}: embedding", inputs, blocks, fitted.dim, compute)
+    before = partial(forecast, task, number, lexicon, Speed(fitted.dim, fitted.seconds_per_span))
+    return partial(context.tabulate, table, before)

@@ -1,0 +1,66 @@
+"""The parts of the paper's model, and what every step of a round is given."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from torchseg.embedders import ContrastiveTraining, Eigenmap, Embedder
+from torchseg.features import Speech
+from torchseg.lattice import Candidates, Grid, Lattice
+from torchseg.lexicon import BayesianGMM, Lexicon
+from torchseg.sampler import GibbsSampler, Initialisation
+from torchseg.segmentation import Segmentation
+from torchseg.stages.context import Context
+
+FIT, NOISE, CHAIN = range(3)  # separate streams of random numbers
+
+
+@dataclass
+class RoundSettings:
+    """The segmental model.
+
+    Args:
+        lattice: which spans may be words.
+        embedder: span to vector.
+        first_embedder: replaces `embedder` in the first round, which has no tokens to learn from.
+        training: trains the embedder's parameters on the previous round's tokens.
+        weights: the `embedder.pt` of an earlier run, loaded into the embedder at the start.
+        frozen: neither fit nor train the embedder.
+        noise: added to embeddings before they are made unit length, as a share of their standard deviation.
+        lexicon: clusters the embeddings.
+        final_lexicon: is used for one more round, on the last round's embeddings.
+        initialisation: the tokens that each chain starts from.
+        sampler: segments and clusters.
+        rounds: of fitting the embedder and sampling; 0 refines the initial tokens directly.
+        chains: independent runs of the sampler in each round.
+    """
+
+    lattice: Candidates = field(default_factory=Grid)
+    embedder: Embedder = field(default_factory=Eigenmap)
+    first_embedder: Embedder | None = None
+    training: ContrastiveTraining | None = None
+    weights: str | None = None
+    frozen: bool = False
+    noise: float = 0.05
+    lexicon: Lexicon = field(default_factory=BayesianGMM)
+    final_lexicon: Lexicon | None = None
+    initialisation: Initialisation = field(default_factory=Initialisation)
+    sampler: GibbsSampler = field(default_factory=GibbsSampler)
+    rounds: int = 3
+    chains: int = 5
+
+    def embedder_of(self, round_number: int) -> Embedder:
+        if round_number == 1 and self.first_embedder is not None and not self.frozen:
+            return self.first_embedder
+        return self.embedder
+
+
+@dataclass
+class Task:
+    settings: RoundSettings
+    speech: Speech
+    lattice: Lattice
+    context: Context
+
+    @cached_property
+    def terms(self) -> Segmentation | None:
+        return self.settings.initialisation.terms(self.speech)

@@ -1,0 +1,1 @@
+"""The run folder, checkpoints and the cache. It knows no particular stage."""
