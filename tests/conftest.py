@@ -15,7 +15,7 @@ from torchseg.settings.recipe import DEMO_FOLDER
 
 def pytest_configure():
     """One thread, here and in workers and child processes: they run side by side, and sums depend on the count."""
-    os.environ["OMP_NUM_THREADS"] = "1"
+    os.environ |= {"OMP_NUM_THREADS": "1", "HF_HUB_OFFLINE": "1"}
     torch.set_num_threads(1)
 
 

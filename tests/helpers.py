@@ -1,5 +1,6 @@
 import io
 import itertools
+import json
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
@@ -21,6 +22,14 @@ needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is 
 CPU = ["--hardware.accelerator", "cpu"]
 SWEEPS = ["--sampler.warmup_sweeps", "2", "--sampler.sweeps", "4"]
 TINY = ["--config", "demo", "--embedder.references", "150", "--rounds=2", "--refinement=null", *SWEEPS, *CPU]
+_BRIEFLY = {"rounds": 2, "steps": 40}
+_PREPARATION = [
+    "Syllables",
+    {"class_path": "LearnedFrames", "init_args": _BRIEFLY},
+    "Predictability",
+    {"class_path": "BoundaryLearning", "init_args": _BRIEFLY},
+]
+QUICK_AUTO = ["--config=auto", f"--preparation={json.dumps(_PREPARATION)}", *CPU]
 
 
 def cli(*arguments, status=0):
@@ -89,3 +98,16 @@ def write_audio(path, samples=None, rate=16000, **options):
     path.parent.mkdir(parents=True, exist_ok=True)
     soundfile.write(path, burst(rate) if samples is None else samples, rate, **options)
     return path
+
+
+def planted(tokens=600, types=12, noise=0.3, seed=0):
+    """Speech at 50 frames a second, and its words. They share their sounds, so that change alone does not find them."""
+    random = np.random.default_rng(seed)
+    sounds = random.standard_normal((10, 12))
+    spellings = [random.permutation(10)[: random.integers(3, 7)] for _ in range(types)]
+    labels = random.integers(types, size=tokens)
+    words = [np.repeat(sounds[spellings[label]], 3, axis=0) for label in labels]
+    frames, spans = np.concatenate(words), Spans.adjacent(np.array([len(word) for word in words]))
+    frames = torch.tensor(frames + noise * random.standard_normal(frames.shape), dtype=torch.float32)
+    speech = speech_of(spans.lengths.reshape(-1, 10).sum(1).tolist(), frame_rate=50.0, frames=frames)
+    return speech, speech.segmentation(spans, labels)

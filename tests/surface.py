@@ -18,7 +18,7 @@ from torchseg.features import Speech
 from torchseg.lattice import Lattice
 from torchseg.spans import Spans
 
-PARTS = "features", "lattice", "discovery", "embedders", "lexicon", "sampler", "hmm"
+PARTS = "features", "lattice", "discovery", "embedders", "lexicon", "sampler", "hmm", "frames", "boundaries", "graph"
 
 
 def commands():

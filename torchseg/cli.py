@@ -109,7 +109,7 @@ def _parser() -> _Parser:
     add("--held_out", type=Path, help="a second folder made by `prepare`, for the table of both sets")
 
     add = command("prepare", _prepare, "build a benchmark corpus")
-    add("corpus", choices=["digits", "an4", "an4-digits", "mboshi", "tidigits"])
+    add("corpus", choices=["digits", "an4", "an4-digits", "libri", "librispeech", "mboshi", "tidigits"])
     add("--out", type=Path, required=True)
     add("--source", help="a local copy, an archive or its URL; open corpora are downloaded by default")
     return parser
@@ -127,7 +127,7 @@ def _train(options: argparse.Namespace) -> None:
     run(config := parse(options.rest))
     if config.data.path == "@demo":
         log.info("That was synthetic speech. For your own, with a folder for each speaker:")
-        log.info("  torchseg train --config small-vocab --data.path AUDIO_DIR --out runs/mine   (or large-vocab)")
+        log.info("  torchseg train --config small-vocab --data.path AUDIO_DIR --out runs/mine   (or auto)")
 
 
 def _segment(options: argparse.Namespace) -> None:

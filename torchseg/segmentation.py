@@ -12,6 +12,8 @@ from torchseg.errors import require
 from torchseg.files import write_text
 from torchseg.text import canonical, format_table, interval, read_table, whole
 
+UNCLUSTERED = -1  # the cluster of every token, before any stage has clustered them
+
 
 class Segment(NamedTuple):
     """One token. Times are seconds in the original file."""

@@ -80,6 +80,20 @@ def test_an4_is_force_aligned(demo, tmp_path):
     assert list(Corpus.find(tmp_path / "out" / "audio").by_id()) == ["m1/an0", "m1/an1", "m1/an2"]
 
 
+def test_librispeech_is_force_aligned_with_unknown_words(demo, tmp_path):
+    chosen, words = demo.corpus.utterances[:17], demo.words.by_utterance()
+    for speaker, utterance in enumerate(chosen, 10):
+        chapter = tmp_path / "LibriSpeech" / "train-clean-5" / str(speaker) / "7"
+        write_audio(chapter / f"{speaker}-7-0000.flac", utterance.read(0, 9, 16000).numpy())
+        text = " ".join(word.cluster for word in words[utterance.id]).replace("seven", "sevvn")
+        (chapter / f"{speaker}-7.trans.txt").write_text(f"{speaker}-7-0000 {text.upper()}\n")
+    cli("prepare", "libri", "--source", tmp_path / "LibriSpeech", "--out", tmp_path / "out")
+    found = read_alignments(tmp_path / "out" / "words.wrd")
+    true = demo.words[np.isin(demo.words.utterance, [u.id for u in chosen[:16]])]
+    assert "sevvn" in found.cluster and np.median(abs(found.start - true.start)) < 0.06
+    assert list(Corpus.find(tmp_path / "out" / "audio").by_id()) == [f"{n}/{n}-7-0000" for n in range(10, 26)]
+
+
 def test_mboshi_is_renamed_and_unusable_files_are_named(tmp_path):
     for name in ("sp_x_1", "sp_x_2", "sp_x_3"):
         write_audio(tmp_path / "full_corpus_newsplit" / "train" / f"{name}.wav")

@@ -1,87 +1,146 @@
+"""Tiny random models, against the hidden states that transformers itself gives."""
+
 import json
+import sys
 
 import numpy as np
 import pytest
 import torch
-import torchaudio
+import transformers
+from torch.nn.functional import pad
 
 import torchseg
-from tests.helpers import cli, refusal
+from tests.helpers import QUICK_AUTO, cli, write_audio
 from torchseg.corpus import Corpus
-from torchseg.errors import TorchsegError
-from torchseg.features import MFCC, SelfSupervised
+from torchseg.features import Pretrained, pretrained
 
-SMALL = {
-    "extractor_conv_layer_config": [[8, 10, 5], *[[8, 3, 2]] * 4, *[[8, 2, 2]] * 2],
-    "encoder_embed_dim": 16,
-    "encoder_num_layers": 3,
-    "encoder_num_heads": 2,
-    "encoder_ff_interm_features": 16,
-    "encoder_pos_conv_kernel": 8,
-    "encoder_pos_conv_groups": 2,
+SIZES = {"hidden_size": 16, "num_hidden_layers": 4, "num_attention_heads": 2, "intermediate_size": 16}
+SIZES |= {"conv_dim": [8] * 7, "num_conv_pos_embeddings": 4, "num_conv_pos_embedding_groups": 2}
+LARGE = {"do_stable_layer_norm": True, "feat_extract_norm": "layer", "conv_bias": True}
+FAMILIES = {
+    "hubert": ("HubertModel", {}),
+    "wavlm": ("WavLMModel", {}),
+    "wavlm-large": ("WavLMModel", LARGE),
+    "wav2vec2": ("Wav2Vec2ForCTC", {}),
+    "xls-r": ("Wav2Vec2ForPreTraining", LARGE),
+    "mms": ("Wav2Vec2ForCTC", LARGE | {"adapter_attn_dim": 4}),
 }
 
 
-def random_model(bundle, path):
-    build = torchaudio.models.wavlm_model if "WAVLM" in bundle else torchaudio.models.wav2vec2_model
-    model = build(**getattr(torchaudio.pipelines, bundle)._params | SMALL).eval()
-    torch.save(model.state_dict(), path)
-    return model
+def noise(seconds):
+    return 0.1 * torch.randn(round(16000 * seconds), generator=torch.Generator().manual_seed(0)) + 0.05
 
 
-@pytest.mark.parametrize("bundle", ["HUBERT_BASE", "WAV2VEC2_XLSR53", "WAVLM_BASE", "WAV2VEC2_ASR_BASE_960H"])
-@torch.no_grad()
-def test_a_checkpoint_and_a_bundle_give_the_models_own_layer(bundle, tmp_path, monkeypatch):
-    model, waveform = random_model(bundle, tmp_path / "weights.pt"), torch.randn(16000)
-    padded = torch.nn.functional.pad(waveform, (40, 40))[None]
-    seen = torch.nn.functional.layer_norm(padded, padded.shape) if "XLSR" in bundle else padded
-    expected = model.extract_features(seen)[0][1][0]
-    assert expected.shape == (50, 16)
+def save_model(family, folder):
+    torch.manual_seed(0)
+    kind, own = getattr(transformers, FAMILIES[family][0]), FAMILIES[family][1]
+    model = kind(kind.config_class(**SIZES, **own)).eval()
+    preprocessor = transformers.Wav2Vec2FeatureExtractor(do_normalize=family != "hubert")
+    model.save_pretrained(folder), preprocessor.save_pretrained(folder)
+    return model.base_model, preprocessor
+
+
+def save_whisper(folder, positions=1500):
+    torch.manual_seed(0)
+    sizes = {"layers": 3, "attention_heads": 2, "ffn_dim": 16}
+    sizes = {f"{side}_{key}": value for side in ("encoder", "decoder") for key, value in sizes.items()}
+    config = transformers.WhisperConfig(d_model=16, max_source_positions=positions, init_std=0.1, **sizes)
+    model, preprocessor = transformers.WhisperForConditionalGeneration(config), transformers.WhisperFeatureExtractor()
+    model.save_pretrained(folder), preprocessor.save_pretrained(folder)
+    return model.model.encoder.eval(), preprocessor
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_layer_equals_the_models_own_hidden_state(family, tmp_path):
+    (model, preprocessor), waveform = save_model(family, tmp_path), noise(1)
+    inputs = preprocessor(pad(waveform, (40, 40)).numpy(), sampling_rate=16000, return_tensors="pt").input_values
+    with torch.no_grad():
+        states = model(inputs, output_hidden_states=True).hidden_states
+    for layer in (2, 4):
+        features = Pretrained(str(tmp_path), layer, dim=None)
+        torch.testing.assert_close(features(waveform, 16000), states[layer][0], atol=1e-4, rtol=0)
+        assert len(features.encoder.model.encoder.layers) == layer
+
+
+@pytest.mark.parametrize(("layer", "expected"), [(1, 1), (None, 2), (3, 3)])
+def test_whisper_equals_its_own_hidden_state_without_padding(layer, expected, tmp_path):
+    """The library takes only inputs of the model's full length, so this model is one second long."""
+    (encoder, preprocessor), waveform = save_whisper(tmp_path, positions=50), noise(1)
+    encoder.layer_norm = torch.nn.Identity()  # which the library applies to the last state alone
+    centred = pad(waveform[160:], (0, 160)).numpy()
+    inputs = preprocessor(centred, sampling_rate=16000, max_length=16000, return_tensors="pt").input_features
+    with torch.no_grad():
+        state = encoder(inputs, output_hidden_states=True).hidden_states[expected][0]
+    features = Pretrained(str(tmp_path), layer, dim=None)
+    torch.testing.assert_close(features(waveform, 16000), state, atol=1e-4, rtol=0)
+    assert len(features(waveform[:4000], 8000)) == 25 and len(features(waveform[:100], 16000)) == 1
+
+
+def test_chunks_join_without_a_seam(tmp_path, monkeypatch):
+    """Without attention or statistics of the whole input, a frame depends on its neighbourhood alone."""
+    model, _ = save_model("wavlm-large", tmp_path)
+    for layer in model.encoder.layers:
+        layer.attention.out_proj.weight.data.zero_()
+    model.save_pretrained(tmp_path), transformers.Wav2Vec2FeatureExtractor(do_normalize=False).save_pretrained(tmp_path)
+    features, waveform = Pretrained(str(tmp_path), dim=None), noise(3.01)
+    whole = features(waveform, 16000)
+    monkeypatch.setattr(pretrained, "_CHUNK", 40), monkeypatch.setattr(pretrained, "_CONTEXT", 5)
+    torch.testing.assert_close(features(waveform, 16000), whole, atol=1e-4, rtol=0)
+    monkeypatch.setattr(pretrained, "_CONTEXT", 0)
+    assert len(whole) == 150 and not torch.allclose(features(waveform, 16000), whole, atol=1e-2)
+
+
+def test_frames_are_reduced_as_they_are_made(tiny, tmp_path):
+    save_whisper(tmp_path)
+    corpus, features = Corpus.find(tiny / "audio"), Pretrained(str(tmp_path), dim=6)
+    features.calibration = features.calibrate(corpus, 8000)
+    waveform = corpus.utterances[0].read(0, 9, 8000)
+    reduced, full = features(waveform, 8000), Pretrained(str(tmp_path), dim=None)(waveform, 8000)
+    assert reduced.shape == (len(full), 6) and torch.linalg.matrix_rank(reduced) == 6
     torch.testing.assert_close(
-        SelfSupervised(bundle, 2, str(tmp_path / "weights.pt"), SMALL)(waveform, 16000), expected
+        full @ torch.linalg.lstsq(full, reduced, driver="gelsd").solution, reduced, atol=1e-2, rtol=0
     )
-    if "ASR" not in bundle:  # torchaudio's own loader, with its download already in the hub's cache
-        pipeline = getattr(torchaudio.pipelines, bundle)
-        monkeypatch.setenv("TORCH_HOME", str(tmp_path))
-        monkeypatch.setattr(pipeline, "_params", pipeline._params | SMALL)
-        (tmp_path / "hub" / "checkpoints").mkdir(parents=True)
-        (tmp_path / "weights.pt").rename(tmp_path / "hub" / "checkpoints" / pipeline._path)
-        torch.testing.assert_close(SelfSupervised(bundle, 2)(waveform, 16000), expected)
 
 
-def test_long_audio_and_wrong_settings(tmp_path):
-    random_model("HUBERT_BASE", path := str(tmp_path / "weights.pt"))
-    assert SelfSupervised("HUBERT_BASE", 1, path, SMALL)(torch.randn(8000 * 45), 8000).shape == (2250, 16)
-    with pytest.raises(TorchsegError, match="not a torchaudio state dict"):
-        SelfSupervised("HUBERT_BASE", 1, path, SMALL | {"encoder_embed_dim": 32})(torch.randn(800), 8000)
-    with pytest.raises(TorchsegError, match="layer must be 1 to 12"):
-        SelfSupervised(layer=13)
+def test_a_run_segments_and_searches_from_another_folder(tiny, tmp_path, monkeypatch):
+    save_whisper(tmp_path / "model")
+    monkeypatch.chdir(tmp_path)
+    own = ["--features", "Pretrained", "--features.model", "model", "--features.dim=12", "--out", "run"]
+    cli("train", *QUICK_AUTO, "--data.path", tiny / "audio", *own)
+    monkeypatch.chdir(tiny)
+    model, utterance = torchseg.load(tmp_path / "run"), Corpus.find(tiny / "audio").utterances[3]
+    assert torchseg.metrics.Scorer(model.segmentation)(model.segment("audio"))["boundary_f"] > 60
+    assert model.search(utterance.path, 1)[0].utterance == utterance.id
 
 
-def test_a_run_on_20_ms_frames_reopens(flags, tiny, tmp_path):
-    random_model("WAVLM_BASE", tmp_path / "weights.pt")
-    settings = {"bundle": "WAVLM_BASE", "layer": 2, "checkpoint": str(tmp_path / "weights.pt"), "architecture": SMALL}
-    features = json.dumps({"class_path": "torchseg.features.SelfSupervised", "init_args": settings})
-    cli("train", *flags, "--features", features, "--rounds=1", "--out", tmp_path / "run")
-    tokens = torchseg.load(tmp_path / "run").segment(tiny / "audio")
-    assert 0.2 <= np.median(tokens.end - tokens.start) <= 1
+def test_a_models_own_code_is_never_run(tmp_path):
+    save_model("hubert", tmp_path)
+    (tmp_path / "planted.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
+    settings = json.loads((tmp_path / "config.json").read_text())
+    settings["auto_map"] = {"AutoConfig": "planted.Config", "AutoModel": "planted.Model"}
+    (tmp_path / "config.json").write_text(json.dumps(settings))
+    assert len(Pretrained(str(tmp_path))(noise(0.2), 16000)) == 10
+    (tmp_path / "config.json").write_text(json.dumps(settings | {"model_type": "planted"}))
+    with pytest.raises(torchseg.TorchsegError, match="of type planted"):
+        Pretrained(str(tmp_path))(noise(0.2), 16000)
+    assert not (tmp_path / "ran").exists()
 
 
-def test_precomputed_arrays_at_any_rate(flags, tiny, tmp_path):
-    for utterance in Corpus.find(tiny / "audio").utterances:
-        np.save(tmp_path / f"{utterance.path.stem}.npy", MFCC(9, frame_rate=62.5)(utterance.read(0, 99, 8000), 8000))
-    own = [
-        *flags,
-        "--features",
-        "Precomputed",
-        "--features.folder",
-        tmp_path,
-        "--data.alignments",
-        tiny / "words.wrd",
-        "--rounds=1",
-    ]
-    assert "at this frame_rate" in refusal("train", *own, "--out", tmp_path / "run")
-    cli("train", *own, "--features.frame_rate", 62.5, "--out", tmp_path / "run")
-    assert torchseg.load(tmp_path / "run").metrics["purity"] > 60
-    next(tmp_path.glob("*.npy")).unlink()
-    assert ".npy: no such file" in refusal("train", *own, "--features.frame_rate", 62.5, "--out", tmp_path / "other")
+def test_mistakes(tmp_path, monkeypatch):
+    def refused(message, *arguments):
+        with pytest.raises(torchseg.TorchsegError, match=message):
+            Pretrained(*arguments)(noise(0.2), 16000)
+
+    folder = tmp_path / "model"
+    save_model("hubert", folder)
+    refused("layer must be 1 to 4", str(folder), 5)
+    refused("no such folder", str(tmp_path / "nowhere"))
+    with pytest.raises(torchseg.TorchsegError, match="no speech"):
+        Pretrained(str(folder)).calibrate(Corpus.find(write_audio(tmp_path / "a.wav", np.zeros(16000))), 16000)
+    settings = json.loads((folder / "config.json").read_text())
+    (folder / "config.json").write_text(json.dumps(settings | {"num_hidden_layers": 6}))
+    refused("has no weights for encoder.layers.4", str(folder), 5)
+    (folder / "model.safetensors").write_bytes(b"cut off")
+    refused(f"could not load {folder}", str(folder))
+    monkeypatch.setitem(sys.modules, "transformers", None)
+    refused("`pretrained` extra", str(folder))

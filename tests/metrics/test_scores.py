@@ -35,6 +35,12 @@ def test_a_case_worked_by_hand():
         "coverage": 75,
         "pair_precision": 100,
         "clusters": 3,
+        "lexicon_precision": 100,
+        "lexicon_recall": 50,
+        "lexicon_f": 200 / 3,
+        "entry_precision": 0,
+        "entries": 0,
+        "possible_entries": 0,
     }
     assert Scorer(WORDS)(found) == pytest.approx(expected)
     assert Scorer(WORDS)(Segmentation.of([]))["wer"] == 100
@@ -110,3 +116,25 @@ def test_alignments_of_another_corpus_are_refused(tmp_path):
     assert "matches none" in refusal(
         "evaluate", tmp_path / "found.tsv", "--alignments", write_words(tmp_path / "w.wrd", WORDS)
     )
+
+
+@needs_shared
+@pytest.mark.parametrize("seed", range(10))
+def test_lexicon_measures_agree_with_the_acceptance_scorer(seed, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(SHARED)
+    random, peer = np.random.default_rng(seed), runpy.run_path(str(SHARED / "score_lexicon.py"))
+    true = list(random_segments(random, [f"u{number}" for number in range(200)], [f"w{n}" for n in range(150)]))
+    found = [  # mostly right, with moved edges, wrong clusters and doubles
+        (name, start + random.uniform(0, 0.3) * (end - start), end, int(word[1:]) if random.random() < 0.8 else 3)
+        for name, start, end, word in true
+        for _ in range(random.choice([0, 1, 2], p=[0.1, 0.85, 0.05]))
+    ]
+    Segmentation.of(found).write(tmp_path / "segments.tsv")
+    rows = "".join(f"{cluster}\t{random.random():.3f}\n" for cluster in range(150))
+    (tmp_path / "lexicon.tsv").write_text(f"cluster\tconfidence\n{rows}")
+    words = write_words(tmp_path / "words.wrd", true)
+    ours = json.loads(cli("evaluate", tmp_path / "segments.tsv", "--alignments", words, "--json").out)
+    both = peer["read_segments"](tmp_path / "segments.tsv"), peer["read_words"](words)
+    theirs = peer["score_lexicon"](*both)
+    theirs["top_entries"] = peer["top_entries"](*both, peer["read_confidences"](tmp_path / "lexicon.tsv"))
+    assert {name: ours[name] for name in theirs} == theirs and 0 < ours["top_entries"] < ours["entries"]

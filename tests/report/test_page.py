@@ -9,6 +9,7 @@ from torchseg import Segmentation
 from torchseg.corpus import Corpus
 from torchseg.metrics import Scorer
 from torchseg.report import write_report
+from torchseg.text import read_table
 
 LISTEN = """
 window.played = [];
@@ -52,8 +53,11 @@ def named_duration(button):
 
 def test_a_moved_report_shows_and_plays_everything(page, run, tmp_path):
     page.goto((shutil.copytree(run / "report", tmp_path / "moved") / "index.html").as_uri())
-    clusters = Segmentation.read(run / "segments.tsv").by_cluster()
-    expect(page.locator(".clusters .count")).to_have_text([str(len(rows)) for rows in clusters.values()])
+    clusters, rows = Segmentation.read(run / "segments.tsv").by_cluster(), read_table(run / "lexicon.tsv", ["cluster"])
+    ranked = [int(row["cluster"]) for _, row in sorted(rows, key=lambda row: -float(row[1]["confidence"]))]
+    expect(page.locator(".clusters .chip")).to_have_text(list(map(str, ranked)))
+    expect(page.locator(".clusters .count")).to_have_text([str(len(clusters[cluster])) for cluster in ranked])
+    assert ranked != sorted(ranked)
     for column in (3, 4):  # typical and borderline
         button = page.locator(f".clusters td:nth-child({column}) button").first
         assert heard(page, button) == named_duration(button)

@@ -9,7 +9,7 @@ import torch
 import yaml
 
 import torchseg
-from tests.helpers import CPU, ROOT, SWEEPS, cli, events, needs_cuda, segments, write_audio
+from tests.helpers import CPU, QUICK_AUTO, ROOT, SWEEPS, cli, events, needs_cuda, segments, write_audio
 from torchseg.corpus.alignments import read_alignments
 from torchseg.settings.presets import preset_names
 
@@ -107,6 +107,7 @@ def test_a_collapsed_round_is_reported(flags, tmp_path, monkeypatch):
 def test_every_preset_trains_and_applies_after_a_move(preset, tiny, tmp_path):
     smaller = {
         "paper": ["--embedder.references=200", "--embedder.neighbours=10"],
+        "auto": QUICK_AUTO[1:],
         "neural": ["--training.steps=20"],
     }.get(preset.split("-")[0], [])
     audio = shutil.copytree(tiny / "audio", tmp_path / "audio")

@@ -9,7 +9,10 @@ import torch
 
 import torchseg
 from tests.helpers import TINY
+from torchseg.boundaries import BoundaryLearning, Predictability, Syllables
 from torchseg.embedders import Eigenmap
+from torchseg.frames import LearnedFrames
+from torchseg.graph import GraphClustering
 from torchseg.hmm import HMMRefinement
 from torchseg.metrics import Scorer
 from torchseg.settings.parsing import parse
@@ -33,6 +36,7 @@ STAGES = {
     "rounds": lambda: rounds("--rounds=1"),
     "bigram": lambda: rounds("--embedder=Downsample", "--rounds=1", "--sampler=BigramSampler"),
     "hmm": lambda: HMMRefinement(cycles=1),
+    "graph": GraphClustering,
     "own": Longest,
 }
 
@@ -81,7 +85,7 @@ def test_a_collapsed_round_is_not_built_upon(small):
 def test_a_refinement_that_gives_up_passes_the_segmentation_on(small):
     given, context, stage = Analysis(small.speech, small.words), Context(), HMMRefinement(min_share=0.9, max_words=2)
     assert stage.learn(given, context) is given and not context.results
-    assert not stage.replaces_previous and stage.transform(given).segmentation is small.words
+    assert not stage.replaces(stage) and stage.transform(given).segmentation is small.words
 
 
 @pytest.mark.parametrize(
@@ -102,3 +106,26 @@ def test_a_faulty_refinement(spoil, message, small):
 
     with pytest.raises(torchseg.TorchsegError, match=f"Faulty.*{message}"):
         Faulty().learn(Analysis(small.speech, small.words), Context())
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        Syllables,
+        lambda: LearnedFrames(rounds=1, steps=20),
+        Predictability,
+        lambda: BoundaryLearning(rounds=1, steps=20),
+    ],
+)
+def test_a_preparation_learns_resumes_and_is_restored(make, small):
+    def content(analysis):
+        return analysis.speech.frames.tolist(), analysis.speech.evidence.tolist()
+
+    given, context, stage = Analysis(Syllables(weight=2)(small.speech)), Context(), make()
+    learned = stage.learn(given, context)
+    assert content(learned) != content(given) and content(make().learn(given, Context())) == content(learned)
+    resumed, restored = make(), make()
+    resumed.fit = None
+    assert content(resumed.learn(given, context)) == content(learned)
+    restored.restore(saved(stage.state_dict()))
+    assert content(restored.transform(given)) == content(stage.transform(given))

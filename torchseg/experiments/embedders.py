@@ -13,6 +13,9 @@ from torchseg.metrics.same_different import same_different
 from torchseg.runner.applying import FinishedRun
 from torchseg.runner.frontend import data_digest, extract_features
 from torchseg.settings.parsing import parse
+from torchseg.stages.base import Analysis
+from torchseg.stages.context import Context
+from torchseg.stages.preparation import Preparation
 from torchseg.storage.cache import Cache
 
 _MAX_WORDS = 3000
@@ -27,10 +30,15 @@ def judge(flags: Sequence[str], run: Path | None, trust: bool) -> dict[str, floa
     words = words_of_corpus(read_alignments(str(data.words), data.tier), corpus, data.words)
     if run:
         finished = FinishedRun(run, trust)
-        speech, embedder = finished.extract_features(corpus).speech, finished.embedder
+        speech, embedder = finished.prepare(finished.extract_features(corpus).speech), finished.embedder
     else:
         cache, embedder = Cache(config.hardware.cache, config.hardware.cache_gb), recipe.embedder
         speech = extract_features(corpus, data_digest(corpus, recipe), recipe, cache, torch.device("cpu")).speech
+        context = Context(recipe.seed)
+        for name, stage in recipe.stages().items():
+            if isinstance(stage, Preparation):
+                context.name = name
+                speech = stage.learn(Analysis(speech), context).speech
         torch.manual_seed(recipe.seed)
         recipe.load_weights()
         if not recipe.weights:

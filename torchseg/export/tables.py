@@ -13,14 +13,18 @@ from torchseg.text import format_table, interval, read_table, seconds, whole
 _UTTERANCE_COLUMNS = "utterance", "speaker", "path", "start", "end", "file_duration"
 
 
-def write_lexicon(path: Path, tokens: Segmentation, corpus: Corpus) -> None:
+def write_lexicon(path: Path, tokens: Segmentation, confidence: np.ndarray, corpus: Corpus) -> None:
     """A row for each cluster, with its most typical token, and an empty column for names."""
     utterances = corpus.by_id()
-    rows: list[tuple] = [("cluster", "name", "tokens", "speakers", "median_duration", "utterance", "start", "end")]
+    rows: list[tuple] = [
+        ("cluster", "name", "tokens", "speakers", "median_duration", "utterance", "start", "end", "confidence")
+    ]
     for cluster, members in tokens.by_cluster().items():
         own = tokens[members]
         speakers, duration = {utterances[name].speaker for name in own.utterance}, float(np.median(own.end - own.start))
-        rows.append((cluster, "", len(own), len(speakers), round(duration, 3), *next(iter(own))[:3]))
+        rows.append(
+            (cluster, "", len(own), len(speakers), round(duration, 3), *next(iter(own))[:3], confidence[cluster])
+        )
     write_text(path, format_table(rows, for_spreadsheets=True))
 
 

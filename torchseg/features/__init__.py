@@ -2,10 +2,21 @@
 
 from torchseg.features.base import Features
 from torchseg.features.detection import SpeechDetector
+from torchseg.features.external import Precomputed, SelfSupervised
 from torchseg.features.fdlp import FDLP
 from torchseg.features.mfcc import MFCC
 from torchseg.features.normalisation import Normalisation
-from torchseg.features.pretrained import Precomputed, SelfSupervised
+from torchseg.features.pretrained import Pretrained
 from torchseg.features.speech import Speech
 
-__all__ = ["FDLP", "MFCC", "Features", "Normalisation", "Precomputed", "SelfSupervised", "Speech", "SpeechDetector"]
+__all__ = [
+    "FDLP",
+    "MFCC",
+    "Features",
+    "Normalisation",
+    "Precomputed",
+    "Pretrained",
+    "SelfSupervised",
+    "Speech",
+    "SpeechDetector",
+]

@@ -1,6 +1,8 @@
 """The interface of frame features."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from types import MappingProxyType
 
 import torch
 from torch import Tensor, nn
@@ -13,6 +15,7 @@ class Features(nn.Module):
 
     frame_rate: float = 100.0
     cepstral: bool = False  # cepstra from the zeroth on, which can be warped and which show the envelope
+    calibration: Mapping[str, Tensor] = MappingProxyType({})
 
     def forward(self, waveform: Tensor, sample_rate: int) -> Tensor:
         """(sample,) -> (frame, feature)."""
@@ -21,6 +24,10 @@ class Features(nn.Module):
     def sources(self, corpus: Corpus) -> list[Path]:
         """Files besides the audio that the features depend on, so that caches notice changes to them."""
         return []
+
+    def calibrate(self, corpus: Corpus, sample_rate: int) -> dict[str, Tensor]:
+        """What must be learned from the training corpus before any frames are made. It becomes `calibration`."""
+        return {}
 
     def of_block(self, block: Block) -> Tensor:
         """Exactly the frames `block.rows`; the last is repeated where `forward` stops a window short."""

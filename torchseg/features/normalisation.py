@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+from scipy.ndimage import uniform_filter1d
 from torch import Tensor
 
 from torchseg.errors import require, require_non_negative
@@ -25,6 +26,7 @@ class Normalisation(Fitted):
         warp: first normalise the length of each speaker's vocal tract. Only cepstral features allow it.
         deltas: append the frames' slopes, with this standard deviation; 0 appends none.
         follow_pace: measure how slow the corpus is, and scale the frame rate and all durations to match.
+        local_mean: seconds around each frame whose mean is taken off, to follow a changing channel; 0 takes none.
     """
 
     mean: Tensor
@@ -33,10 +35,12 @@ class Normalisation(Fitted):
     pace: Tensor
     slope_scale: Tensor
 
-    def __init__(self, warp: bool = False, deltas: float = 0.0, follow_pace: bool = False) -> None:
+    def __init__(
+        self, warp: bool = False, deltas: float = 0.0, follow_pace: bool = False, local_mean: float = 0.0
+    ) -> None:
         super().__init__("mean", "variance", "voice", "pace", "slope_scale")
-        require_non_negative(deltas=deltas)
-        self.warp, self.deltas, self.follow_pace = warp, deltas, follow_pace
+        require_non_negative(deltas=deltas, local_mean=local_mean)
+        self.warp, self.deltas, self.follow_pace, self.local_mean = warp, deltas, follow_pace, local_mean
 
     def fit(self, speech: Speech) -> Speech:
         """Learn the corpus's statistics, by which later audio is normalised too, and normalise it."""
@@ -71,6 +75,8 @@ class Normalisation(Fitted):
             mean[0] = own[:, 0].mean() if len(own) else mean[0]  # the recording's gain says nothing of others'
             variance = ((own - mean).square().sum(0) + prior * self.variance) / (len(own) + prior)
             frames[rows] = (everything - mean) / (variance + 1e-10).sqrt()
+        if self.local_mean and own_statistics:
+            _centre_locally(frames.numpy(), speech, 1 + 2 * round(self.local_mean * speech.frame_rate / 2))
         return replace(speech, frames=frames)
 
     def _resample(self, speech: Speech) -> Speech:
@@ -90,6 +96,16 @@ def slopes(speech: Speech, frames: Tensor, seconds: float = 0.03) -> Tensor:
     for lag in range(1, reach + 1):
         total += lag * (frames[np.minimum(rows + lag, bounds.end - 1)] - frames[np.maximum(rows - lag, bounds.start)])
     return total / (2 * sum(lag**2 for lag in range(1, reach + 1)))
+
+
+def _centre_locally(frames: np.ndarray, speech: Speech, window: int) -> None:
+    """In place, by the mean of the speech within the window and the utterance."""
+    spoken, prior = np.zeros((len(frames), 1), np.float32), _PRIOR_SECONDS * speech.frame_rate / window
+    spoken[speech.stretches.rows()] = 1
+    for start, end in speech.utterances:
+        own, weights = frames[start:end], spoken[start:end]
+        sums, counts = (uniform_filter1d(part, window, axis=0, mode="constant") for part in (own * weights, weights))
+        own -= sums / (counts + prior)
 
 
 def _by_speaker(speech: Speech, rows: np.ndarray) -> dict[int, np.ndarray]:

@@ -1,136 +1,96 @@
-"""Features from self-supervised models, computed here or elsewhere."""
+"""Features from pretrained speech models, through transformers."""
 
-import pickle
-from functools import lru_cache
 from pathlib import Path
 from threading import Lock
-from typing import Any
 
-import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
+from torch.nn.functional import pad
 
-from torchseg.corpus import Block, Corpus
+from torchseg.corpus import Corpus
+from torchseg.corpus.audio import AudioError
 from torchseg.corpus.utterance import torchaudio
-from torchseg.errors import TorchsegError, one_line, require, require_positive
+from torchseg.errors import require, require_positive
 from torchseg.features.base import Features
+from torchseg.features.components import principal_components
+from torchseg.features.detection import Loudness, SpeechDetector
+from torchseg.features.encoders import HOP, SAMPLE_RATE, Encoder, load_encoder
+from torchseg.progress import progress
 
-_MODEL_RATE, _HOP, _FIELD = 16_000, 320, 400  # samples; shared by all three families
-_PIECE, _CONTEXT = 1000, 50  # frames; attention costs the square of what it sees at once
-_LOADING = Lock()
+_CHUNK, _CONTEXT = 1000, 100  # frames; attention costs the square of what it sees, and Whisper sees 1,500 at most
+_SAMPLES, _SAMPLE_SECONDS = 96, 6.0  # pieces of the corpus from which the reduction is learned
+_RUNNING = Lock()  # torch's own threads share each call
 
 
-class SelfSupervised(Features):
-    """One layer of torchaudio's HuBERT, wav2vec 2.0 or WavLM, at 50 frames a second.
+class Pretrained(Features):
+    """One layer of HuBERT, WavLM, wav2vec 2.0, XLS-R, MMS or Whisper's encoder, at 50 frames a second.
 
     Args:
-        bundle: a name from `torchaudio.pipelines`, such as HUBERT_BASE, WAV2VEC2_XLSR53 or WAVLM_LARGE.
-        layer: the transformer layer, from 1.
-        checkpoint: a local state dict for that bundle's model; without it, torchaudio downloads the weights.
-        architecture: arguments of the model that differ from the bundle's, for a checkpoint of another size.
+        model: a name on the Hugging Face hub, such as openai/whisper-base, or a local folder.
+        layer: the transformer layer, from 1; by default one in the upper middle, where words are clearest.
+        dim: principal components to keep of each frame; None keeps the layer as it is.
     """
 
-    frame_rate = _MODEL_RATE / _HOP
+    frame_rate = SAMPLE_RATE / HOP
 
-    def __init__(
-        self,
-        bundle: str = "HUBERT_BASE",
-        layer: int = 7,
-        checkpoint: str | None = None,
-        architecture: dict[str, Any] | None = None,
-    ) -> None:
+    def __init__(self, model: str, layer: int | None = None, dim: int | None = 128) -> None:
         super().__init__()
-        pipelines = torchaudio().pipelines
-        known = isinstance(getattr(pipelines, bundle, None), pipelines.Wav2Vec2Bundle)
-        require(known, f"torchaudio has no speech model named {bundle}")
-        require(checkpoint or not architecture, "architecture needs a checkpoint")
-        layers = (getattr(pipelines, bundle)._params | (architecture or {}))["encoder_num_layers"]
-        require(1 <= layer <= layers, f"layer must be 1 to {layers} for {bundle}, not {layer}")
-        self.bundle, self.layer, self.checkpoint, self.architecture = bundle, layer, checkpoint, architecture
-        self.model: nn.Module | None = None  # loaded on first use, so that cached features need no weights
+        require_positive(layer=layer, dim=dim)
+        self.model, self.layer, self.dim = model, layer, dim
+        self.encoder: Encoder | None = None  # loaded on first use, so that cached features need no weights
         self.register_buffer("anchor", torch.zeros(0))  # follows the device
 
     def sources(self, corpus: Corpus) -> list[Path]:
-        return [Path(self.checkpoint)] if self.checkpoint else []
+        folder = Path(self.model)
+        found = folder.iterdir() if folder.is_dir() else ()
+        return sorted(path for path in found if path.suffix in (".json", ".safetensors", ".bin"))
+
+    def calibrate(self, corpus: Corpus, sample_rate: int) -> dict[str, Tensor]:
+        """Learn the reduction from a sample of the speech, so that the corpus is never held at full width."""
+        if self.dim is None:
+            return {}
+        pieces = []
+        for waveform in progress(_sample(corpus, sample_rate), "Sampling features", "piece"):
+            loudness = Loudness(self.frame_rate)(waveform, sample_rate)[:, 0].numpy()
+            frames = self._hidden(waveform, sample_rate)
+            spoken = frames[SpeechDetector()(loudness[: len(frames)], self.frame_rate).rows()]
+            pieces.append(spoken - spoken.mean(0))  # so that voices and rooms take up no components
+        require(sum(map(len, pieces)) > 1, "found no speech in a sample of the audio")
+        sample = torch.cat(pieces)
+        scale = sample.std(0) + 1e-6
+        components = principal_components(sample / scale, self.dim, whitening=0.5)
+        # Mixing the components keeps their weights when each dimension is later standardised.
+        size = components.shape[1]
+        mixing = torch.linalg.qr(torch.randn(size, size, generator=torch.Generator().manual_seed(0)))[0]
+        return {"projection": components @ mixing / scale[:, None]}
 
     def forward(self, waveform: Tensor, sample_rate: int) -> Tensor:
-        device = self.get_buffer("anchor").device
-        with _LOADING:
-            self.model = model = self.model or self._load().to(device).eval()
-        waveform = torchaudio().functional.resample(waveform.to(device), sample_rate, _MODEL_RATE)
-        frames, margin = max(1, len(waveform) // _HOP), (_FIELD - _HOP) // 2
-        waveform, parts = nn.functional.pad(waveform, (margin, _FIELD)), []  # centres the frames
-        for first in range(0, frames, _PIECE):
-            low, high = max(first - _CONTEXT, 0), min(first + _PIECE + _CONTEXT, frames)
-            piece = waveform[None, low * _HOP : high * _HOP + 2 * margin]
-            if self.checkpoint and getattr(torchaudio().pipelines, self.bundle)._normalize_waveform:
-                piece = nn.functional.layer_norm(piece, piece.shape)
-            layers, _ = model.extract_features(piece, num_layers=self.layer)  # type: ignore[operator]
-            parts.append(layers[-1][0, first - low :][:_PIECE])
+        frames = self._hidden(waveform, sample_rate)
+        return frames @ self.calibration["projection"] if self.calibration else frames
+
+    @torch.no_grad()
+    def _hidden(self, waveform: Tensor, sample_rate: int) -> Tensor:
+        waveform = torchaudio().functional.resample(waveform, sample_rate, SAMPLE_RATE)
+        frames, parts = max(1, len(waveform) // HOP), []
+        waveform = pad(waveform, (0, HOP))
+        for first in range(0, frames, _CHUNK):
+            low, high = max(first - _CONTEXT, 0), min(first + _CHUNK + _CONTEXT, frames)
+            with _RUNNING:
+                if self.encoder is None:
+                    self.encoder = load_encoder(self.model, self.layer).to(self.get_buffer("anchor").device)
+                parts.append(self.encoder(waveform[low * HOP : high * HOP])[first - low :][:_CHUNK].cpu())
         return torch.cat(parts)
 
-    def _load(self) -> nn.Module:
-        bundle = getattr(torchaudio().pipelines, self.bundle)
-        if not self.checkpoint:
-            try:
-                return bundle.get_model()
-            except OSError as error:
-                raise TorchsegError(f"could not download {self.bundle} ({error}); give a local checkpoint") from error
-        build = torchaudio().models.wavlm_model if bundle._model_type == "WavLM" else torchaudio().models.wav2vec2_model
+
+def _sample(corpus: Corpus, sample_rate: int) -> list[Tensor]:
+    """Pieces spread evenly over the corpus's time."""
+    places, pieces = [], []
+    for utterance in corpus.utterances:
+        count = max(1, int(utterance.duration / _SAMPLE_SECONDS))
+        places += [(utterance, utterance.start + number * _SAMPLE_SECONDS) for number in range(count)]
+    for utterance, start in places[:: -(-len(places) // _SAMPLES)]:
         try:
-            model = build(**bundle._params | {"aux_num_out": None} | (self.architecture or {}))
-            state = torch.load(self.checkpoint, map_location="cpu", weights_only=True)
-            state = {name.removeprefix("model."): value for name, value in state.items()}
-            model.load_state_dict({name: value for name, value in state.items() if not name.startswith("aux.")})
-        except (RuntimeError, TypeError, AttributeError, EOFError, pickle.UnpicklingError) as error:
-            message = f"{self.checkpoint} is not a torchaudio state dict for {self.bundle}: {one_line(error)}"
-            raise TorchsegError(message) from error
-        return model
-
-
-class Precomputed(Features):
-    """Frames from `<folder>/<utterance id>.npy`, or else `<folder>/<stem>.npy`, each (frame, feature).
-
-    The audio is still read, to find the speech and for listening.
-
-    Args:
-        folder: of the arrays.
-        frame_rate: their frames per second.
-        cepstral: they are cepstra, from the zeroth on.
-    """
-
-    def __init__(self, folder: str, frame_rate: float = 100.0, cepstral: bool = False) -> None:
-        super().__init__()
-        require_positive(frame_rate=frame_rate)
-        self.folder, self.frame_rate, self.cepstral = str(Path(folder).absolute()), frame_rate, cepstral
-
-    def sources(self, corpus: Corpus) -> list[Path]:
-        paths = [self._path(utterance.id) for utterance in corpus.utterances]
-        distinct = len(set(paths)) == len(paths)
-        require(distinct, f"{self.folder}: utterances share a stem, so the arrays need their full ids")
-        for path, utterance in zip(paths, corpus.utterances, strict=True):
-            seconds = len(_array(path, path.stat().st_mtime_ns)) / self.frame_rate
-            message = f"{path} lasts {seconds:.2f} s at this frame_rate, but its audio {utterance.duration:.2f} s"
-            require(abs(seconds - utterance.duration) <= 0.1 + 3 / self.frame_rate, message)
-        return paths
-
-    def of_block(self, block: Block) -> Tensor:
-        path = self._path(block.utterance)
-        frames, rows = _array(path, path.stat().st_mtime_ns), np.array(block.rows(self.frame_rate), np.int64)
-        return torch.from_numpy(frames[rows.clip(max=len(frames) - 1)].astype(np.float32))
-
-    def _path(self, utterance: str) -> Path:
-        places = [Path(self.folder, f"{name}.npy") for name in (utterance, utterance.rpartition("/")[2])]
-        require(any(place.is_file() for place in places), f"{places[0]}: no such file")
-        return places[0] if places[0].is_file() else places[1]
-
-
-@lru_cache(maxsize=4)
-def _array(path: Path, modified: int) -> np.ndarray:
-    try:
-        frames = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError) as error:
-        raise TorchsegError(f"{path}: not a plain NumPy array") from error
-    is_matrix = frames.ndim == 2 and frames.size and frames.dtype.kind in "fiu"
-    require(is_matrix, f"{path}: expected (frame, feature) numbers, found {frames.shape}")
-    return frames
+            pieces.append(utterance.read(start, start + _SAMPLE_SECONDS, sample_rate))
+        except AudioError:
+            continue  # the pass over the whole corpus reports it
+    return [piece for piece in pieces if len(piece)]

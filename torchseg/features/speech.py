@@ -25,6 +25,7 @@ class Speech:
     stretches: Spans  # speech between pauses; no word crosses the edge of one
     cepstral: bool = False
     pace: float = 1.0  # 2 for speech that takes twice as long as usual; durations in settings are scaled by it
+    evidence: np.ndarray | None = None  # (frame,) log odds of a word starting there; -inf where none can
 
     def utterance_at(self, frame: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.utterances.end, frame, side="right")
@@ -60,6 +61,10 @@ class Speech:
 
     @classmethod
     def from_state(cls, state: dict[str, Any]) -> "Speech":
-        arrays = {name: state[name].numpy() for name in ("loudness", "speakers", "offsets")}
+        arrays = {
+            name: state[name].numpy()
+            for name in ("loudness", "speakers", "offsets", "evidence")
+            if state.get(name) is not None
+        }
         spans: dict[str, Any] = {name: Spans(*state[name].numpy()) for name in ("utterances", "stretches")}
         return cls(**state | arrays | spans)

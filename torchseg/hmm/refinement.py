@@ -17,6 +17,7 @@ from torchseg.hmm.training import Training
 from torchseg.hmm.words import WordTrainer
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
+from torchseg.stages.base import Stage
 from torchseg.stages.context import State
 from torchseg.stages.refinement import Cycle, Refinement
 
@@ -73,8 +74,7 @@ class HMMRefinement(Refinement):
         self.rotate_speakers, self.min_share = rotate_speakers, min_share
         self.adaptation, self.min_pause, self.join_share, self.min_fit = adaptation, min_pause, join_share, min_fit
 
-    @property
-    def replaces_previous(self) -> bool:
+    def replaces(self, previous: Stage) -> bool:
         return len(self.basis) > 0  # unless it gave up
 
     def restore(self, state: State) -> None:
@@ -113,7 +113,7 @@ class HMMRefinement(Refinement):
 
     def forward(self, speech: Speech, previous: Segmentation | None = None) -> Segmentation:
         """Decode new speech with the means of all training speakers, to which its speakers are rotated."""
-        if previous is not None and not self.replaces_previous:
+        if previous is not None and len(self.basis) == 0:
             return previous
         raw, whitening, regions = observe(speech, self.basis.numpy()), self.whitening.numpy(), regions_of(speech)
         speakers, one_fold = speech.speaker_at(np.arange(len(raw))), Folds(*np.zeros((2, len(raw)), np.int64))

@@ -1,6 +1,7 @@
 """Choosing where words may begin and end."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,6 +29,14 @@ class Candidates:
         `rate` is frames per second of speech at the usual pace.
         """
         raise NotImplementedError
+
+    def _without_wide_gaps(self, nodes: np.ndarray, rate: float) -> np.ndarray:
+        """The inner ones of a stretch's nodes, with more in any gap so wide that it could leave no path."""
+        widest = max(1, round((self.max_duration - self.min_duration) * rate))
+        if np.diff(nodes).max() <= widest:
+            return nodes[1:-1]
+        filled = [np.linspace(a, b, math.ceil((b - a) / widest), endpoint=False) for a, b in pairwise(nodes)]
+        return np.concatenate(filled)[1:].astype(np.int64)
 
     def build(self, speech: Speech) -> Lattice:
         rate = speech.frame_rate * speech.pace

@@ -1,8 +1,5 @@
 """Boundary candidates from the signal."""
 
-import math
-from itertools import pairwise
-
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.signal import find_peaks
@@ -65,7 +62,5 @@ class Landmarks(Candidates):
         chosen &= loud > _FIRST_SYLLABLE * rate
         nodes = np.unique(np.r_[0, np.flatnonzero(chosen), length])
         nodes = nodes[(np.minimum(nodes, length - nodes) >= self.min_duration * rate) | (nodes % length == 0)]
-        widest = max(1, round((self.max_duration - self.min_duration) * rate))  # wider gaps could leave no path
-        filled = [np.linspace(a, b, math.ceil((b - a) / widest), endpoint=False) for a, b in pairwise(nodes)]
-        inner = np.concatenate(filled)[1:].astype(np.int64)
+        inner = self._without_wide_gaps(nodes, rate)
         return start + inner, weights[inner]

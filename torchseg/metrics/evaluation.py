@@ -1,6 +1,7 @@
 """Scoring a file of segments."""
 
 import logging
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,7 @@ from torchseg.metrics.scores import Scorer
 from torchseg.metrics.transcripts import TranscriptScorer
 from torchseg.metrics.zerospeech import zerospeech_scores
 from torchseg.segmentation import Segmentation
+from torchseg.text import read_table, whole
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +33,22 @@ def evaluate(
     assert alignments
     words = read_alignments(alignments, tier)
     tokens = _renamed(tokens, words.utterance, alignments)
+    confidence = _confidence(segments.with_name("lexicon.tsv")) if segments.name == "segments.tsv" else None
     phonetic = zerospeech_scores(tokens, words, read_alignments(phones, tier="phones")) if phones else {}
-    return Scorer(words)(tokens) | phonetic
+    return Scorer(words)(tokens, confidence) | phonetic
+
+
+def _confidence(lexicon: Path) -> dict[int | str, float] | None:
+    """By cluster, if there is such a table and it has that column."""
+    rows = list(read_table(lexicon, ["cluster"])) if lexicon.is_file() else []
+    if not rows or "confidence" not in rows[0][1]:
+        return None
+    confidence: dict[int | str, float] = {}
+    for place, row in rows:
+        cluster, value = whole(row["cluster"]), row["confidence"].replace(",", ".")
+        require(re.fullmatch(r"0?\.\d+|[01](\.0*)?", value), f"{place}: the confidence '{value}' is not from 0 to 1")
+        confidence[int(cluster) if cluster.isdecimal() else cluster] = float(value)
+    return confidence
 
 
 def _renamed(tokens: Segmentation, names: Iterable[str], source: Path) -> Segmentation:

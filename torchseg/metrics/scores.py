@@ -1,11 +1,14 @@
 """The paper's measures of a segmentation against word alignments."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from torchseg.metrics.kernels import count_matches, edit_distances
+from torchseg.metrics.lexicon import MIN_OVERLAP, Dictionary
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans, runs
 
@@ -28,7 +31,7 @@ class _Timeline:
             np.rint(1000 * np.stack([segments.start, segments.end])).astype(np.int64) + utterance * _UTTERANCE_MS
         )
         names, labels = np.unique(segments.cluster, return_inverse=True)
-        order = np.lexsort((labels, end, start))
+        order = np.lexsort((np.argsort(np.argsort(names.astype(str)))[labels], end, start))  # as a file sorts
         edges = np.searchsorted(utterance[order], np.arange(len(numbers) + 1))
         return cls(Spans(start, end)[order], labels[order], names.tolist(), edges)
 
@@ -49,8 +52,8 @@ class Scorer:
         self._numbers = {name: number for number, name in enumerate(dict.fromkeys(words.utterance))}
         self._true = _Timeline.of(words, self._numbers)
 
-    def __call__(self, segmentation: Segmentation) -> dict[str, float]:
-        """The measures in percent; docs/evaluation.md defines them."""
+    def __call__(self, segmentation: Segmentation, confidence: Mapping[Any, float] | None = None) -> dict[str, float]:
+        """The measures in percent; docs/evaluation.md defines them. Each cluster's confidence adds one."""
         found, true = _Timeline.of(segmentation, self._numbers), self._true
         token, word, shared = self._overlaps(found)
         matrix, mapping = self._map(found, token, word, shared)
@@ -63,7 +66,21 @@ class Scorer:
             "coverage": shared.sum() / max(true.spans.lengths.sum(), 1),
             "pair_precision": _pair_precision(found.labels, token, true.labels[word], shared),
         }
-        return {name: float(100 * share) for name, share in shares.items()} | {"clusters": len(found.names)}
+        scores = {name: float(100 * share) for name, share in shares.items()} | {"clusters": len(found.names)}
+        dictionary = self._dictionary(found, token, word, shared)
+        if confidence is not None:
+            scores["top_entries"] = dictionary.top_entries(np.array([confidence.get(name, 0) for name in found.names]))
+        return scores | dictionary.scores()
+
+    def _dictionary(self, found: _Timeline, token: np.ndarray, word: np.ndarray, shared: np.ndarray) -> Dictionary:
+        """A segment stands for the first word that it fits, unless an earlier segment does."""
+        either = found.spans.lengths[token] + self._true.spans.lengths[word] - shared
+        pairs = np.flatnonzero(shared > MIN_OVERLAP * either)
+        for side in (token, word):
+            pairs = pairs[np.unique(side[pairs], return_index=True)[1]]
+        words = np.full(len(found.labels), -1)
+        words[token[pairs]] = self._true.labels[word[pairs]]
+        return Dictionary(found.labels, words, np.bincount(self._true.labels))
 
     def mapping_matrix(self, segmentation: Segmentation, limit: int = 30) -> tuple[np.ndarray, list, list]:
         """The paper's G for the largest clusters and commonest words: (word, cluster) seconds, and both labels."""

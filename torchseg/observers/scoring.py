@@ -12,12 +12,13 @@ from torchseg import files
 from torchseg.corpus import Corpus, alignments
 from torchseg.metrics import Scorer, TranscriptScorer
 from torchseg.observers.callbacks import Callback
-from torchseg.segmentation import Segmentation
+from torchseg.segmentation import UNCLUSTERED, Segmentation
 from torchseg.settings.recipe import Data
 from torchseg.stages.reports import History, StageResult
 
 log = logging.getLogger(__name__)
 HEADLINES = {"wer": "WER", "purity": "purity", "boundary_f": "boundary F", "token_f": "token F"}
+HEADLINES |= {"lexicon_f": "lexicon F", "entries": "entries"}
 
 
 def read_scorer(data: Data, corpus: Corpus) -> Scorer | TranscriptScorer | None:
@@ -31,13 +32,27 @@ def read_scorer(data: Data, corpus: Corpus) -> Scorer | TranscriptScorer | None:
     return None
 
 
+def scores_of(
+    scorer: Scorer | TranscriptScorer | None, tokens: Segmentation, confidence: np.ndarray | None = None
+) -> dict[str, float]:
+    """Those that the reference allows, and that mean something for these tokens."""
+    if not isinstance(scorer, Scorer):
+        return scorer(tokens) if scorer and is_clustered(tokens) else {}
+    scores = scorer(tokens, None if confidence is None else dict(enumerate(confidence.tolist())))
+    return scores if is_clustered(tokens) else {name: scores[name] for name in ("boundary_f", "token_f", "coverage")}
+
+
+def is_clustered(tokens: Segmentation) -> bool:
+    return bool((tokens.cluster != UNCLUSTERED).any())
+
+
 def mean_and_spread(values: list[float], digits: int = 1) -> str:
     return f"{np.mean(values):.{digits}f}" + (f" ± {np.std(values, ddof=1):.{digits}f}" if len(values) > 1 else "")
 
 
 def describe(chains: list[dict[str, float]]) -> str:
-    names = {name: label for name, label in HEADLINES.items() if name in chains[0]}
-    return ", ".join(f"{label} {mean_and_spread([chain[name] for chain in chains])}" for name, label in names.items())
+    values = {label: [chain[name] for chain in chains] for name, label in HEADLINES.items() if name in chains[0]}
+    return ", ".join(f"{label} {mean_and_spread(own, int(label != 'entries'))}" for label, own in values.items())
 
 
 class Metrics(Callback):
@@ -47,9 +62,9 @@ class Metrics(Callback):
         self.scorer, self.seconds, self.rounds = scorer, dict(seconds), list[dict[str, Any]]()
         self.curves: dict[str, list[History]] = {}
 
-    def score(self, segmentation: Segmentation) -> dict[str, float]:
-        counts = {"tokens": len(segmentation), "clusters": len(segmentation.by_cluster())}
-        return (self.scorer(segmentation) if self.scorer else {}) | counts
+    def score(self, segmentation: Segmentation, confidence: np.ndarray | None = None) -> dict[str, float]:
+        counts = {"tokens": len(segmentation), "clusters": len(np.unique(segmentation.cluster))}
+        return scores_of(self.scorer, segmentation, confidence) | counts
 
     def on_stage_end(self, stage: StageResult) -> None:
         ends = zip(stage.segmentations, stage.histories, strict=True)
@@ -61,7 +76,8 @@ class Metrics(Callback):
         summary = {"name": stage.name, "collapsed": stage.collapsed, "best_chain": stage.best_chain}
         self.rounds.append(summary | {"mean": mean, "std": std, "chains": chains})
         self.seconds = dict(Counter(self.seconds) + Counter(stage.seconds))
-        counts = "{tokens:.0f} tokens, {clusters:.0f} clusters ({clusters_covering_90:.0f} cover 90%)".format(**mean)
+        clusters = ", {clusters:.0f} clusters ({clusters_covering_90:.0f} cover 90%)" * is_clustered(stage.segmentation)
+        counts = ("{tokens:.0f} tokens" + clusters).format(**mean)
         log.info("%s: %s", stage.name.capitalize(), "; ".join(filter(None, [counts, describe(chains)])))
         if stage.collapsed:
             log.warning("%s collapsed into garbage clusters, and is not built upon", stage.name.capitalize())

@@ -9,7 +9,7 @@ from torch.nn.functional import pad
 from torchseg.corpus import Corpus
 from torchseg.metrics import Scorer, TranscriptScorer
 from torchseg.observers.callbacks import Callback
-from torchseg.observers.scoring import HEADLINES
+from torchseg.observers.scoring import HEADLINES, is_clustered, scores_of
 from torchseg.report import figures
 from torchseg.stages.reports import StageResult, Step
 
@@ -36,11 +36,13 @@ class TensorBoard(Callback):
         writer = self._writer(step.curve, step.number)
         for name, value in step.statistics.items():
             writer.add_scalar(f"model/{name}", value, step.number)
-        for name, value in self.scorer(step.segmentation).items() if self.scorer else ():
-            if name in HEADLINES:
+        for name, value in scores_of(self.scorer, step.segmentation).items():
+            if name in HEADLINES or name.startswith(("lexicon", "entry")):
                 writer.add_scalar(f"scores/{name}", value, step.number)
 
     def on_stage_end(self, stage: StageResult) -> None:
+        if not is_clustered(stage.segmentation):
+            return
         writer, tokens = self._writer("lexicon", stage.last_step), stage.segmentation
         if self.scorer:
             figure = figures.mapping_matrix(*self.scorer.mapping_matrix(tokens), stage.name, self.scorer.unit)

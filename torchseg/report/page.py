@@ -23,18 +23,27 @@ from torchseg.segmentation import Segment, Segmentation
 from torchseg.spans import batches
 
 SHARD = 50  # clusters per file of sound
-_MANY_EXAMPLES = 300  # the largest clusters get more examples than the rest
+_MANY_EXAMPLES = 300  # the first clusters get more examples than the rest
 _EXCERPTS, _EXCERPT_SECONDS = 60, 8.0
 _READ_WHOLE = 30.0  # seconds; seeking in compressed audio costs more than decoding this much
 
 
 def write_report(
-    folder: Path, corpus: Corpus, tokens: Segmentation, curves: dict[str, list], scores: dict, matrix: tuple | None
+    folder: Path,
+    corpus: Corpus,
+    tokens: Segmentation,
+    curves: dict[str, list],
+    scores: dict,
+    matrix: tuple | None,
+    confidence: np.ndarray | None = None,
 ) -> None:
     """`curves` holds each stage's chains' statistics at each step; `matrix` is `Scorer.mapping_matrix`."""
     (folder / "sound").mkdir(parents=True, exist_ok=True)
     utterances, rate = corpus.by_id(), corpus.sample_rate
-    clusters = [_cluster(tokens[rows], rank, utterances) for rank, rows in enumerate(tokens.by_cluster().values())]
+    groups, unlisted = _listed(tokens, confidence)
+    clusters = [_cluster(tokens[rows], rank, utterances) for rank, rows in enumerate(groups)]
+    for cluster in clusters if confidence is not None else ():
+        cluster["confidence"] = confidence[cluster["id"]]  # type: ignore[index]
     examples = [cluster["typical"] + cluster["borderline"] for cluster in clusters]
     clips = _clips([segment for own in examples for segment in own], utterances, rate)
     for number, shard in enumerate(batches(len(clusters), SHARD)):
@@ -51,12 +60,22 @@ def write_report(
 
     minutes, speakers = sum(u.duration for u in corpus.utterances) / 60, len({u.speaker for u in corpus.utterances})
     summary = {"title": folder.resolve().parent.name, "skipped": list(corpus.skipped.values()), "minutes": minutes}
-    summary |= {"utterances": len(utterances), "speakers": speakers}
+    summary |= {"utterances": len(utterances), "speakers": speakers, "unlisted": unlisted}
     mapping = matrix and {"seconds": matrix[0].round(1).tolist(), "words": matrix[1], "clusters": matrix[2]}
     parts = {"clusters": clusters, "shard": SHARD, "excerpts": excerpts, "curves": curves, "scores": scores}
     _script(folder, "data", summary | parts | {"matrix": mapping})
     for name in ("report.css", "report.js", "index.html"):
         (folder / name).write_bytes(Path(__file__).with_name(name).read_bytes())
+
+
+def _listed(tokens: Segmentation, confidence: np.ndarray | None) -> tuple[list[np.ndarray], int]:
+    """The rows of each cluster to show, the most trustworthy first, and how many lone tokens are not shown."""
+    groups = list(tokens.by_cluster().values())
+    if confidence is None:
+        return groups, 0
+    groups.sort(key=lambda rows: -confidence[tokens.cluster[rows[0]]])
+    listed = [rows for rank, rows in enumerate(groups) if len(rows) > 1 or rank < _MANY_EXAMPLES]
+    return listed, len(groups) - len(listed)
 
 
 def _cluster(members: Segmentation, rank: int, utterances: dict[str, Utterance]) -> dict[str, Any]:

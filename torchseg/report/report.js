@@ -62,7 +62,8 @@ function pager(section, page, total, size, ...extras) {
 }
 
 function lexicon(page, chosen) {
-  const { clusters, shard } = report;
+  const { clusters, shard, unlisted } = report;
+  const most = clusters.reduce((largest, cluster) => Math.max(largest, cluster.tokens), 1);
   const row = (cluster, index) => {
     const example = (first) => (segment, number) => {
       const sound = () => load(`sound/clusters-${page}`).then((clips) => clips[index][first + number]);
@@ -70,12 +71,13 @@ function lexicon(page, chosen) {
     };
     const [short, median, long] = cluster.durations.map((seconds) => seconds.toFixed(2));
     const voices = cluster.voices.map(([name, tokens]) => `${name} ${tokens}`).join(", ") + (cluster.speakers > cluster.voices.length ? ", …" : "");
-    const bar = element("span", { className: "bar", style: { width: `${1 + (90 * cluster.tokens) / clusters[0].tokens}px` } });
+    const bar = element("span", { className: "bar", style: { width: `${1 + (90 * cluster.tokens) / most}px` } });
     return element("tr", { className: String(cluster.id) === chosen ? "chosen" : "" },
       element("td", {}, chip(cluster.id)),
       element("td", {}, element("span", { className: "count" }, count(cluster.tokens)), bar),
       element("td", {}, ...cluster.typical.map(example(0))),
       element("td", {}, ...cluster.borderline.map(example(cluster.typical.length))),
+      element("td", { className: "confidence" }, cluster.confidence?.toFixed(2) ?? ""),
       element("td", {}, `${median} s `, element("small", {}, `${short}–${long}`)),
       element("td", { className: "voices", title: voices }, `${cluster.speakers} `, element("small", {}, `(${voices})`)));
   };
@@ -84,8 +86,10 @@ function lexicon(page, chosen) {
     target.setCustomValidity(rank < 0 ? "There is no such cluster." : "");
     if (target.reportValidity()) location.hash = `lexicon/${Math.floor(rank / shard)}/${clusters[rank].id}`;
   };
-  const headings = ["Cluster", "Tokens", "Typical", "Borderline", "Median duration, 10–90%", "Speakers"];
+  const headings = ["Cluster", "Tokens", "Typical", "Borderline", "Confidence", "Median duration, 10–90%", "Speakers"];
+  const alone = unlisted ? ` ${count(unlisted)} tokens that match no other are in lexicon.tsv only.` : "";
   return [
+    note(`The entries most likely to be one whole word come first.${alone}`),
     pager("lexicon", page, clusters.length, shard, element("input", { placeholder: "Go to cluster", ariaLabel: "Go to cluster", onchange })),
     element("table", { className: "clusters" },
       element("tr", {}, ...headings.map((text) => element("th", {}, text))),
@@ -175,9 +179,9 @@ load("data").then((data) => {
   document.title = `${data.title} · torchseg`;
   document.getElementById("title").textContent = data.title;
   document.getElementById("summary").textContent = `${count(data.utterances)} utterances, ${count(data.speakers)} speakers, ${data.minutes.toFixed(1)} minutes`;
-  const labels = { clusters: "Word types", tokens: "Tokens", wer: "WER", purity: "Purity", boundary_f: "Boundary F", token_f: "Token F" };
+  const labels = { clusters: "Word types", tokens: "Tokens", wer: "WER", purity: "Purity", boundary_f: "Boundary F", token_f: "Token F", lexicon_f: "Lexicon F", entries: "Entries" };
   document.getElementById("scores").append(...Object.entries(labels).filter(([name]) => name in data.scores).map(([name, label]) => {
-    const value = ["clusters", "tokens"].includes(name) ? count(data.scores[name]) : `${data.scores[name].toFixed(1)}%`;
+    const value = ["clusters", "tokens", "entries"].includes(name) ? count(data.scores[name]) : `${data.scores[name].toFixed(1)}%`;
     return element("div", {}, element("dt", {}, label), element("dd", {}, value));
   }));
   document.getElementById("mapping-link").hidden = !data.matrix;

@@ -2,6 +2,7 @@
 
 import logging
 from functools import cached_property
+from itertools import zip_longest
 from pathlib import Path
 
 from torchseg import files
@@ -14,6 +15,7 @@ from torchseg.fitted import restore_from
 from torchseg.segmentation import Segmentation
 from torchseg.settings.saved import saved_recipe
 from torchseg.stages.base import Analysis, Stage
+from torchseg.stages.preparation import Preparation
 from torchseg.storage.folder import RunFolder
 from torchseg.storage.model import load_model
 
@@ -25,6 +27,7 @@ class FinishedRun:
         self.folder, self.recipe = folder, saved_recipe(RunFolder(folder).config(), folder / "config.yaml", trust)
         require((folder / "model.pt").exists(), f"{folder} is not finished; go on with it by --resume")
         self.model = load_model(folder)
+        self.recipe.features.calibration = self.model.calibration
         self.recipe.normalisation.restore(self.model.normalisation)
 
     @cached_property
@@ -51,10 +54,19 @@ class FinishedRun:
         speech, bad = analyse(corpus, self.recipe.features, self.recipe.detector, rate)
         return Extracted(corpus.without(bad), self.recipe.normalisation(speech, own_statistics))
 
+    def prepare(self, speech: Speech) -> Speech:
+        """As the embedder sees it."""
+        return self._transform(
+            speech, [stage for stage in self.stages.values() if isinstance(stage, Preparation)]
+        ).speech
+
     def segment(self, speech: Speech) -> Segmentation:
         warn_of_silence(speech)
-        analysis, stages = Analysis(speech), list(self.stages.values())
-        for stage, following in zip(stages, [*stages[1:], None], strict=True):
-            if len(speech.stretches) and not (following and following.replaces_previous):
+        return self.model.numbered(self._transform(speech, list(self.stages.values())).segmentation)
+
+    def _transform(self, speech: Speech, stages: list[Stage]) -> Analysis:
+        analysis = Analysis(speech)
+        for stage, following in zip_longest(stages, stages[1:]):
+            if len(speech.stretches) and not (following and following.replaces(stage)):
                 analysis = stage.transform(analysis)
-        return self.model.numbered(analysis.segmentation)
+        return analysis

@@ -26,7 +26,7 @@ def data_digest(corpus: Corpus, recipe: Recipe) -> str:
 
 
 def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, device: torch.device) -> Extracted:
-    """This also fits the recipe's normalisation."""
+    """This also calibrates the recipe's features, and fits its normalisation."""
     rate, seconds = corpus.sample_rate, sum(utterance.duration for utterance in corpus.utterances)
     counts = len(corpus.utterances), len({utterance.speaker for utterance in corpus.utterances})
     log.info("%d utterances of %d speakers, %.1f minutes, analysed at %d Hz", *counts, seconds / 60, rate)
@@ -36,12 +36,15 @@ def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, 
         require_memory(_COPIES * 4 * size * frames, "the features", "use fewer dimensions or less audio")
 
     def compute() -> State:
-        speech, bad = analyse(corpus, deepcopy(recipe.features).to(device), recipe.detector, rate, check)
-        normalised = recipe.normalisation.fit(speech)
-        return {"speech": normalised.state(), "bad": bad, "normalisation": recipe.normalisation.state_dict()}
+        features = deepcopy(recipe.features).to(device)
+        features.calibration = features.calibrate(corpus, rate)
+        speech, bad = analyse(corpus, features, recipe.detector, rate, check)
+        content = {"speech": recipe.normalisation.fit(speech).state(), "bad": bad}
+        return content | {"calibration": features.calibration, "normalisation": recipe.normalisation.state_dict()}
 
     key = fingerprint(digest, recipe.features, recipe.detector, recipe.normalisation, analyse)
     content = cache.remember("features", key, compute)
+    recipe.features.calibration = content["calibration"]
     recipe.normalisation.restore(content["normalisation"])
     speech = Speech.from_state(content["speech"])
     warn_of_silence(speech)

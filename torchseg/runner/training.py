@@ -10,6 +10,7 @@ from torchseg.corpus import Corpus
 from torchseg.errors import require
 from torchseg.export.tables import write_lexicon, write_utterances
 from torchseg.features import Speech
+from torchseg.graph.confidence import cluster_confidence
 from torchseg.metrics import Scorer
 from torchseg.observers.scoring import Metrics, describe, read_scorer
 from torchseg.observers.tensorboard import TensorBoard
@@ -17,7 +18,6 @@ from torchseg.report import write_report
 from torchseg.runner.context import RunContext
 from torchseg.runner.frontend import data_digest, extract_features
 from torchseg.runner.processes import FabricProcesses
-from torchseg.segmentation import Segmentation
 from torchseg.settings.parsing import Config
 from torchseg.stages.base import Analysis
 from torchseg.storage.cache import Cache
@@ -59,24 +59,26 @@ def run(config: Config) -> None:
         if processes.leads:
             states = {name: stage.state_dict() for name, stage in stages.items()}
             clusters = list(analysis.segmentation.by_cluster())
-            model = SavedModel(corpus.sample_rate, recipe.normalisation.state_dict(), states, clusters)
-            _write_results(folder.path, corpus, speech, analysis.segmentation, model, metrics)
+            normalisation, calibration = recipe.normalisation.state_dict(), dict(recipe.features.calibration)
+            model = SavedModel(corpus.sample_rate, normalisation, states, clusters, calibration)
+            _write_results(folder.path, corpus, speech, analysis, model, metrics)
         processes.wait()
 
 
 def _write_results(
-    folder: Path, corpus: Corpus, speech: Speech, tokens: Segmentation, model: SavedModel, metrics: Metrics
+    folder: Path, corpus: Corpus, speech: Speech, analysis: Analysis, model: SavedModel, metrics: Metrics
 ) -> None:
-    began, tokens = time.perf_counter(), model.numbered(tokens)
+    began, tokens = time.perf_counter(), model.numbered(analysis.segmentation)
+    confidence = cluster_confidence(analysis.speech, analysis.speech.spans(tokens), tokens.cluster)
     tokens.write(folder / "segments.tsv")
-    write_lexicon(folder / "lexicon.tsv", tokens, corpus)
+    write_lexicon(folder / "lexicon.tsv", tokens, confidence, corpus)
     write_utterances(folder / "utterances.tsv", corpus)
     files.save(folder / "frames.pt", speech.state())
     files.save(folder / "model.pt", vars(model))
 
-    scores = metrics.score(tokens)
+    scores = metrics.score(tokens, confidence)
     matrix = metrics.scorer.mapping_matrix(tokens) if isinstance(metrics.scorer, Scorer) else None
-    write_report(folder / "report", corpus, tokens, metrics.curves, scores, matrix)
+    write_report(folder / "report", corpus, tokens, metrics.curves, scores, matrix, confidence)
     metrics.seconds["results"] = time.perf_counter() - began
     metrics.write(folder / "metrics.json", scores, corpus.skipped)
 

@@ -55,6 +55,8 @@ def parse(arguments: Sequence[str]) -> Config:
     for key in ("path", "alignments", "transcripts"):
         if parsed.data[key] and parsed.data[key] != DEMO:
             parsed.data[key] = str(Path(parsed.data[key]).expanduser().absolute())
+    if (model := parsed.get("features.init_args.model")) and Path(str(model)).expanduser().is_dir():
+        parsed["features.init_args.model"] = str(Path(model).expanduser().absolute())  # to be found from anywhere
     require(parsed.out or not parsed.resume, "--resume needs the run folder: add --out")
     out = Path(parsed.out).expanduser() if parsed.out else _unused_folder([*configs[0]][-1].stem if configs else "run")
     resolved = yaml.safe_load(parser.dump(parsed, skip_unset=False, skip_validation=True))

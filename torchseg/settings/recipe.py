@@ -1,15 +1,17 @@
 """Everything that a config file sets."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from torchseg import files
+from torchseg import boundaries, files, frames, graph  # noqa: F401 (so that flags can name their classes briefly)
 from torchseg.corpus import Corpus
 from torchseg.errors import require, require_non_negative, require_positive
 from torchseg.features import MFCC, Features, Normalisation, SpeechDetector
 from torchseg.fitted import restore_from
 from torchseg.hmm import HMMRefinement
 from torchseg.stages.base import Stage
+from torchseg.stages.preparation import Preparation
 from torchseg.stages.refinement import Refinement
 from torchseg.stages.rounds.loop import Rounds
 from torchseg.stages.rounds.task import RoundSettings
@@ -58,11 +60,13 @@ class Frontend:
         features: waveform to frames.
         detector: finds speech between pauses.
         normalisation: makes speakers alike.
+        preparation: stages before the rounds, which learn frames or gather evidence of boundaries.
     """
 
     features: Features = field(default_factory=MFCC)
     detector: SpeechDetector = field(default_factory=SpeechDetector)
     normalisation: Normalisation = field(default_factory=Normalisation)
+    preparation: list[Preparation] | None = None
 
 
 @dataclass
@@ -87,11 +91,17 @@ class Recipe(RoundSettings, Frontend):
         """In order, by the names under which they are shown and saved."""
         listed = self.refinement if isinstance(self.refinement, list) else list(filter(None, [self.refinement]))
         names = [f"refinement {number + 1}" if len(listed) > 1 else "refinement" for number in range(len(listed))]
-        return {"rounds": Rounds(self), **dict(zip(names, listed, strict=True))}
+        before = {_in_words(type(stage).__name__): stage for stage in self.preparation or []}
+        require(len(before) == len(self.preparation or []), "preparation lists a class twice")
+        return {**before, "rounds": Rounds(self), **dict(zip(names, listed, strict=True))}
 
     def load_weights(self) -> None:
         if self.weights:
             restore_from(self.embedder, files.load(Path(self.weights)).get("state", {}), self.weights)
+
+
+def _in_words(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
 
 
 @dataclass

@@ -11,7 +11,7 @@ from torchseg.settings.parsing import RECIPE_KEYS, arguments_for, parse
 from torchseg.settings.recipe import Recipe
 
 # Their constructors only check and keep their settings.
-_OWN_PARTS = re.compile(r"torchseg\.(features|lattice|discovery|embedders|lexicon|sampler|hmm)")
+_OWN_PARTS = re.compile(r"torchseg\.(features|lattice|discovery|embedders|lexicon|sampler|hmm|frames|boundaries|graph)")
 
 
 def saved_recipe(config: dict[str, Any], file: Path, trust: bool) -> Recipe:

@@ -19,8 +19,7 @@ class Analysis:
 class Stage(Fitted):
     """One step of the method. Its `state_dict` holds all that it learned, and `restore` takes that back."""
 
-    @property
-    def replaces_previous(self) -> bool:
+    def replaces(self, previous: "Stage") -> bool:
         """Whether `transform` has no use for the stage before it, which new speech can then skip."""
         return False
 

@@ -1,6 +1,6 @@
 """The content of `model.pt`, and runs of format 1, which had the rounds and one refinement in places of their own."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ class SavedModel:
     normalisation: State
     stages: dict[str, State]  # by name
     clusters: list[int | str]  # the last stage's labels, the largest cluster first
+    calibration: State = field(default_factory=dict)  # of the features
 
     def numbered(self, tokens: Segmentation) -> Segmentation:
         """With the run's cluster numbers. Labels that training did not see get the next ones."""

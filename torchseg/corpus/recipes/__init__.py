@@ -18,28 +18,32 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class OpenCorpus:
-    repository: str
-    commit: str
+    home: str
+    archive: str  # below it
     marker: str  # a folder at the top of the source
     build: Callable[[Path, Path], Iterator[Segment]]
     credit: str
 
 
-_AN4 = "cmusphinx/an4", "b567d132f43304e70a2b2eca6077f22255311812", "etc"
+_AN4 = "https://github.com/cmusphinx/an4", "archive/b567d132f43304e70a2b2eca6077f22255311812.tar.gz", "etc"
 _AN4_CREDIT = "CMU Census (AN4) database, training part. Transcripts by CMU; word times model-labelled by PocketSphinx."
+_LIBRI = "https://www.openslr.org/resources/31", "train-clean-5.tar.gz", "LibriSpeech"
+_LIBRI_CREDIT = "LibriSpeech (Panayotov et al., 2015), CC BY 4.0. Word times model-labelled by PocketSphinx."
 OPEN_CORPORA = {
     "digits": OpenCorpus(
-        "Jakobovski/free-spoken-digit-dataset",
-        "26eb9aaf76e81b692f806f9140c2d2777410d7a1",
+        "https://github.com/Jakobovski/free-spoken-digit-dataset",
+        "archive/26eb9aaf76e81b692f806f9140c2d2777410d7a1.tar.gz",
         "recordings",
         open_data.digits,
         "Free Spoken Digit Dataset, CC BY-SA 4.0; trimmed, levelled and spliced, under the same licence.",
     ),
     "an4": OpenCorpus(*_AN4, open_data.an4, _AN4_CREDIT),
     "an4-digits": OpenCorpus(*_AN4, partial(open_data.an4, digits_only=True), _AN4_CREDIT),
+    "librispeech": OpenCorpus(*_LIBRI, open_data.librispeech, _LIBRI_CREDIT),
+    "libri": OpenCorpus(*_LIBRI, partial(open_data.librispeech, speakers=16), _LIBRI_CREDIT),
     "mboshi": OpenCorpus(
-        "besacier/mboshi-french-parallel-corpus",
-        "83c5b428a8251881711fa45e4ea5bb5ea6bcdc9b",
+        "https://github.com/besacier/mboshi-french-parallel-corpus",
+        "archive/83c5b428a8251881711fa45e4ea5bb5ea6bcdc9b.tar.gz",
         "full_corpus_newsplit",
         open_data.mboshi,
         "Mboshi corpus of Godard et al. (2018), training part, released for research. Transcripts by its linguists; "
@@ -66,12 +70,11 @@ def prepare(name: str, source: str | None, out: Path) -> None:
 
 
 def _build(corpus: OpenCorpus, source: str | None, scratch: Path, out: Path) -> None:
-    home = f"https://github.com/{corpus.repository}"
-    root = obtain(source or f"{home}/archive/{corpus.commit}.tar.gz", corpus.marker, scratch)
+    root = obtain(source or f"{corpus.home}/{corpus.archive}", corpus.marker, scratch)
     words = sorted(corpus.build(root, out / "audio"))
     require(words, f"{source}: found no utterances")
     lines = (f"{name} {start:.3f} {end:.3f} {word}\n" for name, start, end, word in words)
     (out / "words.wrd").write_text("".join(lines), "utf-8")
-    (out / "CREDIT.txt").write_text(f"{corpus.credit}\n{home}\n", "utf-8")
-    for licence in root.glob("LICENSE*"):
+    (out / "CREDIT.txt").write_text(f"{corpus.credit}\n{corpus.home}\n", "utf-8")
+    for licence in [*root.glob("LICENSE*"), *root.glob(f"{corpus.marker}/LICENSE*")]:
         shutil.copyfile(licence, out / licence.name)

@@ -17,6 +17,7 @@ def obtain(source: str, marker: str, scratch: Path) -> Path:
     if path.is_file():
         path = _unpack(path, scratch / "source", source)
     roots = [folder for folder in (path, *sorted(path.iterdir())) if (folder / marker).is_dir()]
+    roots += [path.absolute().parent] * (path.name == marker)
     require(roots, f"{source} does not look like this corpus: it has no folder '{marker}'")
     return roots[0]
 

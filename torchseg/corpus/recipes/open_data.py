@@ -12,7 +12,8 @@ import soundfile
 
 from torchseg.corpus import audio as audio_files
 from torchseg.corpus.alignments import read_alignments
-from torchseg.errors import TorchsegError, require
+from torchseg.corpus.recipes.aligning import Aligner
+from torchseg.errors import require
 from torchseg.progress import progress
 from torchseg.segmentation import Segment
 from torchseg.text import canonical, read_lines
@@ -64,14 +65,7 @@ def digits(source: Path, audio: Path) -> Iterator[Segment]:
 
 def an4(source: Path, audio: Path, digits_only: bool = False) -> Iterator[Segment]:
     """The training part, force-aligned with its transcripts."""
-    try:
-        from pocketsphinx import Decoder
-    except ImportError:
-        raise TorchsegError("aligning AN4 needs torchseg's `prepare` extra (pip install pocketsphinx)") from None
-    aligner = Decoder(samprate=16000, bestpath=False, loglevel="FATAL")
-    aligner.add_word("a_letter", "EY")  # the dictionary's first "a" is the article
-    if not aligner.lookup_word("rubout"):
-        aligner.add_word("rubout", "R AH B AW T")
+    aligner = Aligner({"a_letter": "EY", "rubout": "R AH B AW T"})  # the dictionary's first "a" is the article
     paths = {path.stem: path for path in (source / "wav").rglob("*.wav")}
     for place, line in progress(list(read_lines(source / "etc" / "an4_train.transcription")), "Aligning", "utterance"):
         *words, name = re.sub(r"</?s>|[()]", " ", line).split()
@@ -79,19 +73,32 @@ def an4(source: Path, audio: Path, digits_only: bool = False) -> Iterator[Segmen
         require(name in paths, f"{place}: there is no {name}.wav")
         if digits_only and not set(words) <= {*DIGITS, "oh"}:
             continue
-        samples, rate = _read(paths[name])
-        pcm = np.rint(samples * 2**15).astype(np.int16)
-        aligner.set_align_text(" ".join("a_letter" if word == "a" else word for word in words))
-        aligner.start_utt()
-        aligner.process_raw(pcm.tobytes(), full_utt=True)
-        aligner.end_utt()
-        spoken = [part for part in aligner.seg() or () if not part.word.startswith(("<", "[", "("))]
-        if len(spoken) == len(words):
-            _write(audio / paths[name].parent.name / f"{name}.flac", pcm, rate)
-            for part, word in zip(spoken, words, strict=True):
-                yield Segment(name, part.start_frame / 100, (part.end_frame + 1) / 100, word)
-        else:
-            log.warning("Leaving out %s, which could not be aligned", name)
+        spelled = ["a_letter" if word == "a" else word for word in words]
+        aligned = _aligned(aligner, paths[name], spelled, audio / paths[name].parent.name)
+        yield from (segment._replace(cluster=word) for segment, word in zip(aligned, words, strict=False))
+
+
+def librispeech(source: Path, audio: Path, speakers: int | None = None) -> Iterator[Segment]:
+    """Every part in the source, or its first `speakers` by name, force-aligned with its transcripts."""
+    aligner, tables = Aligner(), sorted(source.glob("LibriSpeech/*/*/*/*.trans.txt"))
+    chosen = sorted({table.parents[1].name for table in tables})[:speakers]
+    for table in progress([table for table in tables if table.parents[1].name in chosen], "Aligning", "chapter"):
+        for _, line in read_lines(table):
+            name, *words = line.split()
+            folder = audio / table.parents[1].name
+            yield from _aligned(aligner, table.with_name(f"{name}.flac"), list(map(str.lower, words)), folder)
+
+
+def _aligned(aligner: Aligner, path: Path, words: list[str], folder: Path) -> list[Segment]:
+    """The words' times. If there are any, the recording is written to the folder."""
+    samples, rate = _read(path)
+    require(rate == 16000, f"{path}: expected a recording at 16 kHz")
+    pcm = np.rint(samples * 2**15).astype(np.int16)
+    if segments := aligner(path.stem, pcm, words):
+        _write(folder / f"{path.stem}.flac", pcm, rate)
+    else:
+        log.warning("Leaving out %s, which could not be aligned", path.stem)
+    return segments
 
 
 def mboshi(source: Path, audio: Path) -> Iterator[Segment]:

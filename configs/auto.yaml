@@ -1,0 +1,32 @@
+# A dictionary from natural speech. See docs/natural-speech.md.
+# It downloads nothing, and does far better with `--features Pretrained --features.model openai/whisper-base`.
+features:
+  class_path: torchseg.features.MFCC
+  init_args: {coefficients: 20, bands: 40}
+detector:
+  class_path: torchseg.features.SpeechDetector
+  init_args: {min_pause: 0.15}
+normalisation:
+  class_path: torchseg.features.Normalisation
+  init_args: {warp: true, local_mean: 2.0}
+preparation:
+  - class_path: torchseg.boundaries.Syllables  # this stage and the next act on cepstra only
+  - class_path: torchseg.frames.LearnedFrames
+  - class_path: torchseg.boundaries.Predictability
+  - class_path: torchseg.boundaries.BoundaryLearning
+lattice:
+  class_path: torchseg.lattice.Evidence
+  init_args: {weight: 100}
+embedder:
+  class_path: torchseg.embedders.Downsample
+  init_args: {slices: 4, dim: 48}
+lexicon:
+  class_path: torchseg.lexicon.BayesianGMM
+  init_args: {max_clusters: 1000, variance: 0.01}
+sampler:
+  class_path: torchseg.sampler.GibbsSampler
+  init_args: {warmup_sweeps: 3, sweeps: 5}
+refinement:
+  class_path: torchseg.graph.GraphClustering
+rounds: 1
+chains: 1

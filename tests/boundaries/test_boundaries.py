@@ -1,0 +1,90 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from tests.helpers import all_paths, planted, speech_of
+from torchseg import TorchsegError
+from torchseg.boundaries import BoundaryLearning, Predictability, Syllables
+from torchseg.boundaries.matching import Matching
+from torchseg.boundaries.paths import Paths, margins, with_evidence
+from torchseg.lattice import Evidence, Grid
+from torchseg.metrics import Scorer
+from torchseg.stages.base import Analysis
+from torchseg.stages.context import Context
+
+
+def boundary_f(speech, words):
+    tokens = Paths(speech, 0.27).best().tokens
+    return Scorer(words)(speech.segmentation(tokens, np.zeros(len(tokens), int)))["boundary_f"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_margins_equal_enumeration(seed):
+    lattice = Grid(0.02, 0.05, 0.01).build(speech_of([11]))
+    (start, end), weights = lattice.ends(np.arange(len(lattice))), np.random.default_rng(seed).normal(size=len(lattice))
+    paths = [(weights[list(path)].sum(), {0, *end[list(path)]}) for path in all_paths(lattice)]
+
+    def best(node, through):
+        return max((total for total, nodes in paths if (node in nodes) == through), default=-np.inf)
+
+    expected = [best(node, True) - best(node, False) for node in range(12)]
+    of_nodes, of_spans = margins(start, end, weights, lattice.first_node)
+    np.testing.assert_allclose(of_nodes, expected)
+    totals = {path: weights[list(path)].sum() for path in all_paths(lattice)}
+    through = [max((totals[path] for path in totals if span in path), default=-np.inf) for span in range(len(lattice))]
+    np.testing.assert_allclose(of_spans, np.array(through) - max(totals.values()), atol=1e-12)
+
+
+def test_cuts_tile_the_speech_at_the_rate_asked_for():
+    speech = with_evidence(speech_of([500, 3, 700]), np.arange(1203), np.random.default_rng(0).normal(size=1203))
+    cuts = Paths(speech, 0.2).best()
+    assert cuts.tokens.rows().tolist() == list(range(1203)) and len(cuts.tokens) == pytest.approx(60, abs=2)
+    assert set(np.flatnonzero(cuts.evidence > 0)) == set(cuts.tokens.start) - {0, 500, 503}
+
+
+def test_the_lattice_takes_evidence_above_the_floor_and_fills_gaps():
+    lattice = Evidence(weight=3).build(with_evidence(speech_of([200]), np.array([20, 30, 50]), np.array([2, -5, -1])))
+    assert lattice.nodes.tolist() == [0, 20, 50, 125, 200] and lattice.priors.tolist() == [0, 6, -3, -12, 0]
+    with pytest.raises(TorchsegError, match="add Predictability"):
+        Evidence().build(speech_of([200]))
+
+
+def test_syllables_begin_just_before_dips_of_cepstra_only():
+    speech = speech_of([200], frames=torch.cos(torch.arange(200.0) * torch.pi / 10)[:, None])
+    found = Syllables()(replace(speech, cepstral=True)).evidence
+    assert np.flatnonzero(found > -1).tolist() == list(range(9, 190, 20)) and Syllables()(speech) is speech
+
+
+def test_predictability_finds_words_that_change_cannot():
+    speech, words = planted()
+    sounds = np.arange(3, len(speech.frames), 3)
+    blind = with_evidence(speech, sounds, np.random.default_rng(0).normal(size=len(sounds)))
+    assert boundary_f(blind, words) < 30 and boundary_f(Predictability()(speech), words) > 60
+
+
+def test_predictability_moves_landmarks_to_the_edges_of_words():
+    speech, words = planted()
+    starts = speech.spans(words).start
+    late = with_evidence(speech, starts + 1, np.zeros(len(starts)))
+    assert np.isin(np.flatnonzero(np.isfinite(Predictability()(late).evidence)), starts).all()
+
+
+def test_words_match_better_than_other_spans_of_their_length():
+    speech, words = planted()
+    tokens = speech.spans(words)
+    scores = Matching().fit(speech, tokens, tokens[:-1] + tokens[:-1].shifted(3))
+    assert np.mean(scores[:599] > scores[599:]) > 0.95 and abs(scores.mean()) < 0.05
+
+
+def test_learning_mends_a_poor_start_and_carries_over_to_new_speech():
+    speech, words = planted(1200)
+    places, random = np.arange(3, len(speech.frames), 3), np.random.default_rng(0)
+    odds = np.isin(places, speech.spans(words).start) + random.normal(size=len(places))
+    half = replace(speech, stretches=speech.stretches[:60])
+    start, stage, context = with_evidence(half, places, odds), BoundaryLearning(3, steps=100), Context()
+    learned, known = stage.learn(Analysis(start), context).speech, words[:600]
+    assert boundary_f(start, known) < 55 and boundary_f(learned, known) > 70 and context.steps == 3
+    new = stage.transform(Analysis(replace(speech, stretches=speech.stretches[60:]))).speech
+    assert boundary_f(new, words[600:]) > 70

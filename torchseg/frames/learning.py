@@ -1,0 +1,123 @@
+"""A network that makes the same sound alike in every voice."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import cross_entropy, normalize
+
+from torchseg.embedders.base import numpy_random
+from torchseg.errors import require_non_negative, require_positive
+from torchseg.features import Speech
+from torchseg.features.speaking_rate import at_pace
+from torchseg.features.warping import warp_matrices
+from torchseg.frames.pairs import matching_frames
+from torchseg.progress import progress
+from torchseg.spans import batches
+from torchseg.stages.optimising import optimise
+from torchseg.stages.preparation import Preparation, Reporter
+
+_FRAME_RATE = 50  # of the learned frames
+_FIRST_CEPSTRA = 13  # by which the first round matches; the others say more about the speaker
+_BATCH, _TEMPERATURE = 384, 0.1
+_DECAY = 0.8  # a cepstrum's spread falls with about this power of its order
+
+
+class LearnedFrames(Preparation):
+    """Replaces cepstra by a network's frames. Other features are passed on.
+
+    In each round, fragments are matched across speakers by the current frames. The network then learns to tell the
+    frames that DTW pairs from all others, under random warps of the vocal tract and changes of the channel.
+
+    Args:
+        rounds: of matching and training.
+        steps: batches in a round.
+        context: seconds that the network sees on either side.
+        hidden: units in each of its two hidden layers.
+        dim: of a learned frame.
+        noise: standard deviation of an offset added to all the cepstra that it sees at once.
+    """
+
+    mean: Tensor
+    scale: Tensor
+
+    def __init__(
+        self,
+        rounds: int = 4,
+        steps: int = 700,
+        context: float = 0.06,
+        hidden: int = 256,
+        dim: int = 48,
+        noise: float = 0.25,
+    ) -> None:
+        super().__init__("mean", "scale")
+        require_positive(rounds=rounds, steps=steps, context=context, hidden=hidden, dim=dim)
+        require_non_negative(noise=noise)
+        self.rounds, self.steps, self.context, self.noise = rounds, steps, context, noise
+        self.hidden, self.dim = hidden, dim
+        self.network = nn.Sequential()
+
+    def fit(self, speech: Speech, report: Reporter) -> None:
+        if not speech.cepstral:
+            return
+        self._build()
+        coarse, sources = _coarser(speech)
+        self.network(self._windows(speech, sources[:1]))  # gives the lazy layer its shape
+        current = replace(coarse, frames=coarse.frames[:, :_FIRST_CEPSTRA].contiguous())
+        for _ in progress(range(self.rounds), "Learning frames", "round"):
+            self._train(speech, sources[matching_frames(current, numpy_random())], report)
+            learned = self._unit_frames(speech, sources)
+            spoken = learned[coarse.stretches.rows()]
+            self.mean, self.scale = spoken.mean(0), spoken.var(0).mean().add(1e-12).rsqrt()
+            current = replace(coarse, frames=(learned - self.mean) * self.scale)
+
+    def forward(self, speech: Speech) -> Speech:
+        if not speech.cepstral:
+            return speech
+        coarse, sources = _coarser(speech)
+        return replace(coarse, frames=(self._unit_frames(speech, sources) - self.mean) * self.scale, cepstral=False)
+
+    def restore(self, state: dict[str, Tensor]) -> None:
+        if len(state["mean"]):
+            self._build()
+        super().restore(state)
+
+    def _build(self) -> None:
+        hidden = nn.LazyLinear(self.hidden), nn.ReLU(), nn.Linear(self.hidden, self.hidden), nn.ReLU()
+        self.network = nn.Sequential(nn.Flatten(), *hidden, nn.Linear(self.hidden, self.dim))
+
+    def _train(self, speech: Speech, pairs: Tensor, report: Reporter) -> None:
+        size = speech.frames.shape[1]
+        spreads = (1 + torch.arange(size)) ** -_DECAY  # warps act on cepstra as they were before standardising
+        warps = (spreads[:, None] * warp_matrices(size) / spreads)[2:-2]
+
+        def loss() -> Tensor:
+            windows = self._windows(speech, pairs[torch.randint(len(pairs), (_BATCH,))].T.flatten())
+            warped = windows @ warps[torch.randint(len(warps), (len(windows),))]
+            ours, theirs = normalize(self.network(warped + self.noise * torch.randn(len(windows), 1, size))).chunk(2)
+            return cross_entropy(ours @ theirs.T / _TEMPERATURE, torch.arange(_BATCH))
+
+        optimise(self.network, loss, self.steps, report.loss)
+
+    def _windows(self, speech: Speech, centres: Tensor) -> Tensor:
+        reach = max(1, round(self.context * speech.frame_rate * speech.pace))
+        rows = (centres[:, None] + torch.arange(-reach, reach)).clamp(0, len(speech.frames) - 1)
+        return speech.frames.index_select(0, rows.flatten()).view(*rows.shape, -1)
+
+    @torch.no_grad()
+    def _unit_frames(self, speech: Speech, centres: Tensor) -> Tensor:
+        parts = (self.network(self._windows(speech, centres[batch])) for batch in batches(len(centres), 8192))
+        return torch.cat([normalize(part) for part in parts])
+
+
+def _coarser(speech: Speech) -> tuple[Speech, Tensor]:
+    """The speech at about `_FRAME_RATE`, and for each of its frames the middle one of those that it came from."""
+    stride = max(1, round(speech.frame_rate * speech.pace / _FRAME_RATE))
+    coarse = replace(at_pace(speech, stride), pace=speech.pace)
+    shifts = speech.utterances.start - stride * coarse.utterances.start
+    firsts = stride * np.arange(len(coarse.frames)) + np.repeat(shifts, coarse.utterances.lengths)
+    if speech.evidence is not None:
+        nearby = (firsts[:, None] + np.arange(stride) - stride // 2).clip(0)
+        coarse = replace(coarse, evidence=speech.evidence[nearby].max(1))
+    return coarse, torch.from_numpy(firsts + stride // 2)

@@ -1,0 +1,101 @@
+"""Clusters for a Zipfian vocabulary: a few large ones, thousands of small ones, and singletons."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse
+import torch
+from graspologic_native import leiden_csr
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from torchseg.embedders.slices import Slices
+from torchseg.errors import require, require_positive, require_share
+from torchseg.features import Speech
+from torchseg.neighbours import NeighbourIndex, Neighbours
+from torchseg.segmentation import Segmentation
+from torchseg.stages.refinement import Cycle, Refinement
+
+_FADING = 0.05  # of cosine behind a token's nearest neighbour, over which an edge loses a factor of e
+_LEAST_MERGED = 4  # tokens; the centre of fewer is too uncertain
+
+
+class GraphClustering(Refinement):
+    """Links each token to its nearest, finds communities by the Leiden method, and merges those that are alike.
+
+    Communities fine enough to keep rare words apart cut a frequent word into several. Those have nearly one centre.
+
+    Args:
+        resolution: the least mean weight of a pair of tokens within a community; more gives finer ones.
+        merge: the cosine between two clusters' centres above which they are one word; 1 merges none.
+        neighbours: of each token.
+        slices: of a token, whose means are compared.
+        dim: principal components of those means.
+    """
+
+    vectors: Tensor  # (token, dim)
+    clusters: Tensor
+
+    def __init__(
+        self, resolution: float = 0.1, merge: float = 0.72, neighbours: int = 30, slices: int = 4, dim: int = 128
+    ) -> None:
+        super().__init__("vectors", "clusters")
+        require_positive(resolution=resolution, neighbours=neighbours, slices=slices, dim=dim)
+        require_share(merge=merge)
+        self.resolution, self.merge, self.neighbours = resolution, merge, neighbours
+        self.slices = Slices(slices, dim)
+
+    def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
+        spans = speech.spans(previous)
+        require(len(spans) > 1, "too little speech to cluster")
+        vectors = self.slices.fit(speech.frames, spans)(speech.frames, spans)
+        edges = _edges(NeighbourIndex(vectors).others(self.neighbours), len(vectors))
+        fine = communities((edges + edges.T) / 2, self.resolution)
+        for clusters in (fine, merged(vectors, fine, self.merge)):
+            self.vectors, self.clusters = vectors.half(), torch.from_numpy(clusters)
+            typicality = torch.cosine_similarity(vectors, centres(vectors, clusters)[clusters]).numpy()
+            yield Cycle(replace(previous, cluster=clusters, score=typicality))
+
+    def forward(self, speech: Speech, previous: Segmentation) -> Segmentation:
+        """Each token joins the cluster to which it has the heaviest edges."""
+        vectors, known = self.slices(speech.frames, speech.spans(previous)), self.clusters.numpy()
+        found = NeighbourIndex(self.vectors.float()).nearest(vectors, self.neighbours)
+        members = scipy.sparse.csr_array((np.ones(len(known)), (np.arange(len(known)), known)))
+        votes = _edges(found, len(known)) @ members
+        return replace(previous, cluster=votes.argmax(axis=1), score=found.similarity[:, 0])
+
+
+def _edges(found: Neighbours, tokens: int) -> scipy.sparse.csr_array:
+    """Weighed beside each token's nearest neighbour, since rare words lie further apart than frequent ones."""
+    (count, each), nearest = found.rows.shape, found.similarity[:, :1].astype(float)
+    weights = nearest.clip(1e-3) ** 2 * np.exp((found.similarity - nearest) / _FADING)
+    return scipy.sparse.csr_array((weights.ravel(), found.rows.ravel(), np.arange(count + 1) * each), (count, tokens))
+
+
+def centres(vectors: Tensor, clusters: np.ndarray) -> Tensor:
+    sums = vectors.new_zeros(clusters.max() + 1, vectors.shape[1]).index_add_(0, torch.from_numpy(clusters), vectors)
+    return sums / torch.from_numpy(np.bincount(clusters))[:, None]
+
+
+def merged(vectors: Tensor, clusters: np.ndarray, threshold: float) -> np.ndarray:
+    """Join clusters that are each other's nearest and alike enough, until no such pair is left."""
+    while len(large := np.flatnonzero(np.bincount(clusters) >= _LEAST_MERGED)) > 1:
+        rows, similarity = NeighbourIndex(normalize(centres(vectors, clusters)[large])).others(1)
+        nearest, own = rows[:, 0], np.arange(len(large))
+        joined = (nearest[nearest] == own) & (own < nearest) & (similarity[:, 0] > threshold)
+        if not joined.any():
+            break
+        targets = np.arange(clusters.max() + 1)
+        targets[large[nearest[joined]]] = large[joined]
+        clusters = np.unique(targets[clusters], return_inverse=True)[1]
+    return clusters
+
+
+def communities(graph: scipy.sparse.csr_array, resolution: float) -> np.ndarray:
+    """Of a symmetric graph, under the constant Potts model, numbered from 0."""
+    graph.sort_indices()
+    arrays, nodes = (graph.indptr.astype(np.int64), graph.indices.astype(np.int32), graph.data), graph.shape[0]
+    seed = int(torch.randint(1, 2**31, ()))
+    _, found = leiden_csr(*arrays, nodes, resolution=resolution, use_modularity=False, iterations=2, seed=seed)
+    return np.unique([found[node] for node in range(nodes)], return_inverse=True)[1]

@@ -1,0 +1,75 @@
+"""Stages before the sampler, which improve the speech's frames or its evidence of boundaries."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+
+from torchseg.features import Speech
+from torchseg.segmentation import UNCLUSTERED, Segmentation
+from torchseg.spans import Spans
+from torchseg.stages.base import Analysis, Stage
+from torchseg.stages.context import Context, State
+from torchseg.stages.reports import History, StageResult, Step, statistics
+
+
+@dataclass
+class Reporter:
+    """What a preparation shows of its work."""
+
+    context: Context
+    speech: Speech
+
+    def __post_init__(self) -> None:
+        self.batches, self.history, self.tokens = 0, History(), Segmentation.of([])
+
+    def loss(self, loss: float) -> None:
+        self.batches += 1
+        self.context.report_loss(self.context.name, self.batches, loss)
+
+    def cuts(self, spans: Spans) -> None:
+        """The best guess at the words so far."""
+        name, tokens = self.context.name, self.speech.segmentation(spans, np.full(len(spans), UNCLUSTERED))
+        self.history.append(statistics(tokens, None, self.tokens))
+        self.tokens = tokens
+        self.context.report_step(Step(name, 0, self.context.steps + len(self.history), tokens, self.history[-1], name))
+
+
+class Preparation(Stage):
+    def forward(self, speech: Speech) -> Speech:
+        raise NotImplementedError
+
+    def fit(self, speech: Speech, report: Reporter) -> np.ndarray | None:
+        """Learn from the corpus, with torch's random numbers seeded.
+
+        Returns the corpus's evidence of boundaries, or None if `forward` is to be applied to it.
+        """
+        return None
+
+    def learn(self, given: Analysis, context: Context) -> Analysis:
+        name, speech, seed = context.name, given.speech, context.seed_of(*context.name.encode())
+
+        def train() -> State:
+            with torch.random.fork_rng(devices=[]):
+                torch.manual_seed(seed)
+                evidence = self.fit(speech, report := Reporter(context, speech))
+            saved = {"state": self.state_dict(), "tokens": report.tokens.state(), "history": report.history}
+            return saved | {"evidence": None if evidence is None else torch.from_numpy(evidence)}
+
+        def train_or_recall() -> State:
+            saved = context.remember("preparation", (self, speech, seed), train)
+            context.save(name, "state", 0, saved)
+            return saved
+
+        with context.timed(name):
+            saved = context.processes.once(lambda: context.load(name, "state") or train_or_recall())
+            self.restore(saved["state"])
+            evidence = saved["evidence"]
+            found = self.transform(given) if evidence is None else Analysis(replace(speech, evidence=evidence.numpy()))
+        if saved["history"]:
+            context.report_result(StageResult(name, [Segmentation.from_state(saved["tokens"])], [saved["history"]]))
+        return found
+
+    @torch.no_grad()
+    def transform(self, given: Analysis) -> Analysis:
+        return replace(given, speech=self.eval()(given.speech))
