@@ -132,9 +132,9 @@ def words_of(corpus: Path) -> Segmentation:
     return words_of_corpus(read_alignments(corpus / "words.wrd"), Corpus.find(corpus / "audio"), corpus)
 
 
-def extracted(preset: str, corpus: Path) -> tuple[Recipe, Speech, Segmentation]:
+def extracted(preset: str, corpus: Path, *flags: str) -> tuple[Recipe, Speech, Segmentation]:
     """A preset, the corpus through its front end, and the true words."""
-    config, found = parse([f"--config={preset}", f"--data.path={corpus}"]), Corpus.find(corpus / "audio")
+    config, found = parse([f"--config={preset}", f"--data.path={corpus}", *flags]), Corpus.find(corpus / "audio")
     cache = Cache(config.hardware.cache, config.hardware.cache_gb)
     speech = extract_features(
         found, data_digest(found, config.recipe), config.recipe, cache, torch.device("cpu")

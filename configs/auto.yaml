@@ -5,7 +5,7 @@ features:
   init_args: {coefficients: 20, bands: 40}
 detector:
   class_path: torchseg.features.SpeechDetector
-  init_args: {min_pause: 0.15}
+  init_args: {min_pause: 0.15, margin: 0.03}
 normalisation:
   class_path: torchseg.features.Normalisation
   init_args: {warp: true, local_mean: 2.0}
@@ -25,7 +25,7 @@ lexicon:
   init_args: {max_clusters: 1000, variance: 0.01}
 sampler:
   class_path: torchseg.sampler.GibbsSampler
-  init_args: {warmup_sweeps: 3, sweeps: 5}
+  init_args: {warmup_sweeps: 1, sweeps: 4, initial_inverse_temperature: 1, word_penalty: 120}
 refinement:
   class_path: torchseg.graph.GraphClustering
 rounds: 1

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from torchseg.spans import batches
 
-_EXACT = 4000  # vectors; up to so many, comparing with all is faster than an index
+_EXACT = 10_000  # vectors; up to so many, comparing with all is faster than an index
 _LINKS, _BUILDING_BEAM = 12, 60
 
 

@@ -51,10 +51,10 @@ def test_the_lattice_takes_evidence_above_the_floor_and_fills_gaps():
         Evidence().build(speech_of([200]))
 
 
-def test_syllables_begin_just_before_dips_of_cepstra_only():
-    speech = speech_of([200], frames=torch.cos(torch.arange(200.0) * torch.pi / 10)[:, None])
+def test_syllables_begin_halfway_from_the_steepest_fall_to_the_dip():
+    speech = speech_of([200], frames=torch.cos((torch.arange(200.0) - 0.3) * torch.pi / 10)[:, None])
     found = Syllables()(replace(speech, cepstral=True)).evidence
-    assert np.flatnonzero(found > -1).tolist() == list(range(9, 190, 20)) and Syllables()(speech) is speech
+    assert np.flatnonzero(found > -1).tolist() == list(range(8, 190, 20)) and Syllables()(speech) is speech
 
 
 def test_predictability_finds_words_that_change_cannot():
@@ -64,11 +64,11 @@ def test_predictability_finds_words_that_change_cannot():
     assert boundary_f(blind, words) < 30 and boundary_f(Predictability()(speech), words) > 60
 
 
-def test_predictability_moves_landmarks_to_the_edges_of_words():
+def test_predictability_weighs_the_landmarks_that_it_is_given():
     speech, words = planted()
-    starts = speech.spans(words).start
-    late = with_evidence(speech, starts + 1, np.zeros(len(starts)))
-    assert np.isin(np.flatnonzero(np.isfinite(Predictability()(late).evidence)), starts).all()
+    sounds = np.arange(3, len(speech.frames), 3)
+    weighed = Predictability()(with_evidence(speech, sounds, np.zeros(len(sounds))))
+    assert np.flatnonzero(np.isfinite(weighed.evidence)).tolist() == sounds.tolist() and boundary_f(weighed, words) > 60
 
 
 def test_words_match_better_than_other_spans_of_their_length():
@@ -83,7 +83,7 @@ def test_learning_mends_a_poor_start_and_carries_over_to_new_speech():
     places, random = np.arange(3, len(speech.frames), 3), np.random.default_rng(0)
     odds = np.isin(places, speech.spans(words).start) + random.normal(size=len(places))
     half = replace(speech, stretches=speech.stretches[:60])
-    start, stage, context = with_evidence(half, places, odds), BoundaryLearning(3, steps=100), Context()
+    start, stage, context = with_evidence(half, places, odds), BoundaryLearning(3), Context()
     learned, known = stage.learn(Analysis(start), context).speech, words[:600]
     assert boundary_f(start, known) < 55 and boundary_f(learned, known) > 70 and context.steps == 3
     new = stage.transform(Analysis(replace(speech, stretches=speech.stretches[60:]))).speech

@@ -117,6 +117,14 @@ def test_each_speaker_is_standardised_on_speech_alone():
     assert result.frames.shape[1] == 6
 
 
+def test_the_local_mean_is_that_of_the_speech_nearby_in_the_same_utterance():
+    speech = replace(speech_of([300, 200]), stretches=Spans(np.array([0, 150, 300]), np.array([100, 300, 500])))
+    plain, centred = (Normalisation(local_mean=seconds).fit(speech).frames for seconds in (0, 1))
+    for frame, nearby in {20: np.r_[:71], 140: np.r_[90:100, 150:191], 310: np.r_[300:361]}.items():
+        mean = plain[nearby].sum(0) / (len(nearby) + 30)  # with 0.3 s of zeros as a prior
+        np.testing.assert_allclose(centred[frame], plain[frame] - mean, atol=1e-5)
+
+
 def test_a_warp_matrix_moves_a_formant():
     position = (np.arange(128) + 0.5) / 128
     cepstrum = scipy.fft.dct(np.exp(-(((position - 0.5) / 0.1) ** 2)), norm="ortho")[:20]

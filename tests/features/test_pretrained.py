@@ -60,17 +60,20 @@ def test_a_layer_equals_the_models_own_hidden_state(family, tmp_path):
         features = Pretrained(str(tmp_path), layer, dim=None)
         torch.testing.assert_close(features(waveform, 16000), states[layer][0], atol=1e-4, rtol=0)
         assert len(features.encoder.model.encoder.layers) == layer
+    both = Pretrained(str(tmp_path), [1, 3], dim=None)(waveform, 16000)
+    torch.testing.assert_close(both, torch.cat([states[1][0], states[3][0]], 1), atol=1e-4, rtol=0)
 
 
-@pytest.mark.parametrize(("layer", "expected"), [(1, 1), (None, 2), (3, 3)])
+@pytest.mark.parametrize(("layer", "expected"), [(1, [1]), (None, [2]), ([1, 3], [1, 3])])
 def test_whisper_equals_its_own_hidden_state_without_padding(layer, expected, tmp_path):
     """The library takes only inputs of the model's full length, so this model is one second long."""
     (encoder, preprocessor), waveform = save_whisper(tmp_path, positions=50), noise(1)
     encoder.layer_norm = torch.nn.Identity()  # which the library applies to the last state alone
-    centred = pad(waveform[160:], (0, 160)).numpy()
+    centred = pad(waveform[320:], (0, 320)).numpy()
     inputs = preprocessor(centred, sampling_rate=16000, max_length=16000, return_tensors="pt").input_features
     with torch.no_grad():
-        state = encoder(inputs, output_hidden_states=True).hidden_states[expected][0]
+        states = encoder(inputs, output_hidden_states=True).hidden_states
+    state = torch.cat([states[number][0] for number in expected], 1)
     features = Pretrained(str(tmp_path), layer, dim=None)
     torch.testing.assert_close(features(waveform, 16000), state, atol=1e-4, rtol=0)
     assert len(features(waveform[:4000], 8000)) == 25 and len(features(waveform[:100], 16000)) == 1

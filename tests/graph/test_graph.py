@@ -40,8 +40,8 @@ def test_pieces_of_one_word_are_merged_and_other_words_are_not():
     torch.manual_seed(0)
     words, pieces = np.repeat([0, 0, 0, 1, 2], 20), np.repeat(np.arange(5), 20)
     vectors = normalize(torch.eye(30)[words] + 0.1 * torch.randn(100, 30))
-    assert merged(vectors, pieces, 0.8).tolist() == words.tolist()
-    assert merged(vectors, pieces, 1).tolist() == pieces.tolist()
+    assert merged(vectors, pieces, np.full(100, 0.8)).tolist() == words.tolist()
+    assert merged(vectors, pieces, np.ones(100)).tolist() == pieces.tolist()
 
 
 def test_a_zipfian_vocabulary_keeps_its_frequent_words_whole_and_its_rare_ones_apart():

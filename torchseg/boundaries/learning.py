@@ -35,10 +35,10 @@ class BoundaryLearning(Preparation):
         self,
         rounds: int = 5,
         matching: float = 2.0,
-        word_duration: float = 0.28,
+        word_duration: float = 0.27,
         context: float = 0.06,
-        hidden: int = 128,
-        steps: int = 400,
+        hidden: int = 32,
+        steps: int = 200,
     ) -> None:
         super().__init__("bonuses")
         require_positive(rounds=rounds, word_duration=word_duration, context=context, hidden=hidden, steps=steps)

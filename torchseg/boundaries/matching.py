@@ -27,7 +27,7 @@ class Matching(Fitted):
 
     def __init__(self) -> None:
         super().__init__("vectors", "means", "spreads")
-        self.slices = Slices(5, 62)
+        self.slices = Slices(5, 126)
 
     def fit(self, speech: Speech, tokens: Spans, spans: Spans) -> np.ndarray:
         """Keep these tokens, and score spans of the same speech."""

@@ -10,7 +10,7 @@ from torchseg.lattice import Evidence
 from torchseg.lexicon import DurationPrior
 from torchseg.spans import Spans
 
-_SHAPE = 1.5  # of the gamma prior on durations; natural speech has many very short words
+_SHAPE = 4.0  # of the gamma prior on durations; a flatter one leaves scraps between well-matched tokens
 _SUREST = 20.0  # log odds; where no path avoids a boundary
 _BEAM = 4.0  # log odds behind the best path; matching seldom makes up more, and scoring it is the slow part
 

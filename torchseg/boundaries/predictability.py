@@ -17,12 +17,13 @@ from torchseg.stages.preparation import Preparation, Reporter
 _ODDS = 2.0  # log odds for each standard deviation of the cues
 _APART = 0.3  # seconds; nearer places match only because they overlap
 _LEAST_PLACES = 50  # fewer say nothing about each other
-_SHIFT = 0.02  # seconds
+_CHANGE = 0.04  # seconds on either side of a place, between which the sound changes
 
 
 class Predictability(Preparation):
     """Within a word, places with a similar past have a similar future. At its edge they do not.
 
+    Where an earlier stage has proposed boundaries, it weighs those; otherwise it proposes the peaks of change.
     It learns nothing: it compares places within the speech that it is given, so that should be minutes at least.
 
     Args:
@@ -33,7 +34,7 @@ class Predictability(Preparation):
     """
 
     def __init__(
-        self, context: float = 0.24, continuation: float = 0.12, neighbours: int = 12, word_duration: float = 0.28
+        self, context: float = 0.24, continuation: float = 0.12, neighbours: int = 12, word_duration: float = 0.27
     ) -> None:
         super().__init__()
         require_positive(context=context, continuation=continuation, neighbours=neighbours, word_duration=word_duration)
@@ -47,10 +48,10 @@ class Predictability(Preparation):
 
     def forward(self, speech: Speech) -> Speech:
         rate, frames = speech.frame_rate * speech.pace, speech.frames
-        places, step = peaks_of_change(speech), max(1, round(_SHIFT * rate))
+        places = peaks_of_change(speech)
         if len(places) < _LEAST_PLACES:
             return speech if speech.evidence is not None else with_evidence(speech, places, np.zeros(len(places)))
-        context, continuation = (max(1, round(seconds * rate)) for seconds in (self.context, self.continuation))
+        context, continuation, reach = (max(1, round(s * rate)) for s in (self.context, self.continuation, _CHANGE))
 
         def window(before: int, after: int, slices: int, dim: int) -> Tensor:
             spans = Spans(places - before, places + after)
@@ -63,15 +64,10 @@ class Predictability(Preparation):
         across = window(continuation, continuation, 4, 64)
         cues = forwards + backwards - _standard(NeighbourIndex(across).nearest(across, 9).similarity.mean(1)) / 2
         if speech.evidence is None:
-            return with_evidence(speech, places, _ODDS * _standard(cues + _standard(change(frames, places, 2 * step))))
-
-        # Languages differ in how far a word's edge lies from a landmark, such as the dip in its first consonant.
-        landmarks, odds = np.flatnonzero(np.isfinite(speech.evidence)), _ODDS * _standard(cues)
-        shifted = {shift: np.interp(landmarks + shift, places, odds) for shift in (0, -step, -2 * step, step)}
-        strengths = np.exp(speech.evidence[landmarks])
-        shift = max(shifted, key=lambda shift: shifted[shift] @ strengths)
-        inside = np.isin(landmarks + shift, inner_frames(speech))
-        return with_evidence(speech, landmarks[inside] + shift, (speech.evidence[landmarks] + shifted[shift])[inside])
+            return with_evidence(speech, places, _ODDS * _standard(cues + _standard(change(frames, places, reach))))
+        landmarks = np.flatnonzero(np.isfinite(speech.evidence))
+        odds = np.interp(landmarks, places, _ODDS * _standard(cues))
+        return with_evidence(speech, landmarks, speech.evidence[landmarks] + odds)
 
     def _surprise(self, contexts: Tensor, continuations: Tensor, places: np.ndarray, apart: int) -> np.ndarray:
         """High where the context recurs, but goes on differently each time."""

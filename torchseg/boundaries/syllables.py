@@ -9,12 +9,15 @@ from torchseg.errors import require_positive
 from torchseg.features import Speech
 from torchseg.stages.preparation import Preparation
 
-_LEAD = 0.01  # seconds; a dip lies inside a syllable's first sound, not before it
+_LONGEST_FALL = 0.15  # seconds
 _LEAST_DIP, _FULL_DIP = 0.05, 0.3  # standard deviations; deeper dips are no likelier to be boundaries
 
 
 class Syllables(Preparation):
-    """Proposes a boundary at each dip between syllables. It needs cepstra, and passes other features on.
+    """Proposes a boundary before each dip between syllables. It needs cepstra, and passes other features on.
+
+    After an open syllable a word starts where the envelope falls, and after a closed one nearer the dip. The boundary
+    is put halfway, which serves languages of either kind.
 
     Args:
         weight: the log odds that a deep dip adds.
@@ -31,6 +34,16 @@ class Syllables(Preparation):
         rate, level = speech.frame_rate * speech.pace, speech.frames[:, 0].numpy()
         envelope = gaussian_filter1d(level, 0.015 * rate) - gaussian_filter1d(level, 0.08 * rate) / 2
         dips, shapes = find_peaks(-envelope, prominence=_LEAST_DIP, wlen=round(rate))
-        onsets, depths = dips - round(_LEAD * rate), np.minimum(shapes["prominences"] / _FULL_DIP, 1)
+        onsets, depths = (
+            (dips + _steepest_falls(envelope, dips, round(_LONGEST_FALL * rate))) // 2,
+            np.minimum(shapes["prominences"] / _FULL_DIP, 1),
+        )
         inside = np.isin(onsets, inner_frames(speech))
         return with_evidence(speech, onsets[inside], self.weight * (depths[inside] - 1))
+
+
+def _steepest_falls(envelope: np.ndarray, dips: np.ndarray, reach: int) -> np.ndarray:
+    """On the slope that leads down into each dip."""
+    rows = (dips[:, None] - np.arange(reach + 1)).clip(1)
+    slopes = envelope[rows] - envelope[rows - 1]
+    return dips - np.where(np.logical_and.accumulate(slopes <= 0, 1), slopes, 0).argmin(1)

@@ -1,7 +1,8 @@
-"""One layer of a pretrained model from transformers, for each family of models."""
+"""Layers of a pretrained model from transformers, for each family of models."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +18,17 @@ SAMPLE_RATE, HOP = 16_000, 320  # shared by all the families
 class Encoder(nn.Module):
     """(frames * HOP,) samples -> (frame, feature), with frame t centred between samples t * HOP and (t + 1) * HOP."""
 
-    def __init__(self, model: Any, preprocessor: Any) -> None:
+    def __init__(self, model: Any, preprocessor: Any, layers: list[int]) -> None:
         super().__init__()
-        self.model, self.preprocessor = model, preprocessor
+        self.model, self.preprocessor, self.layers = model, preprocessor, layers
+
+    def forward(self, waveform: Tensor) -> Tensor:
+        states = self._states(waveform)
+        return torch.cat([states[layer][0] for layer in self.layers], 1)
+
+    def _states(self, waveform: Tensor) -> Sequence[Tensor]:
+        """Before the first layer, and after each."""
+        raise NotImplementedError
 
     def _inputs(self, waveform: Tensor) -> Tensor:
         inputs = self.preprocessor(waveform.numpy(), sampling_rate=SAMPLE_RATE, padding=False, return_tensors="pt")
@@ -27,37 +36,38 @@ class Encoder(nn.Module):
 
 
 class _Whisper(Encoder):
-    def forward(self, waveform: Tensor) -> Tensor:
+    def _states(self, waveform: Tensor) -> Sequence[Tensor]:
         """The encoder's own `forward` insists on 30 s, so its steps are taken here."""
         model, frames = self.model, len(waveform) // HOP
-        mel = self._inputs(pad(waveform[HOP // 2 :], (0, HOP // 2)))  # its frames are centred on their first sample
+        # Its frames are centred on their first sample, and its states trail the sound by another half a frame.
+        mel = self._inputs(pad(waveform[HOP:], (0, HOP)))
         hidden = gelu(model.conv2(gelu(model.conv1(mel)))).transpose(1, 2) + model.embed_positions.weight[:frames]
-        for layer in model.layers:
-            hidden = layer(hidden, None)
-        return hidden[0]
+        return list(accumulate(model.layers, lambda state, layer: layer(state, None), initial=hidden))
 
 
 class _Wav2Vec2(Encoder):
-    def forward(self, waveform: Tensor) -> Tensor:
-        return self.model(self._inputs(pad(waveform, (40, 40)))).last_hidden_state[0]  # a frame sees 400 samples
+    def _states(self, waveform: Tensor) -> Sequence[Tensor]:
+        inputs = self._inputs(pad(waveform, (40, 40)))  # a frame sees 400 samples
+        return self.model(inputs, output_hidden_states=True).hidden_states
 
 
-# The share of the layers after which words are told apart best. XLS-R and MMS are of the type wav2vec2.
-_DEPTHS = {"whisper": 0.8, "hubert": 0.75, "wavlm": 0.75, "wav2vec2": 0.6}
+# The default layers, as shares of the depth. XLS-R and MMS are of the type wav2vec2.
+# Whisper's upper one is better for English, which it knows, and its lower one for a language that it does not.
+_DEPTHS = {"whisper": [0.67, 0.8], "hubert": [0.75], "wavlm": [0.75], "wav2vec2": [0.6]}
 
 
-def load_encoder(name: str, layer: int | None) -> Encoder:
-    """Without the layers after `layer`. Code that comes with a model is never run."""
+def load_encoder(name: str, layers: list[int] | None) -> Encoder:
+    """Without the layers after these. Code that comes with a model is never run."""
     with _transformers(name) as transformers:
         settings, _ = transformers.PreTrainedConfig.get_config_dict(name)
         family = settings.get("model_type")
         require(family in _DEPTHS, f"{name} is a model of type {family}; the types supported are {', '.join(_DEPTHS)}")
         config = transformers.CONFIG_MAPPING[family].from_dict(settings)
-        layers, whisper = config.num_hidden_layers, family == "whisper"
-        layer = layer or max(1, round(_DEPTHS[family] * layers))
-        require(layer <= layers, f"layer must be 1 to {layers} for {name}, not {layer}")
+        depth, whisper = config.num_hidden_layers, family == "whisper"
+        layers = layers or sorted({max(1, round(share * depth)) for share in _DEPTHS[family]})
+        require((last := max(layers)) <= depth, f"layer must be 1 to {depth} for {name}, not {last}")
         require(whisper or config.inputs_to_logits_ratio == HOP, f"{name} does not make 50 frames a second")
-        config.update({"encoder_layers": layer, "decoder_layers": 0} if whisper else {"num_hidden_layers": layer})
+        config.update({"encoder_layers": last, "decoder_layers": 0} if whisper else {"num_hidden_layers": last})
         config.add_adapter = False
         model, loading = transformers.MODEL_MAPPING[type(config)].from_pretrained(
             name, config=config, dtype=torch.float32, weights_only=True, output_loading_info=True
@@ -69,7 +79,7 @@ def load_encoder(name: str, layer: int | None) -> Encoder:
     require(preprocessor.sampling_rate == SAMPLE_RATE, f"{name} is not a model of 16 kHz speech")
     if not whisper and config.do_stable_layer_norm:
         model.encoder.layer_norm = nn.Identity()  # it comes after the layers, and is no part of any
-    return (_Whisper(model.encoder, preprocessor) if whisper else _Wav2Vec2(model, preprocessor)).eval()
+    return (_Whisper(model.encoder, preprocessor, layers) if whisper else _Wav2Vec2(model, preprocessor, layers)).eval()
 
 
 @contextmanager

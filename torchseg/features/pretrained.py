@@ -23,20 +23,20 @@ _RUNNING = Lock()  # torch's own threads share each call
 
 
 class Pretrained(Features):
-    """One layer of HuBERT, WavLM, wav2vec 2.0, XLS-R, MMS or Whisper's encoder, at 50 frames a second.
+    """Hidden states of HuBERT, WavLM, wav2vec 2.0, XLS-R, MMS or Whisper's encoder, at 50 frames a second.
 
     Args:
         model: a name on the Hugging Face hub, such as openai/whisper-base, or a local folder.
-        layer: the transformer layer, from 1; by default one in the upper middle, where words are clearest.
-        dim: principal components to keep of each frame; None keeps the layer as it is.
+        layer: the transformer layer, from 1, or a list; by default the upper middle, where words are clearest.
+        dim: principal components to keep of each frame; None keeps the layers as they are.
     """
 
     frame_rate = SAMPLE_RATE / HOP
 
-    def __init__(self, model: str, layer: int | None = None, dim: int | None = 128) -> None:
+    def __init__(self, model: str, layer: int | list[int] | None = None, dim: int | None = 160) -> None:
         super().__init__()
-        require_positive(layer=layer, dim=dim)
-        self.model, self.layer, self.dim = model, layer, dim
+        self.model, self.layer, self.dim = model, [layer] if isinstance(layer, int) else layer, dim
+        require_positive(layer=min(self.layer or [1]), dim=dim)
         self.encoder: Encoder | None = None  # loaded on first use, so that cached features need no weights
         self.register_buffer("anchor", torch.zeros(0))  # follows the device
 

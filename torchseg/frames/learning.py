@@ -20,12 +20,13 @@ from torchseg.stages.preparation import Preparation, Reporter
 
 _FRAME_RATE = 50  # of the learned frames
 _FIRST_CEPSTRA = 13  # by which the first round matches; the others say more about the speaker
+_CEPSTRA = 0.7  # their weight beside the learned frames; they keep the detail that tells words apart in one voice
 _BATCH, _TEMPERATURE = 384, 0.1
 _DECAY = 0.8  # a cepstrum's spread falls with about this power of its order
 
 
 class LearnedFrames(Preparation):
-    """Replaces cepstra by a network's frames. Other features are passed on.
+    """Puts a network's frames before the cepstra, at 50 a second. Other features are passed on.
 
     In each round, fragments are matched across speakers by the current frames. The network then learns to tell the
     frames that DTW pairs from all others, under random warps of the vocal tract and changes of the channel.
@@ -34,9 +35,9 @@ class LearnedFrames(Preparation):
         rounds: of matching and training.
         steps: batches in a round.
         context: seconds that the network sees on either side.
-        hidden: units in each of its two hidden layers.
-        dim: of a learned frame.
-        noise: standard deviation of an offset added to all the cepstra that it sees at once.
+        hidden: units in each of its three hidden layers.
+        dim: of its output.
+        noise: standard deviation of the noise on its input: once for each window, as from a channel, and each frame.
     """
 
     mean: Tensor
@@ -45,11 +46,11 @@ class LearnedFrames(Preparation):
     def __init__(
         self,
         rounds: int = 4,
-        steps: int = 700,
-        context: float = 0.06,
+        steps: int = 900,
+        context: float = 0.04,
         hidden: int = 256,
         dim: int = 48,
-        noise: float = 0.25,
+        noise: float = 0.3,
     ) -> None:
         super().__init__("mean", "scale")
         require_positive(rounds=rounds, steps=steps, context=context, hidden=hidden, dim=dim)
@@ -76,7 +77,8 @@ class LearnedFrames(Preparation):
         if not speech.cepstral:
             return speech
         coarse, sources = _coarser(speech)
-        return replace(coarse, frames=(self._unit_frames(speech, sources) - self.mean) * self.scale, cepstral=False)
+        learned = (self._unit_frames(speech, sources) - self.mean) * self.scale
+        return replace(coarse, frames=torch.cat([learned, _CEPSTRA * coarse.frames], 1), cepstral=False)
 
     def restore(self, state: dict[str, Tensor]) -> None:
         if len(state["mean"]):
@@ -84,8 +86,9 @@ class LearnedFrames(Preparation):
         super().restore(state)
 
     def _build(self) -> None:
-        hidden = nn.LazyLinear(self.hidden), nn.ReLU(), nn.Linear(self.hidden, self.hidden), nn.ReLU()
-        self.network = nn.Sequential(nn.Flatten(), *hidden, nn.Linear(self.hidden, self.dim))
+        self.network = nn.Sequential(nn.Flatten(), nn.LazyLinear(self.hidden))
+        for size in (self.hidden, self.hidden, self.dim):
+            self.network.extend([nn.ReLU(), nn.Linear(self.hidden, size)])
 
     def _train(self, speech: Speech, pairs: Tensor, report: Reporter) -> None:
         size = speech.frames.shape[1]
@@ -95,7 +98,8 @@ class LearnedFrames(Preparation):
         def loss() -> Tensor:
             windows = self._windows(speech, pairs[torch.randint(len(pairs), (_BATCH,))].T.flatten())
             warped = windows @ warps[torch.randint(len(warps), (len(windows),))]
-            ours, theirs = normalize(self.network(warped + self.noise * torch.randn(len(windows), 1, size))).chunk(2)
+            noise = torch.randn(len(windows), 1, size) + torch.randn_like(warped)
+            ours, theirs = normalize(self.network(warped + self.noise * noise)).chunk(2)
             return cross_entropy(ours @ theirs.T / _TEMPERATURE, torch.arange(_BATCH))
 
         optimise(self.network, loss, self.steps, report.loss)

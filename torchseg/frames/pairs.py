@@ -12,7 +12,7 @@ from torchseg.features import Speech
 from torchseg.neighbours import NeighbourIndex
 from torchseg.spans import Spans
 
-_FRAGMENT = 0.44  # seconds; long enough for a match to be no accident
+_FRAGMENT = 0.34  # seconds; long enough for a match to be no accident
 _QUERIES, _CANDIDATES, _KEPT = 40_000, 3, 0.3  # fragments of each side at most; matches aligned for each; share kept
 _ANY_SPEAKER = 0.3  # as many queries again, relatively, may match the same speaker
 _TOLL = 0.1  # for a step off the diagonal

@@ -18,17 +18,20 @@ from torchseg.segmentation import Segmentation
 from torchseg.stages.refinement import Cycle, Refinement
 
 _FADING = 0.05  # of cosine behind a token's nearest neighbour, over which an edge loses a factor of e
-_LEAST_MERGED = 4  # tokens; the centre of fewer is too uncertain
+_LEAST_MERGED = 3  # tokens; the centre of fewer is too uncertain
+_STRICTER, _USUAL_SECONDS = 0.2, 0.28  # of cosine, for each factor of e by which tokens last longer than usual
+_LOOSER, _FREQUENT = 0.14, 40  # of cosine, for merges that end in a cluster of so many tokens
 
 
 class GraphClustering(Refinement):
     """Links each token to its nearest, finds communities by the Leiden method, and merges those that are alike.
 
     Communities fine enough to keep rare words apart cut a frequent word into several. Those have nearly one centre.
+    Short words and frequent ones vary most with their surroundings, so their pieces are merged more readily.
 
     Args:
         resolution: the least mean weight of a pair of tokens within a community; more gives finer ones.
-        merge: the cosine between two clusters' centres above which they are one word; 1 merges none.
+        merge: the cosine between two clusters' centres above which they are one word, if it is rare.
         neighbours: of each token.
         slices: of a token, whose means are compared.
         dim: principal components of those means.
@@ -38,7 +41,7 @@ class GraphClustering(Refinement):
     clusters: Tensor
 
     def __init__(
-        self, resolution: float = 0.1, merge: float = 0.72, neighbours: int = 30, slices: int = 4, dim: int = 128
+        self, resolution: float = 0.1, merge: float = 0.77, neighbours: int = 30, slices: int = 4, dim: int = 128
     ) -> None:
         super().__init__("vectors", "clusters")
         require_positive(resolution=resolution, neighbours=neighbours, slices=slices, dim=dim)
@@ -52,7 +55,11 @@ class GraphClustering(Refinement):
         vectors = self.slices.fit(speech.frames, spans)(speech.frames, spans)
         edges = _edges(NeighbourIndex(vectors).others(self.neighbours), len(vectors))
         fine = communities((edges + edges.T) / 2, self.resolution)
-        for clusters in (fine, merged(vectors, fine, self.merge)):
+        needed = self.merge + _STRICTER * np.log(spans.lengths / (_USUAL_SECONDS * speech.frame_rate * speech.pace))
+        strict = merged(vectors, fine, needed)
+        loose = merged(vectors, strict, needed - _LOOSER)
+        mixed = np.where(np.bincount(loose)[loose] >= _FREQUENT, len(loose) + loose, strict)
+        for clusters in (fine, np.unique(mixed, return_inverse=True)[1]):
             self.vectors, self.clusters = vectors.half(), torch.from_numpy(clusters)
             typicality = torch.cosine_similarity(vectors, centres(vectors, clusters)[clusters]).numpy()
             yield Cycle(replace(previous, cluster=clusters, score=typicality))
@@ -78,12 +85,13 @@ def centres(vectors: Tensor, clusters: np.ndarray) -> Tensor:
     return sums / torch.from_numpy(np.bincount(clusters))[:, None]
 
 
-def merged(vectors: Tensor, clusters: np.ndarray, threshold: float) -> np.ndarray:
-    """Join clusters that are each other's nearest and alike enough, until no such pair is left."""
-    while len(large := np.flatnonzero(np.bincount(clusters) >= _LEAST_MERGED)) > 1:
+def merged(vectors: Tensor, clusters: np.ndarray, needed: np.ndarray) -> np.ndarray:
+    """Join clusters that are each other's nearest and as alike as their tokens need, until no such pair is left."""
+    while len(large := np.flatnonzero((sizes := np.bincount(clusters)) >= _LEAST_MERGED)) > 1:
         rows, similarity = NeighbourIndex(normalize(centres(vectors, clusters)[large])).others(1)
         nearest, own = rows[:, 0], np.arange(len(large))
-        joined = (nearest[nearest] == own) & (own < nearest) & (similarity[:, 0] > threshold)
+        means = (np.bincount(clusters, needed) / sizes)[large]
+        joined = (nearest[nearest] == own) & (own < nearest) & (similarity[:, 0] > (means + means[nearest]) / 2)
         if not joined.any():
             break
         targets = np.arange(clusters.max() + 1)
