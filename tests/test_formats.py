@@ -18,7 +18,10 @@ def resume(run, tiny):
     return cli("train", "--config", run / "config.yaml", "--data.path", tiny / "audio", "--out", run, "--resume")
 
 
-@pytest.mark.parametrize(("archive", "name"), [("format-1", "paper"), ("format-1", "hmm")])
+FINISHED = [("format-1", "paper"), ("format-1", "hmm"), ("format-2", "hmm"), ("format-2", "auto")]
+
+
+@pytest.mark.parametrize(("archive", "name"), FINISHED)
 def test_finished_runs_still_open_apply_and_resume(archive, name, tiny, tmp_path, monkeypatch):
     run = unpacked(archive, name, tmp_path)
     old, before = torchseg.load(run), segments(run)

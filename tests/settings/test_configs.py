@@ -56,3 +56,9 @@ def test_refinements_are_appended_to_a_presets():
     flags = "--config=small-vocab", "--refinement+=HMMRefinement", "--refinement.cycles=2"
     _, first, second = config(*flags).recipe.stages().values()
     assert isinstance(first, HMMRefinement) and (first.cycles, second.cycles) == (8, 2)
+
+
+@pytest.mark.parametrize("key", ["seed", "rounds"])
+def test_a_setting_left_empty_is_named(key, tmp_path):
+    (tmp_path / "mine.yaml").write_text(f"include: demo\n{key}:\n")
+    assert f"{key} has no value" in refusal("train", "--config", tmp_path / "mine.yaml", "--data.path", "@demo")

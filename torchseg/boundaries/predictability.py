@@ -11,6 +11,7 @@ from torchseg.embedders.slices import Slices
 from torchseg.errors import require_positive
 from torchseg.features import Speech
 from torchseg.neighbours import NeighbourIndex
+from torchseg.progress import progress
 from torchseg.spans import Spans, batches
 from torchseg.stages.preparation import Preparation, Reporter
 
@@ -58,9 +59,11 @@ class Predictability(Preparation):
             spans = Spans(spans.start.clip(0), spans.end.clip(max=len(frames)))
             return Slices(slices, dim, whitening=0).fit(frames, spans)(frames, spans)
 
-        apart = round(_APART * rate)
-        forwards = self._surprise(window(context, 0, 4, 64), window(0, continuation, 2, 48), places, apart)
-        backwards = self._surprise(window(0, context, 4, 64), window(continuation, 0, 2, 48), places, apart)
+        directions = ((context, 0), (0, continuation)), ((0, context), (continuation, 0))
+        forwards, backwards = (
+            self._surprise(window(*matched, 4, 64), window(*compared, 2, 48), places, round(_APART * rate))
+            for matched, compared in progress(directions, "Predictability", "direction")
+        )
         across = window(continuation, continuation, 4, 64)
         cues = forwards + backwards - _standard(NeighbourIndex(across).nearest(across, 9).similarity.mean(1)) / 2
         if speech.evidence is None:

@@ -51,6 +51,8 @@ def parse(arguments: Sequence[str]) -> Config:
     except TorchsegError:
         _blame_a_file(configs[0] if configs else {})  # a later config may lean on classes that flags chose
         raise
+    for key in ("seed", "rounds", "chains", "noise"):  # the parser lets an empty value in a file through
+        require(parsed[key] is not None, f"the setting {key} has no value")
     require(parsed.data.path, "name the speech with --data.path")
     for key in ("path", "alignments", "transcripts"):
         if parsed.data[key] and parsed.data[key] != DEMO:
