@@ -54,17 +54,17 @@ class Predictability(Preparation):
             return speech if speech.evidence is not None else with_evidence(speech, places, np.zeros(len(places)))
         context, continuation, reach = (max(1, round(s * rate)) for s in (self.context, self.continuation, _CHANGE))
 
-        def window(before: int, after: int, slices: int, dim: int) -> Tensor:
-            spans = Spans(places - before, places + after)
+        def window(sides: tuple[int, int], slices: int, dim: int) -> Tensor:
+            spans = Spans(places - sides[0], places + sides[1])
             spans = Spans(spans.start.clip(0), spans.end.clip(max=len(frames)))
             return Slices(slices, dim, whitening=0).fit(frames, spans)(frames, spans)
 
         directions = ((context, 0), (0, continuation)), ((0, context), (continuation, 0))
         forwards, backwards = (
-            self._surprise(window(*matched, 4, 64), window(*compared, 2, 48), places, round(_APART * rate))
+            self._surprise(window(matched, 4, 64), window(compared, 2, 48), places, round(_APART * rate))
             for matched, compared in progress(directions, "Predictability", "direction")
         )
-        across = window(continuation, continuation, 4, 64)
+        across = window((continuation, continuation), 4, 64)
         cues = forwards + backwards - _standard(NeighbourIndex(across).nearest(across, 9).similarity.mean(1)) / 2
         if speech.evidence is None:
             return with_evidence(speech, places, _ODDS * _standard(cues + _standard(change(frames, places, reach))))
