@@ -23,7 +23,7 @@ def folder(tmp_path):
     corpus = Corpus.find(tmp_path / "audio")
     TOKENS.write(tmp_path / "segments.tsv")
     write_utterances(tmp_path / "utterances.tsv", corpus)
-    write_lexicon(tmp_path / "lexicon.tsv", TOKENS, corpus)
+    write_lexicon(tmp_path / "lexicon.tsv", TOKENS, [0.5] * len(TOKENS), corpus)
     with (tmp_path / "names.csv").open("w", encoding="utf-8-sig", newline="") as file:
         csv.writer(file, delimiter=";").writerows([("Cluster", "Name"), ("0,0", LABEL), (), (1, "")])
     return tmp_path
