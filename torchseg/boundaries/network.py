@@ -11,7 +11,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from torchseg.boundaries.paths import inner_frames, with_evidence
 from torchseg.features import Speech
 from torchseg.spans import Spans, batches
-from torchseg.stages.optimising import optimise
+from torchseg.stages.optimising import optimise, windows_around
 
 _BATCH = 512
 
@@ -45,6 +45,4 @@ class BoundaryNetwork(nn.Module):
         return with_evidence(speech, peaks, odds[peaks])
 
     def _odds(self, speech: Speech, rows: Tensor) -> Tensor:
-        reach = max(1, round(self.context * speech.frame_rate * speech.pace))
-        around = (rows[:, None] + torch.arange(-reach, reach)).clamp(0, len(speech.frames) - 1)
-        return self.layers(speech.frames.index_select(0, around.flatten()).view(len(rows), -1))[:, 0]
+        return self.layers(windows_around(speech, rows, self.context).flatten(1))[:, 0]

@@ -34,10 +34,8 @@ class Syllables(Preparation):
         rate, level = speech.frame_rate * speech.pace, speech.frames[:, 0].numpy()
         envelope = gaussian_filter1d(level, 0.015 * rate) - gaussian_filter1d(level, 0.08 * rate) / 2
         dips, shapes = find_peaks(-envelope, prominence=_LEAST_DIP, wlen=round(rate))
-        onsets, depths = (
-            (dips + _steepest_falls(envelope, dips, round(_LONGEST_FALL * rate))) // 2,
-            np.minimum(shapes["prominences"] / _FULL_DIP, 1),
-        )
+        onsets = (dips + _steepest_falls(envelope, dips, round(_LONGEST_FALL * rate))) // 2
+        depths = np.minimum(shapes["prominences"] / _FULL_DIP, 1)
         inside = np.isin(onsets, inner_frames(speech))
         return with_evidence(speech, onsets[inside], self.weight * (depths[inside] - 1))
 

@@ -15,7 +15,7 @@ from torchseg.features.warping import warp_matrices
 from torchseg.frames.pairs import matching_frames
 from torchseg.progress import progress
 from torchseg.spans import batches
-from torchseg.stages.optimising import optimise
+from torchseg.stages.optimising import optimise, windows_around
 from torchseg.stages.preparation import Preparation, Reporter
 
 _FRAME_RATE = 50  # of the learned frames
@@ -64,7 +64,7 @@ class LearnedFrames(Preparation):
             return
         self._build()
         coarse, sources = _coarser(speech)
-        self.network(self._windows(speech, sources[:1]))  # gives the lazy layer its shape
+        self.network(windows_around(speech, sources[:1], self.context))  # gives the lazy layer its shape
         current = replace(coarse, frames=coarse.frames[:, :_FIRST_CEPSTRA].contiguous())
         for _ in progress(range(self.rounds), "Learning frames", "round"):
             self._train(speech, sources[matching_frames(current, numpy_random())], report)
@@ -96,7 +96,7 @@ class LearnedFrames(Preparation):
         warps = (spreads[:, None] * warp_matrices(size) / spreads)[2:-2]
 
         def loss() -> Tensor:
-            windows = self._windows(speech, pairs[torch.randint(len(pairs), (_BATCH,))].T.flatten())
+            windows = windows_around(speech, pairs[torch.randint(len(pairs), (_BATCH,))].T.flatten(), self.context)
             warped = windows @ warps[torch.randint(len(warps), (len(windows),))]
             noise = torch.randn(len(windows), 1, size) + torch.randn_like(warped)
             ours, theirs = normalize(self.network(warped + self.noise * noise)).chunk(2)
@@ -104,15 +104,10 @@ class LearnedFrames(Preparation):
 
         optimise(self.network, loss, self.steps, report.loss)
 
-    def _windows(self, speech: Speech, centres: Tensor) -> Tensor:
-        reach = max(1, round(self.context * speech.frame_rate * speech.pace))
-        rows = (centres[:, None] + torch.arange(-reach, reach)).clamp(0, len(speech.frames) - 1)
-        return speech.frames.index_select(0, rows.flatten()).view(*rows.shape, -1)
-
     @torch.no_grad()
     def _unit_frames(self, speech: Speech, centres: Tensor) -> Tensor:
-        parts = (self.network(self._windows(speech, centres[batch])) for batch in batches(len(centres), 8192))
-        return torch.cat([normalize(part) for part in parts])
+        parts = (windows_around(speech, centres[batch], self.context) for batch in batches(len(centres), 8192))
+        return torch.cat([normalize(self.network(part)) for part in parts])
 
 
 def _coarser(speech: Speech) -> tuple[Speech, Tensor]:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
+from torchseg.features import Speech
+
 _WARMUP_STEPS, _LEARNING_RATE = 20, 0.003
 
 
@@ -23,3 +25,10 @@ def optimise(
             optimiser.step()
             report(loss.item())
     network.eval()
+
+
+def windows_around(speech: Speech, centres: Tensor, seconds: float) -> Tensor:
+    """A network's input: the (centre, frame, feature) frames within this time on either side of each centre."""
+    reach = max(1, round(seconds * speech.frame_rate * speech.pace))
+    rows = (centres[:, None] + torch.arange(-reach, reach)).clamp(0, len(speech.frames) - 1)
+    return speech.frames.index_select(0, rows.flatten()).view(*rows.shape, -1)
