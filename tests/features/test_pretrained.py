@@ -12,7 +12,8 @@ from torch.nn.functional import pad
 import torchseg
 from tests.helpers import QUICK_AUTO, cli, write_audio
 from torchseg.corpus import Corpus
-from torchseg.features import Pretrained, pretrained
+from torchseg.features import Pretrained, SpeechDetector, pretrained
+from torchseg.features.frontend import analyse
 
 SIZES = {"hidden_size": 16, "num_hidden_layers": 4, "num_attention_heads": 2, "intermediate_size": 16}
 SIZES |= {"conv_dim": [8] * 7, "num_conv_pos_embeddings": 4, "num_conv_pos_embedding_groups": 2}
@@ -91,6 +92,45 @@ def test_chunks_join_without_a_seam(tmp_path, monkeypatch):
     torch.testing.assert_close(features(waveform, 16000), whole, atol=1e-4, rtol=0)
     monkeypatch.setattr(pretrained, "_CONTEXT", 0)
     assert len(whole) == 150 and not torch.allclose(features(waveform, 16000), whole, atol=1e-2)
+
+
+def short_utterances(folder):
+    """Three of one speaker and one of another, each a whole number of frames long."""
+    waveforms = noise(4).split([16000, 9600, 22400, 16000])
+    for name, waveform in zip(("a/1", "a/2", "a/3", "b/4"), waveforms, strict=True):
+        write_audio(folder / f"{name}.wav", waveform.numpy())
+    return Corpus.find(folder)
+
+
+def frames_of(corpus, features):
+    speech, bad = analyse(corpus, features, SpeechDetector(), 16000)
+    return speech.frames.split(speech.utterances.lengths.tolist()), bad
+
+
+def test_whisper_hears_a_speakers_short_utterances_end_to_end(tmp_path):
+    save_whisper(tmp_path / "model")
+    corpus, features = short_utterances(tmp_path / "audio"), Pretrained(str(tmp_path / "model"), dim=None)
+    waveforms, (frames, _) = [own.read(0, 9, 16000) for own in corpus.utterances], frames_of(corpus, features)
+    assert list(map(len, frames)) == [50, 30, 70, 50]
+    torch.testing.assert_close(torch.cat(frames[:3]), features(torch.cat(waveforms[:3]), 16000))
+    torch.testing.assert_close(frames[3], features(waveforms[3], 16000))
+    features.batch_seconds = 1.7
+    torch.testing.assert_close(frames_of(corpus, features)[0][2], features(waveforms[2], 16000))
+
+
+def test_other_models_hear_each_utterance_alone(tmp_path):
+    save_model("hubert", tmp_path / "model")
+    corpus, features = short_utterances(tmp_path / "audio"), Pretrained(str(tmp_path / "model"), dim=None)
+    for utterance, frames in zip(corpus.utterances, frames_of(corpus, features)[0], strict=True):
+        torch.testing.assert_close(frames, features(utterance.read(0, 9, 16000), 16000))
+
+
+def test_a_bad_file_does_not_take_its_neighbours_with_it(tmp_path):
+    save_whisper(tmp_path / "model")
+    corpus = short_utterances(tmp_path / "audio")
+    corpus.utterances[1].path.write_bytes(b"overwritten since it was listed")
+    frames, bad = frames_of(corpus, Pretrained(str(tmp_path / "model"), dim=None))
+    assert list(map(len, frames)) == [50, 70, 50] and list(bad) == [corpus.utterances[1].id]
 
 
 def test_frames_are_reduced_as_they_are_made(tiny, tmp_path):

@@ -1,6 +1,6 @@
 """The interface of frame features."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 
@@ -15,6 +15,7 @@ class Features(nn.Module):
 
     frame_rate: float = 100.0
     cepstral: bool = False  # cepstra from the zeroth on, which can be warped and which show the envelope
+    batch_seconds: float = 0.0  # a speaker's short utterances come to `of_blocks` together, up to so many seconds
     calibration: Mapping[str, Tensor] = MappingProxyType({})
 
     def forward(self, waveform: Tensor, sample_rate: int) -> Tensor:
@@ -30,8 +31,16 @@ class Features(nn.Module):
         return {}
 
     def of_block(self, block: Block) -> Tensor:
-        """Exactly the frames `block.rows`; the last is repeated where `forward` stops a window short."""
-        frames, rows = self(block.waveform, block.sample_rate), block.rows(self.frame_rate)
+        """Exactly the frames `block.rows`."""
+        return self._rows(self(block.waveform, block.sample_rate), block)
+
+    def of_blocks(self, blocks: Sequence[Block]) -> list[Tensor]:
+        """Of one block, or of several that are each a whole utterance."""
+        return [self.of_block(block) for block in blocks]
+
+    def _rows(self, frames: Tensor, block: Block) -> Tensor:
+        """From those of the block's waveform; the last is repeated where they stop a window short."""
+        rows = block.rows(self.frame_rate)
         first = rows.start - round(block.offset * self.frame_rate)
         return frames[torch.arange(first, first + len(rows)).clamp(0, len(frames) - 1)]
 

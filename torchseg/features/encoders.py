@@ -18,6 +18,8 @@ SAMPLE_RATE, HOP = 16_000, 320  # shared by all the families
 class Encoder(nn.Module):
     """(frames * HOP,) samples -> (frame, feature), with frame t centred between samples t * HOP and (t + 1) * HOP."""
 
+    joins = False  # whether short utterances get better frames when they are run end to end
+
     def __init__(self, model: Any, preprocessor: Any, layers: list[int]) -> None:
         super().__init__()
         self.model, self.preprocessor, self.layers = model, preprocessor, layers
@@ -36,6 +38,8 @@ class Encoder(nn.Module):
 
 
 class _Whisper(Encoder):
+    joins = True  # it was trained on 30 s at a time
+
     def _states(self, waveform: Tensor) -> Sequence[Tensor]:
         """The encoder's own `forward` insists on 30 s, so its steps are taken here."""
         model, frames = self.model, len(waveform) // HOP

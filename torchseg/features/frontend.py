@@ -1,7 +1,8 @@
 """From a corpus to `Speech`: features and speech detection."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -36,22 +37,24 @@ def analyse(
     features.eval()
     bad: dict[str, str] = {}
 
-    def decode(utterance: Utterance) -> tuple[Utterance, Tensor, np.ndarray, Spans] | None:
-        bar.update()
+    def decode(batch: list[Utterance]) -> list[tuple[Utterance, Tensor, np.ndarray, Spans]]:
         try:
-            frames, loudness = _frames(utterance, features, rate)
+            found = _frames(batch, features, rate)
         except AudioError as error:
-            bad[utterance.id] = str(error)
-            return None
-        return utterance, frames, loudness, detector(loudness, features.frame_rate)
+            if len(batch) > 1:
+                return [own for utterance in batch for own in decode([utterance])]
+            bad[batch[0].id], found = str(error), []
+        bar.update(len(batch))
+        return [(*own, detector(own[2], features.frame_rate)) for own in found]
 
+    first, *others = _batches(corpus.utterances, features.batch_seconds)
     with progress(None, "Features", "utterance", total=len(corpus.utterances)) as bar:
-        decoded = [decode(corpus.utterances[0])]
-        if decoded[0] and check:
+        decoded = decode(first)
+        if decoded and check:
             check(decoded[0][1].shape[1])
-        decoded += thread_map(decode, corpus.utterances[1:])
-    require(any(decoded), f"no audio file could be read; the first is {min(bad.values(), default='')}")
-    kept, frames, loudness, stretches = zip(*filter(None, decoded), strict=True)
+        decoded += chain.from_iterable(thread_map(decode, others))
+    require(decoded, f"no audio file could be read; the first is {min(bad.values(), default='')}")
+    kept, frames, loudness, stretches = zip(*decoded, strict=True)
     for utterance, own in zip(kept, frames, strict=True):
         require(own.shape[1] == frames[0].shape[1], f"'{utterance.id}' and '{kept[0].id}' differ in features per frame")
     utterances = Spans.adjacent(np.array([len(own) for own in frames]))
@@ -69,15 +72,30 @@ def analyse(
     return speech, dict(sorted(bad.items()))
 
 
+def _batches(utterances: Iterable[Utterance], seconds: float) -> list[list[Utterance]]:
+    """Runs of one speaker's utterances that last no longer than this. A longer utterance stands alone."""
+    batches, total = list[list[Utterance]](), 0.0
+    for utterance in utterances:
+        total += utterance.duration
+        if not batches or total > seconds or utterance.speaker != batches[-1][0].speaker:
+            batches.append([])
+            total = utterance.duration
+        batches[-1].append(utterance)
+    return batches
+
+
 @torch.no_grad()
-def _frames(utterance: Utterance, features: Features, sample_rate: int) -> tuple[Tensor, np.ndarray]:
-    loudness, blocks = Loudness(features.frame_rate), utterance.blocks(sample_rate)
-    parts = [(features.of_block(block).float().cpu(), loudness.of_block(block)) for block in blocks]
+def _frames(batch: list[Utterance], features: Features, rate: int) -> list[tuple[Utterance, Tensor, np.ndarray]]:
+    loudness, parts, found = Loudness(features.frame_rate), [], []
+    for blocks in zip(*(utterance.blocks(rate) for utterance in batch), strict=False):  # an empty one has none
+        parts.append(([own.float().cpu() for own in features.of_blocks(blocks)], loudness.of_blocks(blocks)))
     if not parts:
-        raise AudioError(f"{utterance.path}: holds no samples for '{utterance.id}'")
-    frames, levels = (torch.cat(part) for part in zip(*parts, strict=True))
-    require(frames.isfinite().all(), f"{utterance.path}: {type(features).__name__} gave NaN or infinite features")
-    return frames, levels[:, 0].numpy()
+        raise AudioError(f"{batch[0].path}: holds no samples for '{batch[0].id}'")
+    for number, utterance in enumerate(batch):
+        frames, levels = (torch.cat([part[number] for part in kind]) for kind in zip(*parts, strict=True))
+        require(frames.isfinite().all(), f"{utterance.path}: {type(features).__name__} gave NaN or infinite features")
+        found.append((utterance, frames, levels[:, 0].numpy()))
+    return found
 
 
 def warn_of_silence(speech: Speech) -> None:

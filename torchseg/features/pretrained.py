@@ -1,5 +1,6 @@
 """Features from pretrained speech models, through transformers."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from threading import Lock
 
@@ -7,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from torchseg.corpus import Corpus
+from torchseg.corpus import Block, Corpus
 from torchseg.corpus.audio import AudioError
 from torchseg.corpus.utterance import torchaudio
 from torchseg.errors import require, require_positive
@@ -32,6 +33,7 @@ class Pretrained(Features):
     """
 
     frame_rate = SAMPLE_RATE / HOP
+    batch_seconds = _CHUNK / frame_rate
 
     def __init__(self, model: str, layer: int | list[int] | None = None, dim: int | None = 160) -> None:
         super().__init__()
@@ -52,7 +54,7 @@ class Pretrained(Features):
         pieces = []
         for waveform in progress(_sample(corpus, sample_rate), "Sampling features", "piece"):
             loudness = Loudness(self.frame_rate)(waveform, sample_rate)[:, 0].numpy()
-            frames = self._hidden(waveform, sample_rate)
+            frames = self._hidden([waveform], sample_rate)[0]
             spoken = frames[SpeechDetector()(loudness[: len(frames)], self.frame_rate).rows()]
             pieces.append(spoken - spoken.mean(0))  # so that voices and rooms take up no components
         require(sum(map(len, pieces)) > 1, "found no speech in a sample of the audio")
@@ -65,21 +67,34 @@ class Pretrained(Features):
         return {"projection": components @ mixing / scale[:, None]}
 
     def forward(self, waveform: Tensor, sample_rate: int) -> Tensor:
-        frames = self._hidden(waveform, sample_rate)
+        return self._reduced(self._hidden([waveform], sample_rate)[0])
+
+    def of_blocks(self, blocks: Sequence[Block]) -> list[Tensor]:
+        states = self._hidden([block.waveform for block in blocks], blocks[0].sample_rate)
+        return [self._rows(self._reduced(own), block) for own, block in zip(states, blocks, strict=True)]
+
+    def _reduced(self, frames: Tensor) -> Tensor:
         return frames @ self.calibration["projection"] if self.calibration else frames
 
     @torch.no_grad()
-    def _hidden(self, waveform: Tensor, sample_rate: int) -> Tensor:
-        waveform = torchaudio().functional.resample(waveform, sample_rate, SAMPLE_RATE)
-        frames, parts = max(1, len(waveform) // HOP), []
-        waveform = pad(waveform, (0, HOP))
-        for first in range(0, frames, _CHUNK):
-            low, high = max(first - _CONTEXT, 0), min(first + _CHUNK + _CONTEXT, frames)
-            with _RUNNING:
-                if self.encoder is None:
-                    self.encoder = load_encoder(self.model, self.layer).to(self.get_buffer("anchor").device)
-                parts.append(self.encoder(waveform[low * HOP : high * HOP])[first - low :][:_CHUNK].cpu())
-        return torch.cat(parts)
+    def _hidden(self, waveforms: list[Tensor], sample_rate: int) -> list[Tensor]:
+        waveforms = [torchaudio().functional.resample(own, sample_rate, SAMPLE_RATE) for own in waveforms]
+        counts = [max(1, len(own) // HOP) for own in waveforms]
+        waveforms = [pad(own, (0, count * HOP - len(own))) for own, count in zip(waveforms, counts, strict=True)]
+        with _RUNNING:
+            if self.encoder is None:
+                self.encoder = load_encoder(self.model, self.layer).to(self.get_buffer("anchor").device)
+            if self.encoder.joins:
+                return list(_in_chunks(self.encoder, torch.cat(waveforms)).split(counts))
+            return [_in_chunks(self.encoder, own) for own in waveforms]
+
+
+def _in_chunks(encoder: Encoder, waveform: Tensor) -> Tensor:
+    frames, parts = len(waveform) // HOP, []
+    for first in range(0, frames, _CHUNK):
+        low, high = max(first - _CONTEXT, 0), min(first + _CHUNK + _CONTEXT, frames)
+        parts.append(encoder(waveform[low * HOP : high * HOP])[first - low :][:_CHUNK].cpu())
+    return torch.cat(parts)
 
 
 def _sample(corpus: Corpus, sample_rate: int) -> list[Tensor]:
