@@ -1,6 +1,7 @@
 """Nearest neighbours by cosine, at a cost near linear in the number of vectors."""
 
-from contextlib import suppress
+from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ from torch import Tensor
 
 from torchseg.spans import batches
 
-_EXACT = 10_000  # vectors; up to so many, comparing with all is faster than an index
+_EXACT = 10_000  # vectors or queries; up to so many, comparing all is faster than building a graph
+_PAIRS = 2**22  # that are compared at once
 _LINKS, _BUILDING_BEAM = 12, 60
 
 
@@ -23,16 +25,13 @@ class NeighbourIndex:
     """An HNSW graph of (row, dim) unit vectors. Voyager's, since it brings no OpenMP runtime to clash with torch's."""
 
     def __init__(self, vectors: Tensor) -> None:
-        self.vectors, self._graph = vectors, None
-        if len(vectors) > _EXACT:
-            self._graph = voyager.Index(voyager.Space.InnerProduct, vectors.shape[1], _LINKS, _BUILDING_BEAM)
-            self._graph.add_items(vectors.contiguous().numpy(), num_threads=1)  # threads would make it random
+        self.vectors = vectors
 
     def nearest(self, queries: Tensor, count: int) -> Neighbours:
         """At most `count` neighbours of each query, which include itself if it is in the index."""
         count = min(count, len(self.vectors))
-        parts = [self._search(queries[batch], count) for batch in batches(len(queries), 2048) or [slice(0)]]
-        return Neighbours(*map(np.concatenate, zip(*parts, strict=True)))
+        search = self._in_graph if min(len(queries), len(self.vectors)) > _EXACT else self._exactly
+        return _joined(search(queries[batch], count) for batch in batches(len(queries), 2048) or [slice(0)])
 
     def others(self, count: int) -> Neighbours:
         """Those of each vector in the index, without itself."""
@@ -40,11 +39,23 @@ class NeighbourIndex:
         itself_last = np.argsort(found.rows == np.arange(len(found.rows))[:, None], axis=1, kind="stable")[:, :-1]
         return Neighbours(*(np.take_along_axis(column, itself_last, 1) for column in found))
 
-    def _search(self, queries: Tensor, count: int) -> Neighbours:
-        if self._graph is not None and len(queries):
-            with suppress(voyager.RecallError):  # many equal vectors can cut the graph apart
-                threads = torch.get_num_threads()
-                rows, distances = self._graph.query(queries.contiguous().numpy(), count, threads, count + 8)
-                return Neighbours(rows.astype(np.int64), 1 - distances)
-        similarity, found = (queries @ self.vectors.T).topk(count)
-        return Neighbours(found.numpy(), similarity.numpy())
+    @cached_property
+    def _graph(self) -> voyager.Index:
+        graph = voyager.Index(voyager.Space.InnerProduct, self.vectors.shape[1], _LINKS, _BUILDING_BEAM)
+        graph.add_items(self.vectors.contiguous().numpy(), num_threads=1)  # threads would make it random
+        return graph
+
+    def _in_graph(self, queries: Tensor, count: int) -> Neighbours:
+        try:
+            rows, distances = self._graph.query(queries.contiguous().numpy(), count, torch.get_num_threads(), count + 8)
+        except voyager.RecallError:  # many equal vectors can cut the graph apart
+            return self._exactly(queries, count)
+        return Neighbours(rows.astype(np.int64), 1 - distances)
+
+    def _exactly(self, queries: Tensor, count: int) -> Neighbours:
+        parts = ((part @ self.vectors.T).topk(count) for part in queries.split(1 + _PAIRS // (1 + len(self.vectors))))
+        return _joined(Neighbours(rows.numpy(), similarity.numpy()) for similarity, rows in parts)
+
+
+def _joined(parts: Iterable[Neighbours]) -> Neighbours:
+    return Neighbours(*map(np.concatenate, zip(*parts, strict=True)))
