@@ -22,10 +22,10 @@ embedder:
   init_args: {slices: 4, dim: 48}
 lexicon:
   class_path: torchseg.lexicon.BayesianGMM
-  init_args: {max_clusters: 1000, variance: 0.01}
+  init_args: {max_clusters: 3000, variance: 0.007}
 sampler:
   class_path: torchseg.sampler.GibbsSampler
-  init_args: {warmup_sweeps: 1, sweeps: 4, initial_inverse_temperature: 1, word_penalty: 120}
+  init_args: {warmup_sweeps: 1, sweeps: 4, initial_inverse_temperature: 1, word_penalty: 210}
 refinement:
   class_path: torchseg.graph.GraphClustering
 rounds: 1

@@ -9,6 +9,7 @@ from torchseg import TorchsegError
 from torchseg.boundaries import BoundaryLearning, Predictability, Syllables
 from torchseg.boundaries.matching import Matching
 from torchseg.boundaries.paths import Paths, margins, with_evidence
+from torchseg.boundaries.pauses import PauseEdge, Pauses
 from torchseg.lattice import Evidence, Grid
 from torchseg.metrics import Scorer
 from torchseg.stages.base import Analysis
@@ -18,6 +19,18 @@ from torchseg.stages.context import Context
 def boundary_f(speech, words):
     tokens = Paths(speech, 0.27).best().tokens
     return Scorer(words)(speech.segmentation(tokens, np.zeros(len(tokens), int)))["boundary_f"]
+
+
+def after(stage, speech):
+    return stage.learn(Analysis(speech), Context()).speech
+
+
+def hinted(speech, words, noise=1.0):
+    """With evidence at every change of sound, which is higher by 1 between words."""
+    places, random = np.arange(3, len(speech.frames), 3), np.random.default_rng(0)
+    return with_evidence(
+        speech, places, np.isin(places, speech.spans(words).start) + random.normal(0, noise, len(places))
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -61,14 +74,41 @@ def test_predictability_finds_words_that_change_cannot():
     speech, words = planted()
     sounds = np.arange(3, len(speech.frames), 3)
     blind = with_evidence(speech, sounds, np.random.default_rng(0).normal(size=len(sounds)))
-    assert boundary_f(blind, words) < 30 and boundary_f(Predictability()(speech), words) > 60
+    assert boundary_f(blind, words) < 30 and boundary_f(after(Predictability(), speech), words) > 60
 
 
 def test_predictability_weighs_the_landmarks_that_it_is_given():
     speech, words = planted()
     sounds = np.arange(3, len(speech.frames), 3)
-    weighed = Predictability()(with_evidence(speech, sounds, np.zeros(len(sounds))))
+    weighed = after(Predictability(), with_evidence(speech, sounds, np.zeros(len(sounds))))
     assert np.flatnonzero(np.isfinite(weighed.evidence)).tolist() == sounds.tolist() and boundary_f(weighed, words) > 60
+
+
+def test_predictability_judges_a_few_seconds_of_new_speech_by_the_training_speech():
+    speech, words = planted()
+    stage = Predictability()
+    after(stage, replace(speech, stretches=speech.stretches[:50]))
+    (restored := Predictability()).restore(stage.state_dict())
+    new, first = (restored(replace(speech, stretches=speech.stretches[50:stop])) for stop in (60, 51))
+    assert boundary_f(new, words[500:]) > 60
+    np.testing.assert_allclose(*(own.evidence[first.stretches.rows()] for own in (first, new)), atol=1e-3)
+
+
+def test_pauses_show_how_words_begin_and_end():
+    speech, words = planted(1200)
+    edges = speech.spans(words).start
+    inner, others = np.setdiff1d(edges, speech.stretches.start), np.setdiff1d(np.arange(3, edges[-1], 3), edges)
+    for seconds in (0.12, -0.12):
+        cue = PauseEdge(seconds, inset=0).fit(speech)
+        assert np.mean(cue(speech, inner)[:, None] > cue(speech, others)) > 0.85
+
+
+def test_pauses_count_only_if_they_are_many_and_agree_with_other_evidence():
+    speech, words = planted(1200)
+    agreeing = hinted(speech, words, noise=0.1)
+    assert Pauses().fit(agreeing).trust == 1
+    for doubtful in hinted(speech, words, noise=100), replace(agreeing, stretches=speech.stretches[:50]):
+        assert not Pauses().fit(doubtful)(doubtful).any()
 
 
 def test_words_match_better_than_other_spans_of_their_length():
@@ -80,10 +120,8 @@ def test_words_match_better_than_other_spans_of_their_length():
 
 def test_learning_mends_a_poor_start_and_carries_over_to_new_speech():
     speech, words = planted(1200)
-    places, random = np.arange(3, len(speech.frames), 3), np.random.default_rng(0)
-    odds = np.isin(places, speech.spans(words).start) + random.normal(size=len(places))
-    half = replace(speech, stretches=speech.stretches[:60])
-    start, stage, context = with_evidence(half, places, odds), BoundaryLearning(3), Context()
+    speech = hinted(speech, words)
+    start, stage, context = replace(speech, stretches=speech.stretches[:60]), BoundaryLearning(3), Context()
     learned, known = stage.learn(Analysis(start), context).speech, words[:600]
     assert boundary_f(start, known) < 55 and boundary_f(learned, known) > 70 and context.steps == 3
     new = stage.transform(Analysis(replace(speech, stretches=speech.stretches[60:]))).speech

@@ -9,20 +9,26 @@ from torch import Tensor
 from torchseg.boundaries.matching import Matching
 from torchseg.boundaries.network import BoundaryNetwork
 from torchseg.boundaries.paths import Paths, inner_frames
-from torchseg.boundaries.predictability import Predictability
+from torchseg.boundaries.pauses import Pauses
 from torchseg.errors import require, require_non_negative, require_positive
 from torchseg.features import Speech
+from torchseg.lattice.evidence import evidence_of
 from torchseg.progress import progress
-from torchseg.stages.base import Stage
 from torchseg.stages.preparation import Preparation, Reporter
+
+_TRUST = 0.6  # the network learns from the cues, so the sum of their odds overstates what they know
 
 
 class BoundaryLearning(Preparation):
     """In each round, a network learns the current cuts, and the speech is cut again by its odds and by matching.
 
+    The cues that gave the first cuts keep a say in every round, since the network alone drifts away from them.
+
     Args:
         rounds: of learning and cutting.
         matching: the weight of how well a span matches the current tokens elsewhere; 0 leaves it out.
+        pauses: the weight of how like a place is to the edges of pauses. Where that cue is trusted, `matching` doubles.
+        prior: the weight that the earlier stages' evidence keeps beside the network's.
         word_duration: seconds that a token lasts on average. Left free, the tokens drift to syllables.
         context: seconds that the network sees on either side.
         hidden: its units.
@@ -34,7 +40,9 @@ class BoundaryLearning(Preparation):
     def __init__(
         self,
         rounds: int = 5,
-        matching: float = 2.0,
+        matching: float = 1.6,
+        pauses: float = 1.6,
+        prior: float = 0.8,
         word_duration: float = 0.27,
         context: float = 0.06,
         hidden: int = 32,
@@ -42,29 +50,47 @@ class BoundaryLearning(Preparation):
     ) -> None:
         super().__init__("bonuses")
         require_positive(rounds=rounds, word_duration=word_duration, context=context, hidden=hidden, steps=steps)
-        require_non_negative(matching=matching)
-        self.rounds, self.matching, self.word_duration = rounds, matching, word_duration
-        self.context, self.hidden, self.steps = context, hidden, steps
+        require_non_negative(matching=matching, pauses=pauses, prior=prior)
+        self.rounds, self.matching, self.pauses, self.prior = rounds, matching, pauses, prior
+        self.word_duration, self.context, self.hidden, self.steps = word_duration, context, hidden, steps
         self.matcher = Matching()
+        self.edges = Pauses()
         self.network = BoundaryNetwork(context, hidden)
-
-    def replaces(self, previous: Stage) -> bool:
-        return isinstance(previous, Predictability)
 
     def fit(self, speech: Speech, report: Reporter) -> np.ndarray:
         require(len(inner_frames(speech)), "too little speech to learn boundaries from")
-        cuts = Paths(speech, self.word_duration).best()
+        if self.pauses:
+            self.edges.fit(speech)
+        edges, earlier = self.pauses * self.edges(speech), _everywhere(speech)
+        cuts = Paths(_plus(speech, edges), self.word_duration).best()
         for _ in progress(range(self.rounds), "Learning boundaries", "round"):
             self.network = BoundaryNetwork(self.context, self.hidden)  # afresh, so that old slips are forgotten
             self.network.fit(speech, cuts.tokens, self.steps, report.loss)
-            paths = Paths(self.network(speech), self.word_duration)
-            cuts = paths.best(self.matching and self.matching * self.matcher.fit(speech, cuts.tokens, paths.spans))
+            paths = Paths(_plus(self.network(speech), edges + self.prior * earlier, _TRUST), self.word_duration)
+            cuts = paths.best(self.matching and self._matching * self.matcher.fit(speech, cuts.tokens, paths.spans))
             report.cuts(cuts.tokens)
         self.bonuses = torch.tensor([paths.bonus, cuts.bonus])
         return cuts.evidence
 
     def forward(self, speech: Speech) -> Speech:
         before, after = self.bonuses.tolist()
-        paths = Paths(self.network(speech), self.word_duration, before)
-        cuts = paths.best(self.matching and self.matching * self.matcher(speech, paths.spans), after)
+        cues = self.pauses * self.edges(speech) + self.prior * _everywhere(speech)
+        paths = Paths(_plus(self.network(speech), cues, _TRUST), self.word_duration, before)
+        cuts = paths.best(self.matching and self._matching * self.matcher(speech, paths.spans), after)
         return replace(speech, evidence=cuts.evidence)
+
+    @property
+    def _matching(self) -> float:
+        """Frames that are good enough for the pauses to be trusted also match more surely."""
+        return self.matching * (1 + self.edges.trust.item())
+
+
+def _everywhere(speech: Speech) -> np.ndarray:
+    """(frame,) the evidence, interpolated between the places that have any."""
+    evidence = evidence_of(speech)
+    places = np.flatnonzero(np.isfinite(evidence))
+    return np.interp(np.arange(len(evidence)), places, evidence[places]) if len(places) else np.zeros(len(evidence))
+
+
+def _plus(speech: Speech, odds: np.ndarray, weight: float = 1.0) -> Speech:
+    return replace(speech, evidence=(weight * (evidence_of(speech) + odds)).astype(np.float32))

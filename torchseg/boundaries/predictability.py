@@ -1,31 +1,35 @@
 """Boundaries where the speech stops being predictable."""
 
+from itertools import zip_longest
+
 import numpy as np
 import torch
 from scipy.signal import find_peaks
-from torch import Tensor
+from torch import Tensor, nn
 from torch.nn.functional import cosine_similarity, normalize
 
 from torchseg.boundaries.paths import Paths, inner_frames, with_evidence
-from torchseg.embedders.slices import Slices
+from torchseg.boundaries.windows import Window, spread
 from torchseg.errors import require_positive
 from torchseg.features import Speech
 from torchseg.neighbours import NeighbourIndex
 from torchseg.progress import progress
-from torchseg.spans import Spans, batches
+from torchseg.spans import batches
 from torchseg.stages.preparation import Preparation, Reporter
 
 _ODDS = 2.0  # log odds for each standard deviation of the cues
 _APART = 0.3  # seconds; nearer places match only because they overlap
-_LEAST_PLACES = 50  # fewer say nothing about each other
+_ITSELF = 0.995  # of cosine; a place so alike is the same one, in training speech that is given again
+_LEAST_PLACES, _KEPT = 50, 200_000  # fewer say nothing about each other
 _CHANGE = 0.04  # seconds on either side of a place, between which the sound changes
+_WEIGHTS = np.array([0.5, -1, 0.5, -1, -0.5])  # the past recurs, it goes on alike; likewise backwards; both sides recur
 
 
 class Predictability(Preparation):
     """Within a word, places with a similar past have a similar future. At its edge they do not.
 
     Where an earlier stage has proposed boundaries, it weighs those; otherwise it proposes the peaks of change.
-    It learns nothing: it compares places within the speech that it is given, so that should be minutes at least.
+    It keeps places of the training speech, with which new speech is compared.
 
     Args:
         context: seconds by which places are matched.
@@ -34,52 +38,71 @@ class Predictability(Preparation):
         word_duration: seconds that a token lasts on average, in the cuts that are reported.
     """
 
+    means: Tensor  # (cue,)
+    weights: Tensor
+
     def __init__(
         self, context: float = 0.24, continuation: float = 0.12, neighbours: int = 12, word_duration: float = 0.27
     ) -> None:
-        super().__init__()
+        super().__init__("means", "weights")
         require_positive(context=context, continuation=continuation, neighbours=neighbours, word_duration=word_duration)
         self.context, self.continuation = context, continuation
         self.neighbours, self.word_duration = neighbours, word_duration
+        matched = (context, 0), (0, context), (continuation, continuation)
+        compared = (0, continuation), (continuation, 0)
+        self.matched = nn.ModuleList(Window(before, after, 4, dim=64, whitening=0) for before, after in matched)
+        self.compared = nn.ModuleList(Window(before, after, 2, dim=48, whitening=0) for before, after in compared)
 
     def fit(self, speech: Speech, report: Reporter) -> np.ndarray | None:
-        speech = self(speech)
+        places, odds = peaks_of_change(speech), None
+        if len(places) >= _LEAST_PLACES:
+            kept = spread(places, _KEPT)
+            for window in (*self.matched, *self.compared):
+                window.fit(speech, places).keep(window(speech, kept))
+            cues = self._cues(speech, places, kept)
+            means, deviations = cues.mean(0), cues.std(0) + 1e-9
+            weights = np.r_[_WEIGHTS, speech.evidence is None] / deviations
+            weights *= _ODDS / ((cues @ weights).std() + 1e-9)
+            self.means, self.weights = torch.from_numpy(means), torch.from_numpy(weights)
+            odds = (cues - means) @ weights
+        speech = _weighed(speech, places, odds)
         report.cuts(Paths(speech, self.word_duration).best().tokens)
         return speech.evidence
 
     def forward(self, speech: Speech) -> Speech:
-        rate, frames = speech.frame_rate * speech.pace, speech.frames
         places = peaks_of_change(speech)
-        if len(places) < _LEAST_PLACES:
-            return speech if speech.evidence is not None else with_evidence(speech, places, np.zeros(len(places)))
-        context, continuation, reach = (max(1, round(s * rate)) for s in (self.context, self.continuation, _CHANGE))
+        if not len(places) or not len(self.weights):
+            return _weighed(speech, places, None)
+        return _weighed(speech, places, (self._cues(speech, places, None) - self.means.numpy()) @ self.weights.numpy())
 
-        def window(sides: tuple[int, int], slices: int, dim: int) -> Tensor:
-            spans = Spans(places - sides[0], places + sides[1])
-            spans = Spans(spans.start.clip(0), spans.end.clip(max=len(frames)))
-            return Slices(slices, dim, whitening=0).fit(frames, spans)(frames, spans)
+    def _cues(self, speech: Speech, places: np.ndarray, own: np.ndarray | None) -> np.ndarray:
+        """(place, cue): those of `_WEIGHTS`, then the change. `own` are the kept places, if they are this speech's."""
+        rate, cues = speech.frame_rate * speech.pace, []
+        for matched, compared in progress(list(zip_longest(self.matched, self.compared)), "Predictability", "cue"):
+            index = NeighbourIndex(matched.kept.float())
+            rows, similarity = index.nearest(matched(speech, places), self.neighbours + 1)
+            elsewhere = similarity < _ITSELF if own is None else abs(own[rows] - places[:, None]) > _APART * rate
+            measures = (
+                [similarity, _agreement(compared(speech, places), compared.kept, rows)] if compared else [similarity]
+            )
+            cues += [(values * elsewhere).sum(1) / elsewhere.sum(1).clip(1) for values in measures]
+        return np.stack([*cues, change(speech.frames, places, max(1, round(_CHANGE * rate)))], 1)
 
-        directions = ((context, 0), (0, continuation)), ((0, context), (continuation, 0))
-        forwards, backwards = (
-            self._surprise(window(matched, 4, 64), window(compared, 2, 48), places, round(_APART * rate))
-            for matched, compared in progress(directions, "Predictability", "direction")
-        )
-        across = window((continuation, continuation), 4, 64)
-        cues = forwards + backwards - _standard(NeighbourIndex(across).nearest(across, 9).similarity.mean(1)) / 2
-        if speech.evidence is None:
-            return with_evidence(speech, places, _ODDS * _standard(cues + _standard(change(frames, places, reach))))
-        landmarks = np.flatnonzero(np.isfinite(speech.evidence))
-        odds = np.interp(landmarks, places, _ODDS * _standard(cues))
-        return with_evidence(speech, landmarks, speech.evidence[landmarks] + odds)
 
-    def _surprise(self, contexts: Tensor, continuations: Tensor, places: np.ndarray, apart: int) -> np.ndarray:
-        """High where the context recurs, but goes on differently each time."""
-        rows, similarity = NeighbourIndex(contexts).nearest(contexts, self.neighbours + 1)
-        parts = (continuations[rows[batch]] @ continuations[batch, :, None] for batch in batches(len(rows), 4096))
-        agreement, elsewhere = torch.cat(list(parts))[..., 0].numpy(), abs(places[rows] - places[:, None]) > apart
-        counts = elsewhere.sum(1).clip(1)
-        recurs, goes_on = ((values * elsewhere).sum(1) / counts for values in (similarity, agreement))
-        return _standard(recurs) / 2 - _standard(goes_on)
+def _agreement(vectors: Tensor, kept: Tensor, rows: np.ndarray) -> np.ndarray:
+    """(place, neighbour): the cosine between each vector and its rows of those kept."""
+    parts = (kept[rows[batch]].float() @ vectors[batch, :, None] for batch in batches(len(rows), 4096))
+    return torch.cat(list(parts))[..., 0].numpy()
+
+
+def _weighed(speech: Speech, places: np.ndarray, odds: np.ndarray | None) -> Speech:
+    """With the odds of these places as its evidence, or added to what it has."""
+    if speech.evidence is None:
+        return with_evidence(speech, places, np.zeros(len(places)) if odds is None else odds)
+    if odds is None:
+        return speech
+    landmarks = np.flatnonzero(np.isfinite(speech.evidence))
+    return with_evidence(speech, landmarks, speech.evidence[landmarks] + np.interp(landmarks, places, odds))
 
 
 def peaks_of_change(speech: Speech) -> np.ndarray:
@@ -96,7 +119,3 @@ def change(frames: Tensor, places: np.ndarray, reach: int) -> np.ndarray:
         before, after = normalize(frames[rows], dim=2).chunk(2, dim=1)
         changes[batch] = 1 - cosine_similarity(before.sum(1), after.sum(1)).numpy()
     return changes
-
-
-def _standard(values: np.ndarray) -> np.ndarray:
-    return (values - values.mean()) / (values.std() + 1e-9)

@@ -47,7 +47,7 @@ class GraphClustering(Refinement):
         require_positive(resolution=resolution, neighbours=neighbours, slices=slices, dim=dim)
         require_share(merge=merge)
         self.resolution, self.merge, self.neighbours = resolution, merge, neighbours
-        self.slices = Slices(slices, dim)
+        self.slices = Slices(slices, dim, whitening=0.35)
 
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
         spans = speech.spans(previous)

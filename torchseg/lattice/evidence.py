@@ -25,7 +25,11 @@ class Evidence(Candidates):
         self.floor, self.weight = floor, weight
 
     def boundaries(self, speech: Speech, start: int, end: int, rate: float) -> tuple[np.ndarray, np.ndarray]:
-        require(speech.evidence is not None, "there is no evidence of boundaries; add Predictability to `preparation`")
-        odds = np.asarray(speech.evidence)[start:end]
+        odds = evidence_of(speech)[start:end]
         inner = self._without_wide_gaps(np.r_[0, np.flatnonzero(odds[1:] > self.floor) + 1, end - start], rate)
         return start + inner, self.weight * odds[inner].clip(self.floor).astype(float)
+
+
+def evidence_of(speech: Speech) -> np.ndarray:
+    require(speech.evidence is not None, "there is no evidence of boundaries; add Predictability to `preparation`")
+    return np.asarray(speech.evidence)
