@@ -1,5 +1,7 @@
 """What pauses teach about the edges of words."""
 
+import logging
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -13,6 +15,7 @@ from torchseg.lattice.evidence import evidence_of
 from torchseg.neighbours import NeighbourIndex
 from torchseg.spans import batches
 
+log = logging.getLogger(__name__)
 _LEAST, _KEPT = 100, 4096  # examples of an edge; fewer say nothing about the language
 _NEAREST, _SAMPLE = 10, 16_384
 _COMMONNESS = 0.6  # how far it counts against a sound that it is common anywhere
@@ -23,7 +26,7 @@ _AGREEMENT = 0.2, 0.3  # correlations with the other evidence, between which the
 class Pauses(Fitted):
     """Words begin as speech does after a pause, and end as it does before one.
 
-    That shows only in frames that keep a sound apart from the silence beside it, as pretrained ones do. So the cue is
+    That shows only in frames that keep a sound apart from the silence beside it, as Whisper's do. So the cue is
     trusted as far as it agrees with the evidence that the speech already has.
     """
 
@@ -40,6 +43,7 @@ class Pauses(Fitted):
         scores = self.beginnings.fit(speech)(speech, places)
         if len(places) and scores.std() > 0 and evidence[places].std() > 0:
             self.trust.fill_(np.interp(np.corrcoef(scores, evidence[places])[0, 1], _AGREEMENT, (0, 1)))
+        log.info("The edges of pauses get %.0f%% of their weight as a cue to those of words", 100 * self.trust.item())
         if self.trust:
             self.ends.fit(speech)
         return self
