@@ -22,6 +22,7 @@ _FRAME_RATE = 50  # of the learned frames
 _FIRST_CEPSTRA = 13  # by which the first round matches; the others say more about the speaker
 _CEPSTRA = 0.7  # their weight beside the learned frames; they keep the detail that tells words apart in one voice
 _BATCH, _TEMPERATURE = 384, 0.1
+_SECONDS_PER_STEP, _LEAST_STEPS = 5.5, 60  # of speech, in a round
 _DECAY = 0.8  # a cepstrum's spread falls with about this power of its order
 
 
@@ -33,7 +34,7 @@ class LearnedFrames(Preparation):
 
     Args:
         rounds: of matching and training.
-        steps: batches in a round.
+        steps: batches in a round, at most; a small corpus gets fewer, or its pairs are learned by heart.
         context: seconds that the network sees on either side.
         hidden: units in each of its three hidden layers.
         dim: of its output.
@@ -102,7 +103,8 @@ class LearnedFrames(Preparation):
             ours, theirs = normalize(self.network(warped + self.noise * noise)).chunk(2)
             return cross_entropy(ours @ theirs.T / _TEMPERATURE, torch.arange(_BATCH))
 
-        optimise(self.network, loss, self.steps, report.loss)
+        earned = round(speech.stretches.lengths.sum() / speech.frame_rate / _SECONDS_PER_STEP)
+        optimise(self.network, loss, min(self.steps, max(earned, _LEAST_STEPS)), report.loss)
 
     @torch.no_grad()
     def _unit_frames(self, speech: Speech, centres: Tensor) -> Tensor:
