@@ -5,7 +5,7 @@ BIN := .venv/bin
 .PHONY: demo test format
 
 demo: .venv/installed
-	$(BIN)/torchseg train --config demo
+	$(BIN)/torchseg train --config auto --data.path @demo
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .

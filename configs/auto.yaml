@@ -27,6 +27,7 @@ sampler:
   class_path: torchseg.sampler.GibbsSampler
   init_args: {warmup_sweeps: 1, sweeps: 4, initial_inverse_temperature: 1, word_penalty: 210}
 refinement:
-  class_path: torchseg.graph.GraphClustering
+  - class_path: torchseg.graph.GraphClustering
+  - class_path: torchseg.hmm.FrequentWords
 rounds: 1
 chains: 1

@@ -11,12 +11,19 @@ from torchseg.hmm.observations import Folds
 from torchseg.hmm.viterbi import decode
 from torchseg.spans import Spans
 
-SILENCE = -1
+SILENCE, GENERAL = -1, -2
+
+
+class General(NamedTuple):
+    """A model of any speech, which competes with the words as one more state."""
+
+    scores: np.ndarray  # (frame,)
+    entry: float  # the log weight of starting it
 
 
 class Decoding(NamedTuple):
     pieces: Spans  # that tile the regions
-    labels: np.ndarray  # (piece,) a word, or `SILENCE`
+    labels: np.ndarray  # (piece,) a word, `SILENCE` or `GENERAL`
     scores: np.ndarray  # (piece,)
     states: np.ndarray  # (frame,)
 
@@ -34,10 +41,14 @@ class WordLoop(Fitted):
         for name, value in buffers.items():
             setattr(self, name, torch.from_numpy(value))
 
-    def forward(self, observations: np.ndarray, folds: Folds, regions: Spans) -> Decoding:
+    def forward(
+        self, observations: np.ndarray, folds: Folds, regions: Spans, general: General | None = None
+    ) -> Decoding:
         """The best path through each region of the (frame, feature) observations."""
         edges, entry = np.cumsum([0, *self.sizes.tolist(), 1]), self.entry.float().numpy()
         states, found = edges[-2], []
+        if general:
+            edges, entry = np.r_[edges, edges[-1] + 1], np.r_[entry, np.float32(general.entry)]
         paths, region_folds = np.empty(len(observations), np.int64), folds[regions.start].index
         for fold in np.unique(region_folds):
             means = torch.cat([self.means.flatten(0, 1)[fold], self.silence])
@@ -45,11 +56,13 @@ class WordLoop(Fitted):
             for start, end in regions[region_folds == fold]:
                 scores = torch.addmm(offsets, torch.from_numpy(observations[start:end]), weights).numpy()
                 scores[:, states] = scores[:, states:].max(1)
+                if general:
+                    scores = np.c_[scores[:, : states + 1], general.scores[start:end]]
                 path, begins, _ = decode(scores, edges, entry)
                 first, paths[start:end] = np.flatnonzero(begins), path
                 totals = np.add.reduceat(scores[np.arange(len(path)), path], first)
                 found.append((start + first, start + np.r_[first[1:], len(path)], path[first], totals))
         starts, ends, first_states, totals = map(np.concatenate, zip(*found, strict=True))
         words, order = np.searchsorted(edges, first_states), np.argsort(starts)
-        labels = np.where(words < len(self.sizes), words, SILENCE)
+        labels = np.where(words < len(self.sizes), words, np.where(words == len(self.sizes), SILENCE, GENERAL))
         return Decoding(Spans(starts, ends)[order], labels[order], totals[order], paths)

@@ -20,7 +20,6 @@ from torchseg.hmm.words import Word, WordTrainer, group_means
 from torchseg.spans import Spans, slice_means
 
 _PARTNERS = 3  # nearest words tried for a merge
-_ACROSS_VOICES = 1.0  # a merge may lose this much more, relative to its due, when judged across voices
 _GROUPS_TRIED = 8  # of a word's speakers, those with the most tokens
 _MIN_GROUP = 8  # tokens; fewer say too little to be split off or moved together
 _JOIN_GAP = 8  # frames of silence allowed between pieces, as in the closure of a stop
@@ -40,6 +39,8 @@ class Moves:
     Whether two clusters differ is clearest within one voice, so `adapted` decides it. Which clusters of
     different speakers belong together can only be seen across voices, so `general` decides that.
     """
+
+    across_voices = 1.0  # a merge may lose this much more, relative to its due, when judged across voices
 
     def __init__(self, general: WordTrainer, adapted: WordTrainer, weight: float, max_words: int) -> None:
         self.trainer, self.adapted, self.weight, self.max_words = general, adapted, weight, max_words
@@ -68,24 +69,32 @@ class Moves:
 
     def merge(self, words: list[Word]) -> list[Word]:
         """Merge clusters that are one word, the most alike first."""
+        leniency = self._leniency(words)
 
         @cache
-        def merged(a: Word, b: Word) -> tuple[float, Move]:
+        def merged(a: Word, b: Word) -> tuple[float, Move, float]:
+            """The gain for each unit of entropy saved, the move, and what it is forgiven."""
             move, size = self._move("merge", [a, b], [a.tokens + b.tokens]), len(a) + len(b)
-            return move.gain / (xlogy(size, size) - xlogy(len(a), len(a)) - xlogy(len(b), len(b))), move
+            entropy = xlogy(size, size) - xlogy(len(a), len(a)) - xlogy(len(b), len(b))
+            forgiven = leniency(a, b) * self.weight * entropy
+            return (move.gain + forgiven) / entropy, move, forgiven
 
         while len(words) > 1:
             costs = pairwise_dtw(_templates([word.pooled for word in words]), quantise=True).fill_diagonal_(torch.inf)
             nearest = costs.argsort(dim=1, stable=True)[:, : min(_PARTNERS, len(words) - 1)].tolist()
             pairs = sorted({(min(a, b), max(a, b)) for a, others in enumerate(nearest) for b in others})
             ranked = sorted((merged(words[a], words[b]) for a, b in pairs), key=lambda scored: -scored[0])
-            alike = (move for gain, move in ranked if gain > -_ACROSS_VOICES * self.weight)
-            move = next((move for move in alike if self._adapted_gain(move) > 0), None)
+            alike = ((move, forgiven) for gain, move, forgiven in ranked if gain > -self.across_voices * self.weight)
+            move = next((move for move, forgiven in alike if self._adapted_gain(move) + forgiven > 0), None)
             if not move:
                 break
             words = [word for word in words if word not in move.old] + move.new
             self.made.append(move)
         return words
+
+    def _leniency(self, words: list[Word]) -> Callable[[Word, Word], float]:
+        """How much more a merge of two words may lose, relative to its due."""
+        return lambda a, b: 0.0
 
     def split(self, words: list[Word]) -> list[Word]:
         """Split clusters that are two words, for everyone or for one speaker."""

@@ -5,27 +5,22 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from torchseg.errors import require_non_negative, require_positive, require_share
 from torchseg.features import Speech
-from torchseg.hmm.loop import SILENCE, WordLoop
+from torchseg.hmm.base import PASSES, WordModels
+from torchseg.hmm.loop import SILENCE
 from torchseg.hmm.moves import in_order
-from torchseg.hmm.observations import Folds, folds_of, observe, principal_basis, regions_of, rotated
-from torchseg.hmm.training import Training
-from torchseg.hmm.words import WordTrainer
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.base import Stage
 from torchseg.stages.context import State
-from torchseg.stages.refinement import Cycle, Refinement
+from torchseg.stages.refinement import Cycle
 
 log = logging.getLogger(__name__)
-_PASSES = 2  # of decoding and training in a cycle
 
 
-class HMMRefinement(Refinement):
+class HMMRefinement(WordModels):
     """Viterbi training of one left-to-right HMM per cluster, with a tied covariance and a silence model.
 
     Args:
@@ -45,9 +40,6 @@ class HMMRefinement(Refinement):
         min_share: give up at once if the `max_words` largest clusters hold less than this share of the tokens.
     """
 
-    basis: Tensor
-    whitening: Tensor
-
     def __init__(
         self,
         cycles: int = 8,
@@ -63,16 +55,13 @@ class HMMRefinement(Refinement):
         min_fit: float = 0.0,
         min_share: float = 0.0,
     ) -> None:
-        super().__init__("basis", "whitening")
-        self.loop = WordLoop()
+        super().__init__(state_duration, language_weight, adaptation, rotate_speakers, min_pause)
         require_positive(cycles=cycles, max_words=max_words, state_duration=state_duration)
         require_positive(language_weight=language_weight, lexicon_weight=lexicon_weight, adaptation=adaptation)
         require_non_negative(min_pause=min_pause, min_fit=min_fit)
         require_share(join_share=join_share, min_share=min_share)
-        self.cycles, self.moves, self.max_words, self.state_duration = cycles, moves, max_words, state_duration
-        self.language_weight, self.lexicon_weight = language_weight, lexicon_weight
-        self.rotate_speakers, self.min_share = rotate_speakers, min_share
-        self.adaptation, self.min_pause, self.join_share, self.min_fit = adaptation, min_pause, join_share, min_fit
+        self.cycles, self.moves, self.max_words, self.lexicon_weight = cycles, moves, max_words, lexicon_weight
+        self.join_share, self.min_fit, self.min_share = join_share, min_fit, min_share
 
     def replaces(self, previous: Stage) -> bool:
         return len(self.basis) > 0  # unless it gave up
@@ -88,22 +77,16 @@ class HMMRefinement(Refinement):
         if len(common) < self.min_share * len(start):
             log.info("The %d largest clusters hold too few tokens for whole-word models (min_share)", self.max_words)
             return
-        basis, regions = principal_basis(speech), regions_of(speech)
-        folds, state_frames = folds_of(speech, regions), self.state_duration * speech.frame_rate * speech.pace
-        trainer = WordTrainer(observe(speech, basis), folds, folds.speaker.max() + 1, state_frames, self.adaptation)
-        quiet = np.setdiff1d(regions.rows(), speech.stretches.rows())
-        training = Training(trainer, regions, quiet, self.language_weight, self.rotate_speakers)
+        training, basis = self._begin(speech)
         training.train(speech.spans(common), common.cluster)
         for cycle in range(self.cycles + 1):
-            for _ in range(_PASSES):
+            for _ in range(PASSES):
                 training.retrain()
             if cycle == 0 and self.min_fit and (fit := training.word_fit()) < self.min_fit:
                 log.info("Whole-word models fit %.2f times as well as a mixture; min_fit is %.2f", fit, self.min_fit)
                 return
             words = sorted(training.words, key=len, reverse=True)
-            self.basis, self.whitening = torch.tensor(basis), torch.tensor(training.whitening)
-            self.loop = training.loop(words)
-            self.loop.means = torch.tensor(np.concatenate([word.pooled for word in words]))[None, None]
+            self._keep(training, basis, words)
             yield Cycle(self._segmentation(speech, *in_order(words)), training.log_probability)
             if self.moves and cycle < self.cycles:
                 made = training.change_lexicon(self.lexicon_weight, self.max_words, self.join_share)
@@ -112,23 +95,13 @@ class HMMRefinement(Refinement):
                     break
 
     def forward(self, speech: Speech, previous: Segmentation | None = None) -> Segmentation:
-        """Decode new speech with the means of all training speakers, to which its speakers are rotated."""
+        """Decode new speech."""
         if previous is not None and len(self.basis) == 0:
             return previous
-        raw, whitening, regions = observe(speech, self.basis.numpy()), self.whitening.numpy(), regions_of(speech)
-        speakers, one_fold = speech.speaker_at(np.arange(len(raw))), Folds(*np.zeros((2, len(raw)), np.int64))
-        pieces, labels, _, states = self.loop(raw @ whitening, one_fold, regions)
-        for _ in range(_PASSES if self.rotate_speakers else 0):
-            rows = pieces[labels != SILENCE].rows()
-            targets = self.loop.means.numpy()[0, 0, states[rows]] @ np.linalg.inv(whitening)
-            adapted = rotated(raw, speakers, rows, targets)
-            pieces, labels, _, states = self.loop(adapted @ whitening, one_fold, regions)
+        pieces, labels, _, _ = self._decode(speech)
         return self._segmentation(speech, pieces[labels != SILENCE], labels[labels != SILENCE], None)
 
     def _segmentation(
         self, speech: Speech, tokens: Spans, labels: np.ndarray, scores: np.ndarray | None
     ) -> Segmentation:
-        brief = tokens.start[1:] - tokens.end[:-1] < self.min_pause * speech.frame_rate * speech.pace
-        joined = brief & (np.diff(speech.utterance_at(tokens.start)) == 0)
-        ends = np.r_[np.where(joined, tokens.start[1:], tokens.end[:-1]), tokens.end[-1:]]
-        return speech.segmentation(Spans(tokens.start, ends), labels, scores)
+        return speech.segmentation(self._without_brief_pauses(speech, tokens), labels, scores)

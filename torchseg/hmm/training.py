@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from torchseg.errors import require
+from torchseg.errors import TorchsegError
 from torchseg.hmm.loop import SILENCE, WordLoop
 from torchseg.hmm.moves import Move, Moves
 from torchseg.hmm.observations import rotated
@@ -13,7 +13,12 @@ from torchseg.spans import Spans
 
 _SILENCE_COMPONENTS, _FRAMES_PER_COMPONENT = 6, 50  # several, so that breaths and clicks need no word
 _MIXTURE_SIZE, _MIXTURE_FRAMES = 64, 50_000
+_FAR = 3.0  # standard deviations
 _JUDGING_ADAPTATIONS = 1.0, 3.0  # of the general and the adapted trainer in `Moves`
+
+
+class OnlySilence(TorchsegError):
+    pass
 
 
 class Training:
@@ -32,11 +37,14 @@ class Training:
         count = min(_SILENCE_COMPONENTS, 1 + len(frames) // _FRAMES_PER_COMPONENT)
         groups = np.argsort(np.argsort(self.raw[self.quiet, 0])) * count // max(len(frames), 1)
         self.silence = k_means(frames, groups, count)[0]
+        if not len(frames):  # left at the mean of the speech, it would swallow short words
+            self.silence += _FAR
 
     def retrain(self) -> None:
         """Decode everything, then estimate the speakers' rotations, the covariance and the models again."""
         pieces, labels, scores, _ = self.loop(self.words)(self.trainer.observations, self.trainer.folds, self.regions)
-        require((labels != SILENCE).any(), "the HMMs found nothing but silence; there may be too little speech")
+        if (labels == SILENCE).all():
+            raise OnlySilence("the HMMs found nothing but silence; there may be too little speech")
         frames = self.trainer.observations[self.regions.rows()]
         total = scores.sum(dtype=float) - np.square(frames).sum(dtype=float) / 2
         self.log_probability = float(total / len(frames) + self._log_normaliser)
@@ -49,14 +57,20 @@ class Training:
 
     def change_lexicon(self, weight: float, max_words: int, join_share: float) -> list[Move]:
         """`weight` is relative to what a word's model gains for an average token, so it suits any noise level."""
-        judge, adapted = (replace(self.trainer, adaptation=own) for own in _JUDGING_ADAPTATIONS)
-        words = [judge.train(word.tokens) for word in self.words]
-        average = float(np.concatenate([word.scores for word in words]).mean())
-        moves = Moves(judge, adapted, weight * max(average, 1), max_words)
+        general, adapted, words, average = self.judges()
+        moves = Moves(general, adapted, weight * average, max_words)
         words = moves.join(words, self.regions, join_share)
-        words = moves.drop(moves.transfer(moves.merge(moves.split(words))), self.loop)
-        self.words = [self.trainer.train(word.tokens) for word in words]
+        self.adopt(moves.drop(moves.transfer(moves.merge(moves.split(words))), self.loop))
         return moves.made
+
+    def judges(self) -> tuple[WordTrainer, WordTrainer, list[Word], float]:
+        """The two trainers of `Moves`, the words as the first sees them, and their average token's score."""
+        general, adapted = (replace(self.trainer, adaptation=own) for own in _JUDGING_ADAPTATIONS)
+        words = [general.train(word.tokens) for word in self.words]
+        return general, adapted, words, max(float(np.concatenate([word.scores for word in words]).mean()), 1)
+
+    def adopt(self, words: list[Word]) -> None:
+        self.words = [self.trainer.train(word.tokens) for word in words]
 
     def word_fit(self) -> float:
         """What the word models gain per frame, over what a mixture that knows no order gains for the same frames."""

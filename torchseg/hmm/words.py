@@ -9,7 +9,7 @@ from torchseg.compiled import kernel
 from torchseg.compiled.simd import dot_rows
 from torchseg.hmm.observations import Folds
 from torchseg.hmm.viterbi import align
-from torchseg.spans import Spans
+from torchseg.spans import Spans, batches
 
 _ALIGNMENTS = 3
 _MIN_STATES = 4
@@ -55,6 +55,11 @@ class WordTrainer:
             path, scores = align(emissions(frames, folds, means.reshape(-1, *pooled.shape)), lengths)
         return Word(tokens, path, means, pooled, scores)
 
+    def score(self, tokens: Spans, word: Word) -> np.ndarray:
+        """(token,) log likelihoods under a word's model."""
+        rows, means = tokens.rows(), word.means.reshape(-1, *word.pooled.shape)
+        return align(emissions(self.observations[rows], self.folds[rows].index, means), tokens.lengths)[1]
+
     def _means(self, frames: np.ndarray, cells: np.ndarray, states: int) -> tuple[np.ndarray, np.ndarray]:
         shape = self.speakers, 2, states, -1
         counts = np.bincount(cells, minlength=2 * self.speakers * states).astype(np.float32).reshape(shape)
@@ -80,6 +85,12 @@ def k_means(rows: np.ndarray, groups: np.ndarray, count: int) -> tuple[np.ndarra
         scores = rows @ means.T - np.square(means).sum(1) / 2
         groups = scores.argmax(1)
     return means, scores.max(1)
+
+
+def mixture_scores(rows: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """Each row's score under its nearest mean."""
+    offsets = np.square(means).sum(1) / 2
+    return np.concatenate([(rows[batch] @ means.T - offsets).max(1) for batch in batches(len(rows), 2**14)])
 
 
 def _group_sums(rows: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:

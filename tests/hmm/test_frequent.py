@@ -1,0 +1,98 @@
+import io
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from tests.helpers import planted, speech_of
+from torchseg import Segmentation, TorchsegError
+from torchseg.hmm import FrequentWords
+from torchseg.hmm.loop import GENERAL, SILENCE, General, WordLoop
+from torchseg.hmm.observations import Folds
+from torchseg.hmm.variants import explained_by
+from torchseg.metrics import Scorer
+from torchseg.spans import Spans
+from torchseg.stages.base import Analysis
+from torchseg.stages.context import Context
+
+
+def alone(tokens):
+    """Each token in a cluster of its own."""
+    return replace(tokens, cluster=np.arange(len(tokens)))
+
+
+def halved(speech, words):
+    spans = speech.spans(words)
+    edges = np.sort(np.r_[spans.start, (spans.start + spans.end) // 2, spans.end[-1]])
+    return speech.segmentation(Spans(edges[:-1], edges[1:]), np.arange(2 * len(words)))
+
+
+def learned(stage, speech, previous):
+    return stage.learn(Analysis(speech, previous), Context()).segmentation
+
+
+def test_pieces_in_clusters_of_their_own_become_words_which_are_saved():
+    speech, words = planted(800, types=4)
+    previous, stage, restored = halved(speech, words), FrequentWords(), FrequentWords()
+    assert Scorer(words)(learned(stage, speech, previous))["wer"] < 5
+    torch.save(stage.state_dict(), buffer := io.BytesIO())
+    restored.restore(torch.load(io.BytesIO(buffer.getvalue()), weights_only=True))
+    applied = restored(speech, previous)
+    assert list(applied) == list(stage(speech, previous)) and Scorer(words)(applied)["wer"] < 5
+
+
+def test_the_voices_of_a_word_become_one_cluster(demo):
+    scores = Scorer(demo.words)(learned(FrequentWords(), demo.speech, alone(demo.words)))
+    assert scores["wer"] < 5
+
+
+def test_speech_without_frequent_words_keeps_its_tokens():
+    speech, words = planted(800, types=2000)
+    assert list(learned(stage := FrequentWords(), speech, words)) == list(words)
+    assert stage(speech, words) is words
+
+
+def test_new_speech_keeps_the_earlier_tokens_where_no_word_fits():
+    speech, words = planted(800, types=4)
+    learned(stage := FrequentWords(), speech, alone(words))
+    sounds = speech.frames[np.random.default_rng(0).integers(len(speech.frames), size=100)]
+    strange = speech_of([300], frame_rate=50.0, frames=sounds.repeat_interleave(3, 0))
+    previous = strange.segmentation(Spans.adjacent(np.full(20, 15)), np.arange(20))
+    found = stage(strange, previous)
+    assert np.average(found.cluster >= stage.max_words, weights=found.end - found.start) > 0.7
+
+
+def test_models_trained_on_a_part_decode_the_whole():
+    speech, words = planted(1200, types=4)
+    assert Scorer(words)(learned(FrequentWords(minutes=2), speech, alone(words)))["wer"] < 5
+
+
+def test_too_few_tokens_are_passed_on_and_named_ones_refused():
+    speech, words = planted(50)
+    assert list(learned(FrequentWords(), speech, words)) == list(words)
+    with pytest.raises(TorchsegError, match="numbers its clusters"):
+        learned(FrequentWords(), speech, Segmentation.of((*place, "word") for *place, _ in words))
+
+
+def test_the_general_state_takes_what_it_fits_better_than_it_costs():
+    word = np.float32([[3, 0], [0, 3]])
+    loop = WordLoop(means=word[None, None], sizes=np.array([2]), entry=np.zeros(2), silence=np.zeros((1, 2), "f"))
+    frames, folds = np.concatenate([word, np.zeros((3, 2), "f"), word]), Folds(*np.zeros((2, 7), int))
+
+    def labels(entry):
+        return set(loop(frames, folds, Spans.adjacent(np.array([7])), General(np.ones(7, "f"), entry)).labels)
+
+    assert labels(-2.9) == {0, GENERAL} and labels(-3.1) == {0, SILENCE}
+
+
+def test_explained_variance_equals_leaving_each_token_out():
+    random = np.random.default_rng(0)
+    contexts = random.integers(4, size=(2, 60))
+    choice = (contexts[0] < 2) ^ (random.random(60) < 0.1)
+    deviations, others = choice - choice.mean(), ~np.eye(60, dtype=bool)
+    alike = [[deviations[others[n] & (side == side[n])] for side in contexts] for n in range(60)]
+    guesses = np.clip([sum(d.sum() / (len(d) + 1) for d in own) for own in alike], deviations.min(), deviations.max())
+    expected = 1 - np.square(deviations - guesses).mean() / choice.var()
+    assert explained_by(contexts, choice) == pytest.approx(expected) and expected > 0.3
+    assert explained_by(np.arange(60)[None], choice) == 0

@@ -1,0 +1,61 @@
+"""What the stages with whole-word HMMs share: keeping the models, and decoding new speech with them."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchseg.features import Speech
+from torchseg.hmm.loop import Decoding, WordLoop
+from torchseg.hmm.observations import Folds, folds_of, observe, principal_basis, regions_of, rotated
+from torchseg.hmm.training import Training
+from torchseg.hmm.words import Word, WordTrainer
+from torchseg.spans import Spans
+from torchseg.stages.refinement import Refinement
+
+PASSES = 2  # of decoding and training in a cycle
+
+
+class WordModels(Refinement):
+    basis: Tensor
+    whitening: Tensor
+
+    def __init__(
+        self, state_duration: float, language_weight: float, adaptation: float, rotate_speakers: bool, min_pause: float
+    ) -> None:
+        super().__init__("basis", "whitening")
+        self.state_duration, self.language_weight, self.adaptation = state_duration, language_weight, adaptation
+        self.rotate_speakers, self.min_pause = rotate_speakers, min_pause
+        self.loop = WordLoop()
+
+    def _begin(self, speech: Speech) -> tuple[Training, np.ndarray]:
+        """A training without words yet, and the basis of its observations."""
+        basis, regions = principal_basis(speech), regions_of(speech)
+        folds, state_frames = folds_of(speech, regions), self.state_duration * speech.frame_rate * speech.pace
+        trainer = WordTrainer(observe(speech, basis), folds, folds.speaker.max() + 1, state_frames, self.adaptation)
+        quiet = np.setdiff1d(regions.rows(), speech.stretches.rows())
+        return Training(trainer, regions, quiet, self.language_weight, self.rotate_speakers), basis
+
+    def _keep(self, training: Training, basis: np.ndarray, words: list[Word]) -> None:
+        self.basis, self.whitening = torch.tensor(basis), torch.tensor(training.whitening)
+        self.loop = training.loop(words)
+        self.loop.means = torch.tensor(np.concatenate([word.pooled for word in words]))[None, None]
+
+    def _decode(self, speech: Speech) -> Decoding:
+        """With the means of all training speakers, to which this speech's speakers are rotated."""
+        raw, whitening, regions = observe(speech, self.basis.numpy()), self.whitening.numpy(), regions_of(speech)
+        speakers, one_fold = speech.speaker_at(np.arange(len(raw))), Folds(*np.zeros((2, len(raw)), np.int64))
+        adapted = raw
+        for _ in range(PASSES if self.rotate_speakers else 0):
+            pieces, labels, _, states = self._best_path(adapted @ whitening, one_fold, regions)
+            rows = pieces[labels >= 0].rows()
+            targets = self.loop.means.numpy()[0, 0, states[rows]] @ np.linalg.inv(whitening)
+            adapted = rotated(raw, speakers, rows, targets)
+        return self._best_path(adapted @ whitening, one_fold, regions)
+
+    def _best_path(self, observations: np.ndarray, folds: Folds, regions: Spans) -> Decoding:
+        return self.loop(observations, folds, regions)
+
+    def _without_brief_pauses(self, speech: Speech, tokens: Spans) -> Spans:
+        brief = tokens.start[1:] - tokens.end[:-1] < self.min_pause * speech.frame_rate * speech.pace
+        joined = brief & (np.diff(speech.utterance_at(tokens.start)) == 0)
+        return Spans(tokens.start, np.r_[np.where(joined, tokens.start[1:], tokens.end[:-1]), tokens.end[-1:]])

@@ -1,0 +1,215 @@
+"""Whole-word HMMs for the words that earn one, beside a general model for the rest of the speech."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchseg.embedders.base import numpy_random
+from torchseg.embedders.slices import Slices
+from torchseg.errors import require, require_positive, require_share
+from torchseg.features import Speech
+from torchseg.graph.attestation import agreement
+from torchseg.hmm.base import PASSES, WordModels
+from torchseg.hmm.loop import GENERAL, SILENCE, Decoding, General
+from torchseg.hmm.moves import in_order
+from torchseg.hmm.observations import Folds, regions_of
+from torchseg.hmm.training import OnlySilence, Training
+from torchseg.hmm.variants import VariantMoves
+from torchseg.hmm.words import Word, group_means, k_means, mixture_scores
+from torchseg.segmentation import Segmentation
+from torchseg.spans import Spans, runs
+from torchseg.stages.refinement import Cycle
+
+log = logging.getLogger(__name__)
+_SEED_TOKENS, _LEAST_SEEDS = 25, 4  # tokens for each first model; fewer models are not worth training
+_RAMP = 5  # cycles over which the moves grow bold; pieces must be joined before they are merged
+_ENTRY_SHARE = 0.1  # of an average token's score; a higher language weight would join short or faint words
+_BY_CONTEXT, _JOIN_SHARE = 2.0, 0.5
+_COMPONENTS, _GENERAL_WEIGHT = 128, 0.7  # of the mixture, which is free of any order, and so needs a handicap
+_SWITCH = 0.5  # the cost of leaving the word models, as a share of an average token's score
+_LONG_TOKEN = 0.6  # seconds that count at most in that score, or models of whole utterances would shut it out
+_SHORTEST_REST = 0.06  # seconds of an earlier token, once the words have taken theirs
+
+
+class FrequentWords(WordModels):
+    """Trains whole-word HMMs, and keeps each one that beats a general model on speech that it was not trained on.
+
+    Both compete in one decoding. Where the general model wins, the earlier stage's tokens stay.
+
+    Args:
+        max_words: upper bound on the words with a model of their own.
+        cycles: of training followed by lexicon moves, at most; it stops once no move is left.
+        lexicon_weight: of a word's log probability in moves, as a share of an average token's score; more gives fewer.
+        attestation: that a word needs: the share of its tokens that it holds against the general model, times the
+            share of their nearest neighbours in the other half of the speech that are the same word.
+        minutes: of speech that the models are trained on, at most.
+    """
+
+    mixture: Tensor  # (component, feature)
+    switch: Tensor
+
+    def __init__(
+        self,
+        max_words: int = 150,
+        cycles: int = 12,
+        lexicon_weight: float = 0.12,
+        attestation: float = 0.6,
+        minutes: float = 45.0,
+    ) -> None:
+        super().__init__(state_duration=0.035, language_weight=25, adaptation=2, rotate_speakers=True, min_pause=0.15)
+        require_positive(max_words=max_words, cycles=cycles, lexicon_weight=lexicon_weight, minutes=minutes)
+        require_share(attestation=attestation)
+        self.max_words, self.cycles, self.lexicon_weight = max_words, cycles, lexicon_weight
+        self.attestation, self.minutes = attestation, minutes
+
+    def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
+        require(previous.cluster.dtype.kind == "i", "FrequentWords must follow a stage that numbers its clusters")
+        sample, tokens = _at_most(speech, self.minutes), speech.spans(previous)
+        tokens = tokens[np.isin((tokens.start + tokens.end) // 2, sample.stretches.rows())]
+        if (count := min(self.max_words, len(tokens) // _SEED_TOKENS)) < min(_LEAST_SEEDS, self.max_words):
+            yield Cycle(previous)
+            return
+        training, basis = self._begin(sample)
+        training.train(tokens, _coarse_clusters(speech, tokens, count))
+        try:
+            for cycle in range(self.cycles + 1):
+                for _ in range(PASSES):
+                    average = np.concatenate([word.scores for word in training.words]).mean()
+                    training.language_weight = np.clip(_ENTRY_SHARE * average, 1, self.language_weight)
+                    training.retrain()
+                yield Cycle(self._combined(speech, previous, *in_order(training.words), training.regions))
+                if cycle == self.cycles or (not self._change_lexicon(training, cycle) and cycle >= _RAMP):
+                    break
+        except OnlySilence:
+            log.info("No word earned a model of its own: silence fits the speech better")
+            yield Cycle(previous)
+            return
+
+        words, decoding = self._attested(speech, training)
+        log.info("%d of %d frequent words earned a model of their own", len(words), len(training.words))
+        if not words:
+            yield Cycle(previous)
+            return
+        self._keep(training, basis, words)
+        yield Cycle(self._result(speech, previous, decoding) if sample is speech else self(speech, previous))
+
+    def forward(self, speech: Speech, previous: Segmentation) -> Segmentation:
+        return self._result(speech, previous, self._decode(speech)) if len(self.basis) else previous
+
+    def _change_lexicon(self, training: Training, cycle: int) -> bool:
+        general, adapted, words, average = training.judges()
+        weight, boldness = self.lexicon_weight * average, min(cycle / _RAMP, 1)
+        moves = VariantMoves(general, adapted, weight, self.max_words, _BY_CONTEXT * boldness**2)
+        words = moves.join(words, training.regions, _JOIN_SHARE)
+        moves.weight *= 0.25 + 0.75 * boldness
+        words = moves.transfer(moves.merge(moves.split(words))) if boldness > 0.5 else moves.merge(words)
+        if boldness > 0.25:
+            words = moves.drop(moves.dissolve(words), training.loop)
+        training.adopt(words)
+        return bool(moves.made)
+
+    def _attested(self, speech: Speech, training: Training) -> tuple[list[Word], Decoding]:
+        """Each word that goes leaves its neighbours beside general speech, so this repeats until none goes."""
+        words, trainer = sorted(training.words, key=len, reverse=True), training.trainer
+        tokens, labels, _ = in_order(words)
+        sizes = np.bincount(labels)
+        chance = sizes / (len(labels) + 1)
+        agreed = (agreement(speech, tokens, labels) - chance) / (1 - chance) * (len(words) > 1)
+        per_frame = sum(word.scores.sum() for word in words) / tokens.lengths.sum()
+        frames = min(tokens.lengths.mean(), _LONG_TOKEN * speech.frame_rate * speech.pace)
+        self.register_buffer("switch", torch.tensor(_SWITCH * max(per_frame, 0) * frames))
+        general = General(_GENERAL_WEIGHT * self._fit_mixture(training), -self.switch.item())
+        while True:
+            decoding = training.loop(words)(trainer.observations, trainer.folds, training.regions, general)
+            attestation = agreed * _share_held(decoding, training.regions, sizes)
+            log.debug("Attestation: %s", attestation.round(2).tolist())
+            kept = attestation >= self.attestation
+            words, agreed, sizes = list(compress(words, kept)), agreed[kept], sizes[kept]
+            if kept.all() or not words:
+                return words, decoding
+
+    def _fit_mixture(self, training: Training) -> np.ndarray:
+        """(frame,) each half's scores under the other half's mixture. The last mixture is kept for new speech."""
+        observations, rows = training.trainer.observations, training.regions.rows()
+        halves, scores = training.trainer.folds.half[rows], np.zeros(len(observations), np.float32)
+        if not 0 < halves.mean() < 1:  # a single region
+            halves = np.arange(len(rows)) >= len(rows) // 2
+        for half in (0, 1):
+            own, others = rows[halves == half], rows[halves != half]
+            means = k_means(observations[others], np.arange(len(others)) % _COMPONENTS, _COMPONENTS)[0]
+            scores[own] = mixture_scores(observations[own], means)
+        self.register_buffer("mixture", torch.from_numpy(means))
+        return scores
+
+    def _best_path(self, observations: np.ndarray, folds: Folds, regions: Spans) -> Decoding:
+        general = General(_GENERAL_WEIGHT * mixture_scores(observations, self.mixture.numpy()), -self.switch.item())
+        return self.loop(observations, folds, regions, general)
+
+    def _result(self, speech: Speech, previous: Segmentation, decoding: Decoding) -> Segmentation:
+        pieces, labels, scores, _ = decoding
+        words, general = labels >= 0, labels == GENERAL
+        beside_general = np.isin(pieces.start, pieces.end[general]) | np.isin(pieces.end, pieces.start[general])
+        claimed = pieces[words | ~(general | beside_general)]  # there the earlier stage also says what is silence
+        return self._combined(speech, previous, pieces[words], labels[words], (scores / pieces.lengths)[words], claimed)
+
+    def _combined(
+        self,
+        speech: Speech,
+        previous: Segmentation,
+        tokens: Spans,
+        labels: np.ndarray,
+        scores: np.ndarray,
+        claimed: Spans,
+    ) -> Segmentation:
+        """The words' tokens, and what is left of the earlier ones outside the `claimed` frames, numbered after them."""
+        tokens, earlier = self._without_brief_pauses(speech, tokens), speech.spans(previous)
+        owners = np.full(len(speech.frames), -1)
+        owners[earlier.rows()] = np.repeat(np.arange(len(earlier)), earlier.lengths)
+        owners[(claimed + tokens).rows()] = -1
+        rests = runs(owners)
+        rests = rests[owners[rests.start] >= 0]
+        shortest = np.minimum(_SHORTEST_REST * speech.frame_rate * speech.pace, earlier.lengths[owners[rests.start]])
+        rests = rests[rests.lengths >= shortest]
+        kept, spans = previous[owners[rests.start]], tokens + rests
+        labels = np.r_[labels, kept.cluster + self.max_words]
+        scores = np.r_[scores, np.zeros(len(kept)) if kept.score is None else kept.score]
+        order = np.argsort(spans.start)
+        return speech.segmentation(spans[order], labels[order], scores[order])
+
+
+def _share_held(decoding: Decoding, regions: Spans, sizes: np.ndarray) -> np.ndarray:
+    """Each word's tokens, over the `sizes` that it had or now has.
+
+    A token loses half for each edge at general speech, since there it may be part of a longer word.
+    """
+    spoken = decoding.labels != SILENCE
+    labels, region = decoding.labels[spoken], np.searchsorted(regions.end, decoding.pieces.start[spoken], "right")
+    general, together = labels == GENERAL, np.diff(region) == 0
+    weights = 1 - np.r_[False, general[:-1] & together] / 2 - np.r_[general[1:] & together, False] / 2
+    held, found = (np.bincount(labels[~general], own, len(sizes)) for own in (weights[~general], None))
+    return held / np.maximum(found, sizes)
+
+
+def _at_most(speech: Speech, minutes: float) -> Speech:
+    """With only so much of its speech marked, spread evenly."""
+    share = minutes * 60 * speech.frame_rate / speech.stretches.lengths.sum()
+    if share >= 1:
+        return speech
+    region = np.searchsorted(regions_of(speech).end, speech.stretches.start, "right")
+    return replace(speech, stretches=speech.stretches[region * share % 1 < share])
+
+
+def _coarse_clusters(speech: Speech, tokens: Spans, count: int) -> np.ndarray:
+    """By spherical k-means. The earlier clusters are too fine to train models on."""
+    vectors = Slices(4, 48, whitening=0.25).fit(speech.frames, tokens)(speech.frames, tokens).numpy()
+    centres = numpy_random().choice(vectors, count, replace=False)
+    for _ in range(15):
+        labels = (vectors @ centres.T).argmax(1)
+        centres = group_means(vectors, labels, count)
+        centres /= np.linalg.norm(centres, axis=1, keepdims=True) + 1e-9
+    return labels
