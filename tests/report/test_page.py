@@ -58,6 +58,7 @@ def test_a_moved_report_shows_and_plays_everything(page, run, tmp_path):
     expect(page.locator(".clusters .chip")).to_have_text(list(map(str, ranked)))
     expect(page.locator(".clusters .count")).to_have_text([str(len(clusters[cluster])) for cluster in ranked])
     assert ranked != sorted(ranked)
+    expect(page.locator("#trust")).to_contain_text("% of the speech is in")
     for column in (3, 4):  # typical and borderline
         button = page.locator(f".clusters td:nth-child({column}) button").first
         assert heard(page, button) == named_duration(button)

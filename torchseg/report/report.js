@@ -179,6 +179,7 @@ load("data").then((data) => {
   document.title = `${data.title} · torchseg`;
   document.getElementById("title").textContent = data.title;
   document.getElementById("summary").textContent = `${count(data.utterances)} utterances, ${count(data.speakers)} speakers, ${data.minutes.toFixed(1)} minutes`;
+  document.getElementById("trust").textContent = data.trust;
   const labels = { clusters: "Word types", tokens: "Tokens", wer: "WER", purity: "Purity", boundary_f: "Boundary F", token_f: "Token F", lexicon_f: "Lexicon F", entries: "Entries" };
   document.getElementById("scores").append(...Object.entries(labels).filter(([name]) => name in data.scores).map(([name, label]) => {
     const value = ["clusters", "tokens", "entries"].includes(name) ? count(data.scores[name]) : `${data.scores[name].toFixed(1)}%`;

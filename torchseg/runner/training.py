@@ -10,7 +10,7 @@ from torchseg.corpus import Corpus
 from torchseg.errors import require
 from torchseg.export.tables import write_lexicon, write_utterances
 from torchseg.features import Speech
-from torchseg.graph.confidence import cluster_confidence
+from torchseg.graph.trust import Trust
 from torchseg.metrics import Scorer
 from torchseg.observers.scoring import Metrics, describe, read_scorer
 from torchseg.observers.tensorboard import TensorBoard
@@ -69,7 +69,8 @@ def _write_results(
     folder: Path, corpus: Corpus, speech: Speech, analysis: Analysis, model: SavedModel, metrics: Metrics
 ) -> None:
     began, tokens = time.perf_counter(), model.numbered(analysis.segmentation)
-    confidence = cluster_confidence(analysis.speech, analysis.speech.spans(tokens), tokens.cluster)
+    trust = Trust.of(analysis.speech, analysis.speech.spans(tokens), tokens.cluster)
+    confidence = trust.confidence
     tokens.write(folder / "segments.tsv")
     write_lexicon(folder / "lexicon.tsv", tokens, confidence, corpus)
     write_utterances(folder / "utterances.tsv", corpus)
@@ -78,12 +79,17 @@ def _write_results(
 
     scores = metrics.score(tokens, confidence)
     matrix = metrics.scorer.mapping_matrix(tokens) if isinstance(metrics.scorer, Scorer) else None
-    write_report(folder / "report", corpus, tokens, metrics.curves, scores, matrix, confidence)
+    write_report(folder / "report", corpus, tokens, metrics.curves, scores, matrix, confidence, str(trust))
     metrics.seconds["results"] = time.perf_counter() - began
-    metrics.write(folder / "metrics.json", scores, corpus.skipped)
+    metrics.write(folder / "metrics.json", scores | trust.figures, corpus.skipped)
 
     counts = len(tokens), len(model.clusters), len(tokens.covering(0.9))
     log.info("Found %d tokens of %d word types; %d types make up 90%% of them", *counts)
+    log.info("%s", trust)
+    if trust.lumped:
+        log.warning(
+            "This speech seems to hold far more words than these clusters; `--config auto` finds rare words too"
+        )
     if metrics.scorer:
         log.info("Against the reference: %s", describe([scores]))
     if corpus.skipped:
