@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+from scipy.signal import butter, fftconvolve, sosfiltfilt
 
 from torchseg import Segmentation
 from torchseg.corpus.alignments import read_alignments
@@ -61,6 +62,48 @@ def noisy(corpus: Path, decibels: float, out: Path) -> Path:
         )
 
     return _copy(corpus, files_of(corpus), out, make)
+
+
+def reverberant(corpus: Path, seconds: float, out: Path) -> Path:
+    """In a room whose echo is as strong as the direct sound, and falls by 60 dB in this time."""
+    random = np.random.default_rng(0)
+
+    def make(source: Path, target: Path) -> None:
+        samples, rate = soundfile.read(source)
+        echo = random.standard_normal(length := round(seconds * rate)) * np.logspace(0, -3, length)
+        heard = samples + fftconvolve(samples, echo / np.linalg.norm(echo))[: len(samples)]
+        soundfile.write(target, heard * abs(samples).max() / abs(heard).max(), rate)
+
+    return _copy(corpus, files_of(corpus), out, make)
+
+
+def telephone(corpus: Path, out: Path) -> Path:
+    """From 300 to 3,400 Hz."""
+
+    def make(source: Path, target: Path) -> None:
+        samples, rate = soundfile.read(source)
+        band = butter(4, (300, 3400), "bandpass", fs=rate, output="sos")
+        soundfile.write(target, sosfiltfilt(band, samples).clip(-1, 1), rate)
+
+    return _copy(corpus, files_of(corpus), out, make)
+
+
+def some_words(corpus: Path, count: int, out: Path) -> Path:
+    """Each utterance with only the first words of the alphabet left in it, spliced together."""
+    if not (out / "words.wrd").exists():
+        words, moved = read_alignments(corpus / "words.wrd"), []
+        wanted, utterances = sorted(set(words.cluster))[:count], words.by_utterance()
+        for source in files_of(corpus):
+            (samples, rate), pieces = soundfile.read(source), list[np.ndarray]()
+            for name, start, end, word in utterances[source.stem]:
+                if word in wanted:
+                    moved.append((name, at := sum(map(len, pieces)) / rate, at + end - start, word))
+                    pieces.append(samples[round(start * rate) : round(end * rate)])
+            if pieces:
+                (target := out / source.relative_to(corpus)).parent.mkdir(parents=True, exist_ok=True)
+                soundfile.write(target.with_suffix(".flac"), np.concatenate(pieces).clip(-1, 1), rate)
+        _write_words(out, Segmentation.of(moved))
+    return out
 
 
 def joined(corpus: Path, out: Path, seconds: float = np.inf) -> Path:
