@@ -93,8 +93,8 @@ def stages(corpora: Path, out: Path) -> Table:
             scores[f"+ {name}"] = scorer(
                 clustered(speech, Paths(speech, BoundaryLearning().word_duration).best().tokens)
             )
-        scores["+ the sampler: all of `auto`"] = metrics
-        scores["with the sampler's own clusters"] = metrics["rounds"][-2]["mean"]
+        sampled, graph = (stage["mean"] for stage in metrics["rounds"][-3:-1])
+        scores |= {"+ the sampler": graph, "+ frequent words": metrics, "with the sampler's own clusters": sampled}
         scores["with the true boundaries"] = scorer(clustered(speech, speech.spans(words)))
         for name, own in scores.items():
             cells.setdefault(name, {})[setup] = "{token_f:.1f} / {lexicon_f:.1f} / {entries:.0f}".format(**own)

@@ -1,4 +1,4 @@
-# A dictionary from natural speech. See docs/natural-speech.md.
+# Any speech, whatever its vocabulary. See docs/natural-speech.md and docs/small-vocabulary.md.
 # It downloads nothing, and does far better with `--features Pretrained --features.model openai/whisper-base`.
 features:
   class_path: torchseg.features.MFCC

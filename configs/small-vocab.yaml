@@ -1,4 +1,4 @@
-# The most accurate recipe for tens of words. The sampler finds pure but too many clusters; whole-word HMMs
+# For about ten words. The sampler finds pure but too many clusters; whole-word HMMs
 # then mend the boundaries and decide how many words there are. See docs/small-vocabulary.md.
 normalisation:
   class_path: torchseg.features.Normalisation

@@ -149,7 +149,8 @@ def test_a_run_segments_and_searches_from_another_folder(tiny, tmp_path, monkeyp
     save_whisper(tmp_path / "model")
     monkeypatch.chdir(tmp_path)
     own = ["--features", "Pretrained", "--features.model", "model", "--features.dim=12", "--out", "run"]
-    cli("train", *QUICK_AUTO, "--data.path", tiny / "audio", *own)
+    fine = "--refinement=GraphClustering"  # search ranks by clusters too, and a random model's large ones mean nothing
+    cli("train", *QUICK_AUTO, "--data.path", tiny / "audio", fine, *own)
     monkeypatch.chdir(tiny)
     model, utterance = torchseg.load(tmp_path / "run"), Corpus.find(tiny / "audio").utterances[3]
     assert torchseg.metrics.Scorer(model.segmentation)(model.segment("audio"))["boundary_f"] > 60
