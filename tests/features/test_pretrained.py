@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 import transformers
+from safetensors.torch import load_file, save_file
 from torch.nn.functional import pad
 
 import torchseg
@@ -147,10 +148,13 @@ def test_frames_are_reduced_as_they_are_made(tiny, tmp_path):
 
 def test_a_run_segments_and_searches_from_another_folder(tiny, tmp_path, monkeypatch):
     save_whisper(tmp_path / "model")
+    weights = load_file(path := tmp_path / "model" / "model.safetensors")
+    for name in weights:  # beside random weights, the positions would drown the sound
+        weights[name] = weights[name] * ("embed_positions" not in name)
+    save_file(weights, path, {"format": "pt"})
     monkeypatch.chdir(tmp_path)
     own = ["--features", "Pretrained", "--features.model", "model", "--features.dim=12", "--out", "run"]
-    fine = "--refinement=GraphClustering"  # search ranks by clusters too, and a random model's large ones mean nothing
-    cli("train", *QUICK_AUTO, "--data.path", tiny / "audio", fine, *own)
+    cli("train", *QUICK_AUTO, "--data.path", tiny / "audio", *own)
     monkeypatch.chdir(tiny)
     model, utterance = torchseg.load(tmp_path / "run"), Corpus.find(tiny / "audio").utterances[3]
     assert torchseg.metrics.Scorer(model.segmentation)(model.segment("audio"))["boundary_f"] > 60
