@@ -127,7 +127,7 @@ def _train(options: argparse.Namespace) -> None:
     run(config := parse(options.rest))
     if config.data.path == "@demo":
         log.info("That was synthetic speech. For your own, with a folder for each speaker:")
-        log.info("  torchseg train --config small-vocab --data.path AUDIO_DIR --out runs/mine   (or auto)")
+        log.info("  torchseg train --config auto --data.path AUDIO_DIR --out runs/mine")
 
 
 def _segment(options: argparse.Namespace) -> None:
