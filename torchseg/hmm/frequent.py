@@ -20,7 +20,7 @@ from torchseg.hmm.moves import in_order
 from torchseg.hmm.observations import Folds, regions_of
 from torchseg.hmm.training import OnlySilence, Training
 from torchseg.hmm.variants import VariantMoves
-from torchseg.hmm.words import Word, group_means, k_means, mixture_scores
+from torchseg.hmm.words import Word, average_score, group_means, k_means, mixture_scores
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans, runs
 from torchseg.stages.refinement import Cycle
@@ -79,7 +79,7 @@ class FrequentWords(WordModels):
         try:
             for cycle in range(self.cycles + 1):
                 for _ in range(PASSES):
-                    average = np.concatenate([word.scores for word in training.words]).mean()
+                    average = average_score(training.words)
                     training.language_weight = np.clip(_ENTRY_SHARE * average, 1, self.language_weight)
                     training.retrain()
                 yield Cycle(self._combined(speech, previous, *in_order(training.words), training.regions))

@@ -8,7 +8,7 @@ from torchseg.errors import TorchsegError
 from torchseg.hmm.loop import SILENCE, WordLoop
 from torchseg.hmm.moves import Move, Moves
 from torchseg.hmm.observations import rotated
-from torchseg.hmm.words import Word, WordTrainer, k_means
+from torchseg.hmm.words import Word, WordTrainer, average_score, k_means
 from torchseg.spans import Spans
 
 _SILENCE_COMPONENTS, _FRAMES_PER_COMPONENT = 6, 50  # several, so that breaths and clicks need no word
@@ -67,7 +67,7 @@ class Training:
         """The two trainers of `Moves`, the words as the first sees them, and their average token's score."""
         general, adapted = (replace(self.trainer, adaptation=own) for own in _JUDGING_ADAPTATIONS)
         words = [general.train(word.tokens) for word in self.words]
-        return general, adapted, words, max(float(np.concatenate([word.scores for word in words]).mean()), 1)
+        return general, adapted, words, max(average_score(words), 1)
 
     def adopt(self, words: list[Word]) -> None:
         self.words = [self.trainer.train(word.tokens) for word in words]

@@ -71,10 +71,8 @@ class VariantMoves(Moves):
         """Drop all the garbage and phrases at once, but for those on which another's dropping relies."""
         proposals = []
         for word in words if len(words) > 1 else ():
-            others, tried = (
-                [other for other in words if other is not word],
-                slice(0, None, 1 + len(word) // _TOKENS_TRIED),
-            )
+            others = [other for other in words if other is not word]
+            tried = slice(0, None, 1 + len(word) // _TOKENS_TRIED)
             tokens = word.tokens[tried]
             pieces, labels, scores, _ = loop(others)(self.trainer.observations, self.trainer.folds, tokens)
             further = max((labels >= 0).sum() / len(tokens) - 1, 0)

@@ -73,6 +73,11 @@ class WordTrainer:
         return means, totals.sum(0) / (weights.sum(0) + _SHRINKAGE)
 
 
+def average_score(words: list[Word]) -> float:
+    """Of all their tokens."""
+    return float(np.concatenate([word.scores for word in words]).mean())
+
+
 def group_means(rows: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
     """Zero for a group without rows."""
     return _group_sums(rows, groups, count) / np.bincount(groups, minlength=count).clip(1).astype(rows.dtype)[:, None]
