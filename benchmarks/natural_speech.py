@@ -11,8 +11,8 @@ from common import Table, extracted, folder_of, show_chosen_table, train, words_
 from copies import files_of, subset
 
 import torchseg
-from torchseg.boundaries import BoundaryLearning
 from torchseg.boundaries.paths import Paths
+from torchseg.boundaries.syllables import typical_word
 from torchseg.features import Speech
 from torchseg.graph import GraphClustering
 from torchseg.metrics import Scorer
@@ -90,9 +90,7 @@ def stages(corpora: Path, out: Path) -> Table:
     for setup, metrics in reversed(list(zip(SETUPS, of_setups(corpora, out), strict=True))):
         scorer, scores = Scorer(words := words_of(corpora / setup[0])), {}
         for name, speech in prepared(metrics["run"]):
-            scores[f"+ {name}"] = scorer(
-                clustered(speech, Paths(speech, BoundaryLearning().word_duration).best().tokens)
-            )
+            scores[f"+ {name}"] = scorer(clustered(speech, Paths(speech, typical_word(speech)).best().tokens))
         sampled, graph = (stage["mean"] for stage in metrics["rounds"][-3:-1])
         scores |= {"+ the sampler": graph, "+ frequent words": metrics, "with the sampler's own clusters": sampled}
         scores["with the true boundaries"] = scorer(clustered(speech, speech.spans(words)))

@@ -10,6 +10,7 @@ from torchseg.boundaries.matching import Matching
 from torchseg.boundaries.network import BoundaryNetwork
 from torchseg.boundaries.paths import Paths, inner_frames
 from torchseg.boundaries.pauses import Pauses
+from torchseg.boundaries.syllables import typical_word
 from torchseg.errors import require, require_non_negative, require_positive
 from torchseg.features import Speech
 from torchseg.lattice.evidence import evidence_of
@@ -30,12 +31,14 @@ class BoundaryLearning(Preparation):
         pauses: the weight of how like a place is to the edges of pauses. Where that cue is trusted, `matching` doubles.
         prior: the weight that the earlier stages' evidence keeps beside the network's.
         word_duration: seconds that a token lasts on average. Left free, the tokens drift to syllables.
+            By default it follows the speech's syllable rate.
         context: seconds that the network sees on either side.
         hidden: its units.
         steps: batches that it is trained on in a round.
     """
 
     bonuses: Tensor  # for a token, before and after matching
+    typical: Tensor  # seconds of a word
 
     def __init__(
         self,
@@ -43,7 +46,7 @@ class BoundaryLearning(Preparation):
         matching: float = 1.6,
         pauses: float = 1.6,
         prior: float = 0.8,
-        word_duration: float = 0.27,
+        word_duration: float | None = None,
         context: float = 0.06,
         hidden: int = 32,
         steps: int = 200,
@@ -62,11 +65,12 @@ class BoundaryLearning(Preparation):
         if self.pauses:
             self.edges.fit(speech)
         edges, earlier = self.pauses * self.edges(speech), _everywhere(speech)
-        cuts = Paths(_plus(speech, edges), self.word_duration).best()
+        self.register_buffer("typical", torch.tensor(typical_word(speech), dtype=torch.float64))
+        cuts = Paths(_plus(speech, edges), self.duration).best()
         for _ in progress(range(self.rounds), "Learning boundaries", "round"):
             self.network = BoundaryNetwork(self.context, self.hidden)  # afresh, so that old slips are forgotten
             self.network.fit(speech, cuts.tokens, self.steps, report.loss)
-            paths = Paths(_plus(self.network(speech), edges + self.prior * earlier, _TRUST), self.word_duration)
+            paths = Paths(_plus(self.network(speech), edges + self.prior * earlier, _TRUST), self.duration)
             cuts = paths.best(self.matching and self._matching * self.matcher.fit(speech, cuts.tokens, paths.spans))
             report.cuts(cuts.tokens)
         self.bonuses = torch.tensor([paths.bonus, cuts.bonus])
@@ -75,9 +79,14 @@ class BoundaryLearning(Preparation):
     def forward(self, speech: Speech) -> Speech:
         before, after = self.bonuses.tolist()
         cues = self.pauses * self.edges(speech) + self.prior * _everywhere(speech)
-        paths = Paths(_plus(self.network(speech), cues, _TRUST), self.word_duration, before)
+        paths = Paths(_plus(self.network(speech), cues, _TRUST), self.duration, before)
         cuts = paths.best(self.matching and self._matching * self.matcher(speech, paths.spans), after)
         return replace(speech, evidence=cuts.evidence)
+
+    @property
+    def duration(self) -> float:
+        """That tokens are held to, once fitted."""
+        return self.word_duration or self.typical.item()
 
     @property
     def _matching(self) -> float:

@@ -11,6 +11,8 @@ from torchseg.stages.preparation import Preparation
 
 _LONGEST_FALL = 0.15  # seconds
 _LEAST_DIP, _FULL_DIP = 0.05, 0.3  # standard deviations; deeper dips are no likelier to be boundaries
+_USUAL_WORD, _SYLLABLES = 0.27, (1.05, 1.35)  # seconds; the fewest and the most syllables in an average word
+_LEAST_PEAK = 0.15  # standard deviations of loudness
 
 
 class Syllables(Preparation):
@@ -38,6 +40,19 @@ class Syllables(Preparation):
         depths = np.minimum(shapes["prominences"] / _FULL_DIP, 1)
         inside = np.isin(onsets, inner_frames(speech))
         return with_evidence(speech, onsets[inside], self.weight * (depths[inside] - 1))
+
+
+def typical_word(speech: Speech) -> float:
+    """Seconds, at the usual pace: the usual duration, unless the speech's syllables are too long or too short for it.
+
+    The peaks of loudness tell no more than that, since languages differ in the syllables to a word.
+    """
+    rate, rows = speech.frame_rate * speech.pace, speech.stretches.rows()
+    envelope = gaussian_filter1d(speech.loudness, 0.015 * rate)
+    peaks = find_peaks(envelope, prominence=_LEAST_PEAK * speech.loudness[rows].std(), wlen=round(rate))[0]
+    if not (count := np.isin(peaks, rows).sum()):
+        return _USUAL_WORD
+    return round(float(np.clip(_USUAL_WORD, *np.multiply(_SYLLABLES, len(rows) / rate / count))), 2)
 
 
 def _steepest_falls(envelope: np.ndarray, dips: np.ndarray, reach: int) -> np.ndarray:
