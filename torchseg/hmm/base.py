@@ -27,9 +27,9 @@ class WordModels(Refinement):
         self.rotate_speakers, self.min_pause = rotate_speakers, min_pause
         self.loop = WordLoop()
 
-    def _begin(self, speech: Speech) -> tuple[Training, np.ndarray]:
+    def _begin(self, speech: Speech, features: int = 24) -> tuple[Training, np.ndarray]:
         """A training without words yet, and the basis of its observations."""
-        basis, regions = principal_basis(speech), regions_of(speech)
+        basis, regions = principal_basis(speech, features), regions_of(speech)
         folds, state_frames = folds_of(speech, regions), self.state_duration * speech.frame_rate * speech.pace
         trainer = WordTrainer(observe(speech, basis), folds, folds.speaker.max() + 1, state_frames, self.adaptation)
         quiet = np.setdiff1d(regions.rows(), speech.stretches.rows())

@@ -1,6 +1,7 @@
 """Whole-word HMMs for the words that earn one, beside a general model for the rest of the speech."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress
@@ -28,8 +29,10 @@ from torchseg.stages.refinement import Cycle
 log = logging.getLogger(__name__)
 _SEED_TOKENS, _LEAST_SEEDS = 25, 4  # tokens for each first model; fewer models are not worth training
 _RAMP = 5  # cycles over which the moves grow bold; pieces must be joined before they are merged
-_ENTRY_SHARE = 0.1  # of an average token's score; a higher language weight would join short or faint words
-_BY_CONTEXT, _JOIN_SHARE = 2.0, 0.5
+_ENTRY_SHARE = 0.15  # of an average token's score; a higher language weight would join short or faint words
+_TIMID, _DISTINCT = -1.8, -0.4
+_JOIN_SHARE, _JOINING = 0.5, 6  # joins end after so many cycles, or they would remake each phrase that is dropped
+_FEATURES, _LW = 36, 50
 _COMPONENTS, _GENERAL_WEIGHT = 128, 0.7  # of the mixture, which is free of any order, and so needs a handicap
 _SWITCH = 0.5  # the cost of leaving the word models, as a share of an average token's score
 _LONG_TOKEN = 0.6  # seconds that count at most in that score, or models of whole utterances would shut it out
@@ -56,12 +59,12 @@ class FrequentWords(WordModels):
     def __init__(
         self,
         max_words: int = 150,
-        cycles: int = 12,
+        cycles: int = 10,
         lexicon_weight: float = 0.12,
         attestation: float = 0.6,
         minutes: float = 45.0,
     ) -> None:
-        super().__init__(state_duration=0.035, language_weight=25, adaptation=2, rotate_speakers=True, min_pause=0.15)
+        super().__init__(state_duration=0.035, language_weight=_LW, adaptation=2, rotate_speakers=True, min_pause=0.15)
         require_positive(max_words=max_words, cycles=cycles, lexicon_weight=lexicon_weight, minutes=minutes)
         require_share(attestation=attestation)
         self.max_words, self.cycles, self.lexicon_weight = max_words, cycles, lexicon_weight
@@ -74,7 +77,7 @@ class FrequentWords(WordModels):
         if (count := min(self.max_words, len(tokens) // _SEED_TOKENS)) < min(_LEAST_SEEDS, self.max_words):
             yield Cycle(previous)
             return
-        training, basis = self._begin(sample)
+        training, basis = self._begin(sample, _FEATURES)
         training.train(tokens, _coarse_clusters(speech, tokens, count))
         try:
             for cycle in range(self.cycles + 1):
@@ -103,13 +106,16 @@ class FrequentWords(WordModels):
 
     def _change_lexicon(self, training: Training, cycle: int) -> bool:
         general, adapted, words, average = training.judges()
-        weight, boldness = self.lexicon_weight * average, min(cycle / _RAMP, 1)
-        moves = VariantMoves(general, adapted, weight, self.max_words, _BY_CONTEXT * boldness**2)
-        words = moves.join(words, training.regions, _JOIN_SHARE)
+        boldness = min(cycle / _RAMP, 1)
+        threshold = _TIMID + boldness * (_DISTINCT - _TIMID)
+        moves = VariantMoves(general, adapted, self.lexicon_weight * average, self.max_words, threshold)
+        if cycle < _JOINING:
+            words = moves.join(words, training.regions, _JOIN_SHARE)
         moves.weight *= 0.25 + 0.75 * boldness
-        words = moves.transfer(moves.merge(moves.split(words))) if boldness > 0.5 else moves.merge(words)
+        words = moves.merge(moves.split(words) if boldness > 0.5 else words)
         if boldness > 0.25:
-            words = moves.drop(moves.dissolve(words), training.loop)
+            words = moves.drop(moves.match_voices(words, training.unrotated()), training.loop)
+        log.debug("%d words after %s", len(words), dict(Counter(move.kind for move in moves.made)))
         training.adopt(words)
         return bool(moves.made)
 

@@ -19,9 +19,10 @@ from torchseg.hmm.loop import WordLoop
 from torchseg.hmm.words import Word, WordTrainer, group_means
 from torchseg.spans import Spans, slice_means
 
-_PARTNERS = 3  # nearest words tried for a merge
+PARTNERS = 3  # nearest words tried for a merge
+_ACROSS_VOICES = 1.0  # a merge may lose this much more, relative to its due, when judged across voices
 _GROUPS_TRIED = 8  # of a word's speakers, those with the most tokens
-_MIN_GROUP = 8  # tokens; fewer say too little to be split off or moved together
+MIN_GROUP = 8  # tokens; fewer say too little to be split off or moved together
 _JOIN_GAP = 8  # frames of silence allowed between pieces, as in the closure of a stop
 
 
@@ -39,8 +40,6 @@ class Moves:
     Whether two clusters differ is clearest within one voice, so `adapted` decides it. Which clusters of
     different speakers belong together can only be seen across voices, so `general` decides that.
     """
-
-    across_voices = 1.0  # a merge may lose this much more, relative to its due, when judged across voices
 
     def __init__(self, general: WordTrainer, adapted: WordTrainer, weight: float, max_words: int) -> None:
         self.trainer, self.adapted, self.weight, self.max_words = general, adapted, weight, max_words
@@ -69,32 +68,25 @@ class Moves:
 
     def merge(self, words: list[Word]) -> list[Word]:
         """Merge clusters that are one word, the most alike first."""
-        leniency = self._leniency(words)
 
         @cache
-        def merged(a: Word, b: Word) -> tuple[float, Move, float]:
-            """The gain for each unit of entropy saved, the move, and what it is forgiven."""
+        def merged(a: Word, b: Word) -> tuple[float, Move]:
+            """The gain for each unit of entropy saved, and the move."""
             move, size = self._move("merge", [a, b], [a.tokens + b.tokens]), len(a) + len(b)
-            entropy = xlogy(size, size) - xlogy(len(a), len(a)) - xlogy(len(b), len(b))
-            forgiven = leniency(a, b) * self.weight * entropy
-            return (move.gain + forgiven) / entropy, move, forgiven
+            return move.gain / (xlogy(size, size) - xlogy(len(a), len(a)) - xlogy(len(b), len(b))), move
 
         while len(words) > 1:
-            costs = pairwise_dtw(_templates([word.pooled for word in words]), quantise=True).fill_diagonal_(torch.inf)
-            nearest = costs.argsort(dim=1, stable=True)[:, : min(_PARTNERS, len(words) - 1)].tolist()
+            costs = pairwise_dtw(templates_of([word.pooled for word in words]), quantise=True).fill_diagonal_(torch.inf)
+            nearest = costs.argsort(dim=1, stable=True)[:, : min(PARTNERS, len(words) - 1)].tolist()
             pairs = sorted({(min(a, b), max(a, b)) for a, others in enumerate(nearest) for b in others})
             ranked = sorted((merged(words[a], words[b]) for a, b in pairs), key=lambda scored: -scored[0])
-            alike = ((move, forgiven) for gain, move, forgiven in ranked if gain > -self.across_voices * self.weight)
-            move = next((move for move, forgiven in alike if self._adapted_gain(move) + forgiven > 0), None)
+            alike = (move for gain, move in ranked if gain > -_ACROSS_VOICES * self.weight)
+            move = next((move for move in alike if self._adapted_gain(move) > 0), None)
             if not move:
                 break
             words = [word for word in words if word not in move.old] + move.new
             self.made.append(move)
         return words
-
-    def _leniency(self, words: list[Word]) -> Callable[[Word, Word], float]:
-        """How much more a merge of two words may lose, relative to its due."""
-        return lambda a, b: 0.0
 
     def split(self, words: list[Word]) -> list[Word]:
         """Split clusters that are two words, for everyone or for one speaker."""
@@ -120,14 +112,14 @@ class Moves:
             halves = [half for own in speakers if own.sum() > 1.3 * usual for half in self._halves(word, own)]
             for group in speakers + halves:
                 speaker = self._speakers(word.tokens[group])[0]
-                own = _templates([self.trainer.train(word.tokens[group]).pooled])
+                own = templates_of([self.trainer.train(word.tokens[group]).pooled])
                 others = [other for other in words if other is not word]
-                templates = _templates([other.means[speaker, 0] for other in others])
+                templates = templates_of([other.means[speaker, 0] for other in others])
                 costs = dtw(own.frames, Spans.adjacent(own.lengths), templates, quantise=True)
                 target = others[int(costs.argmin())]
                 yield self._move("transfer", [word, target], [word.tokens[~group], target.tokens + word.tokens[group]])
                 theirs = self._speakers(target.tokens) == speaker
-                if theirs.sum() >= _MIN_GROUP:  # the speaker may have the two words the wrong way round
+                if theirs.sum() >= MIN_GROUP:  # the speaker may have the two words the wrong way round
                     swapped = [word.tokens[~group] + target.tokens[theirs], target.tokens[~theirs] + word.tokens[group]]
                     yield self._move("transfer", [word, target], swapped)
 
@@ -138,11 +130,11 @@ class Moves:
         tokens, labels, _ = in_order(words)
         same_region = np.diff(np.searchsorted(regions.start, tokens.start, side="right")) == 0
         follows = np.flatnonzero(same_region & (tokens.start[1:] - tokens.end[:-1] <= _JOIN_GAP))
+        together = self._belong_together(words, follows, share)
 
         def proposals() -> Iterator[Move]:
             for (a, b), count in Counter(zip(labels[follows], labels[follows + 1], strict=True)).items():
-                sizes = len(words[a]), len(words[b])
-                if a != b and count >= max(_MIN_GROUP, share * min(sizes), share**2 / 2 * max(sizes)):
+                if a != b and count >= MIN_GROUP and together(a, b, count):
                     first = follows[(labels[follows] == a) & (labels[follows + 1] == b)]
                     left = np.ones(len(tokens), bool)
                     left[first] = left[first + 1] = False
@@ -154,6 +146,15 @@ class Moves:
                     yield move
 
         return self._apply(words, proposals())
+
+    def _belong_together(self, words: list[Word], follows: np.ndarray, share: float) -> Callable[[int, int, int], bool]:
+        """A test of two words and how often the second follows. `follows` lists the tokens with no pause after them."""
+
+        def together(a: int, b: int, count: int) -> bool:
+            sizes = len(words[a]), len(words[b])
+            return count >= max(share * min(sizes), share**2 / 2 * max(sizes))
+
+        return together
 
     def drop(self, words: list[Word], loop: Callable[[list[Word]], WordLoop]) -> list[Word]:
         """Drop garbage and phrases: words whose tokens silence or other words explain nearly as well."""
@@ -178,24 +179,29 @@ class Moves:
         speakers = self._speakers(word.tokens)
         sizes = np.bincount(speakers)
         largest = np.argsort(-sizes, kind="stable")[:_GROUPS_TRIED]
-        return [speakers == speaker for speaker in largest if _MIN_GROUP <= sizes[speaker] < len(word)]
+        return [speakers == speaker for speaker in largest if MIN_GROUP <= sizes[speaker] < len(word)]
 
     def _halves(self, word: Word, group: np.ndarray, within_speakers: bool = False) -> list[np.ndarray]:
         """Masks from two-means on some of a word's tokens, or nothing if a half would be too small."""
         vectors = slice_means(torch.from_numpy(self.trainer.observations), word.tokens[group], 6).flatten(1).numpy()
         speakers = self._speakers(word.tokens[group]) * within_speakers  # so that voices decide nothing
         vectors -= group_means(vectors, speakers, speakers.max() + 1)[speakers]
-        direction = vectors[np.square(vectors).sum(1).argmax()]
-        for _ in range(10):  # start along the first principal component
-            direction = vectors.T @ (vectors @ direction)
-            direction /= np.linalg.norm(direction) + 1e-20
-        side = vectors @ direction > 0
-        for _ in range(5):
-            centres = group_means(vectors, side.astype(np.int64), 2)
-            side = (vectors - centres.mean(0)) @ (centres[1] - centres[0]) > 0
         first = np.zeros_like(group)
-        first[group] = side
-        return [first, group & ~first] if min(side.sum(), (~side).sum()) >= _MIN_GROUP else []
+        first[group] = side = two_means(vectors)
+        return [first, group & ~first] if min(side.sum(), (~side).sum()) >= MIN_GROUP else []
+
+
+def two_means(vectors: np.ndarray) -> np.ndarray:
+    """The side of each of some centred vectors."""
+    direction = vectors[np.square(vectors).sum(1).argmax()]
+    for _ in range(10):  # start along the first principal component
+        direction = vectors.T @ (vectors @ direction)
+        direction /= np.linalg.norm(direction) + 1e-20
+    side = vectors @ direction > 0
+    for _ in range(5):
+        centres = group_means(vectors, side.astype(np.int64), 2)
+        side = (vectors - centres.mean(0)) @ (centres[1] - centres[0]) > 0
+    return side
 
 
 def in_order(words: list[Word]) -> tuple[Spans, np.ndarray, np.ndarray]:
@@ -206,5 +212,5 @@ def in_order(words: list[Word]) -> tuple[Spans, np.ndarray, np.ndarray]:
     return tokens[order], labels[order], (np.concatenate([word.scores for word in words]) / tokens.lengths)[order]
 
 
-def _templates(means: list[np.ndarray]) -> References:
+def templates_of(means: list[np.ndarray]) -> References:
     return References(torch.from_numpy(np.concatenate(means)), np.array([len(part) for part in means]))

@@ -13,7 +13,6 @@ _MARGIN = 0.2  # seconds beside the detected speech, in which the models decide 
 _LONGEST_REGION = 30.0  # seconds; bounds the memory of the search
 _SPEAKER_GROUPS = 128  # further speakers share folds
 _STIFFNESS = 100.0  # frames' worth of evidence for no rotation
-_MAX_FEATURES = 24  # more are reduced to their principal components
 
 
 @dataclass(frozen=True)
@@ -39,11 +38,12 @@ def observe(speech: Speech, basis: np.ndarray) -> np.ndarray:
     return torch.cat([frames, first, slopes(speech, first, 0.02)], 1).numpy()
 
 
-def principal_basis(speech: Speech) -> np.ndarray:
-    if speech.frames.shape[1] <= _MAX_FEATURES:
+def principal_basis(speech: Speech, size: int) -> np.ndarray:
+    """Of at most this many features."""
+    if speech.frames.shape[1] <= size:
         return np.eye(speech.frames.shape[1], dtype=np.float32)
     frames = speech.frames[speech.stretches.rows()]
-    return torch.linalg.eigh(frames.T @ frames)[1][:, -_MAX_FEATURES:].contiguous().numpy()
+    return torch.linalg.eigh(frames.T @ frames)[1][:, -size:].contiguous().numpy()
 
 
 def regions_of(speech: Speech) -> Spans:

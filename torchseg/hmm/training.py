@@ -69,6 +69,9 @@ class Training:
         words = [general.train(word.tokens) for word in self.words]
         return general, adapted, words, max(average_score(words), 1)
 
+    def unrotated(self) -> WordTrainer:
+        return replace(self.trainer, observations=self._original @ self.whitening)
+
     def adopt(self, words: list[Word]) -> None:
         self.words = [self.trainer.train(word.tokens) for word in words]
 

@@ -1,71 +1,113 @@
-"""Moves for a lexicon that starts with each word in many variants: by voice, by context, and within phrases."""
+"""Lexicon moves that keep words apart which differ by one sound, and gather the variants of one word."""
 
 import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.special import xlogy
+import torch
 
+from torchseg.hmm.distinctness import Distinctness, distances
 from torchseg.hmm.loop import WordLoop
-from torchseg.hmm.moves import Move, Moves, in_order
-from torchseg.hmm.words import Word, WordTrainer
+from torchseg.hmm.moves import MIN_GROUP, PARTNERS, Move, Moves, in_order, two_means
+from torchseg.hmm.voices import matched
+from torchseg.hmm.words import Word, WordTrainer, group_means
+from torchseg.spans import Spans, slice_means
 
-_ADJACENT = 4  # frames between two tokens that are still each other's context
-_SHARED = 0.7  # a word whose speakers are so like the corpus's belongs to everyone
-_MOST_HEIRS = 4
-_VACANCY = 2.0  # in units of `weight`, for a token that goes to a word which its speaker otherwise lacks
-_PHRASE = 2.0  # in units of `weight`, for each further word that a dropped word's token turns out to hold
+_HYSTERESIS = 0.15  # of distinctness between merging and splitting, so that neither undoes the other
+_PARTS = slice(0, 6), slice(0, 2), slice(4, 6)  # of a word's six slices, in which two words may differ
+_VOICE_PRIOR = 3  # tokens
+_BOUND, _BOUND_SHARE = 0.2, 0.2  # a piece has this share of the usual pauses at most, and its partner so often
+_GARBAGE = 0.5 * math.log(2)  # in units of `weight`, what a dropped word's token may lose
+_PHRASE = 0.3  # and this share of its own score, if it turns out to hold several words
 _TOKENS_TRIED, _STAND_IN = 30, 0.15  # of a word that may be dropped; the share of them that a stand-in takes
 
 
 class VariantMoves(Moves):
-    """Two words occur in the same places. Two variants of one word divide the places between them.
+    """Likelihood alone cannot tell a rhyme from another voice, so `Distinctness` judges merges and splits.
 
     Args:
-        by_context: how much more a merge may lose, relative to its due, if the neighbours tell the two apart.
+        threshold: the distinctness from which two clusters are two words.
     """
 
-    across_voices = 2.2
-
     def __init__(
-        self, general: WordTrainer, adapted: WordTrainer, weight: float, max_words: int, by_context: float
+        self, general: WordTrainer, adapted: WordTrainer, weight: float, max_words: int, threshold: float
     ) -> None:
         super().__init__(general, adapted, weight, max_words)
-        self.by_context = by_context
+        self.threshold, self.distinctness = threshold, Distinctness(adapted)
 
-    def _leniency(self, words: list[Word]) -> Callable[[Word, Word], float]:
-        tokens, labels, _ = in_order(words)
-        adjacent, pause = tokens.start[1:] - tokens.end[:-1] <= _ADJACENT, len(words)
-        before, after = np.where(adjacent, labels[:-1], pause), np.where(adjacent, labels[1:], pause)
-        contexts = np.stack([np.r_[pause, before], np.r_[after, pause]])
+    def merge(self, words: list[Word]) -> list[Word]:
+        """The least distinct pair first."""
+        costs = distances(words, words)
+        while len(words) > 1:
+            nearest = (costs + np.diag(np.full(len(words), np.inf))).argsort(1)[:, : min(PARTNERS, len(words) - 1)]
+            pairs = sorted({(min(a, b), max(a, b)) for a, others in enumerate(nearest.tolist()) for b in others})
+            score, a, b = min((self._distinctness_of(words, costs, a, b), a, b) for a, b in pairs)
+            if score >= self.threshold:
+                break
+            merged, kept = self.trainer.train(words[a].tokens + words[b].tokens), np.delete(range(len(words)), [a, b])
+            self.made.append(Move("merge", [words[a], words[b]], [merged], self.threshold - score))
+            words = [*(words[index] for index in kept), merged]
+            costs = np.pad(costs[np.ix_(kept, kept)], (0, 1))
+            costs[-1] = costs[:, -1] = distances([merged], words)[0]
+        return words
 
-        def leniency(a: Word, b: Word) -> float:
-            rows = np.searchsorted(tokens.start, (a.tokens + b.tokens).start)
-            return self.by_context * explained_by(contexts[:, rows], np.arange(len(a) + len(b)) < len(a))
+    def _distinctness_of(self, words: list[Word], costs: np.ndarray, a: int, b: int) -> float:
+        own = np.c_[np.delete(costs[[a, b]], [a, b], 1), costs[[a, b], [b, a]]]
+        return self.distinctness(words[a], words[b], own, self.threshold)
 
-        return leniency
+    def split(self, words: list[Word]) -> list[Word]:
+        """Split clusters that are two words, which may differ in their beginning or their end alone."""
 
-    def dissolve(self, words: list[Word]) -> list[Word]:
-        """Share out a word of few voices: each speaker's tokens go to the word that suits them, and that they lack."""
-        uses = np.stack([np.bincount(self._speakers(word.tokens), minlength=self.trainer.speakers) for word in words])
-        usual = uses.sum(1, keepdims=True) * uses.sum(0) / uses.sum()
-        lacking = (1 - uses / (usual + 1e-9)).clip(0)
+        def proposals(word: Word) -> Iterator[Move]:
+            for part in _PARTS:
+                if halves := self._two_words(word.tokens, part):
+                    score = self.distinctness.of_parts(*halves, [other for other in words if other is not word])
+                    yield Move("split", [word], list(halves), score - self.threshold - _HYSTERESIS)
 
-        def proposals() -> Iterator[Move]:
-            for index in np.flatnonzero(np.minimum(uses, usual).sum(1) <= _SHARED * uses.sum(1)):
-                word, speakers = words[index], self._speakers(words[index].tokens)
-                fits = [np.bincount(speakers, self.trainer.score(word.tokens, other), len(uses.T)) for other in words]
-                appeal = np.stack(fits) + _VACANCY * self.weight * uses[index] * lacking
-                appeal[index] = -np.inf
-                targets = appeal.argmax(0)[speakers]
-                if len(heirs := np.unique(targets)) <= _MOST_HEIRS:
-                    parts = [words[heir].tokens + word.tokens[targets == heir] for heir in heirs]
-                    move = self._move("dissolve", [word, *(words[heir] for heir in heirs)], parts)
-                    due = self.weight * (_concentration(move.new) - _concentration(move.old))
-                    move.gain = min(move.gain + self.across_voices * due, self._adapted_gain(move))
-                    yield move
+        return self._apply(words, (move for word in words for move in proposals(word)))
 
-        return self._apply(words, proposals()) if len(words) > 2 else words
+    def match_voices(self, words: list[Word], plain: WordTrainer) -> list[Word]:
+        """See `matched`."""
+
+        def halves(word: Word, tokens: Spans) -> list[Spans]:
+            found, others = self._two_words(tokens, _PARTS[0]), [other for other in words if other is not word]
+            distinct = found and self.distinctness.of_parts(*found, others) > self.threshold
+            return [half.tokens for half in found] if found and distinct else []
+
+        if self.trainer.speakers == 1 or not (parts := matched(words, plain, halves)):
+            return words
+        self.made.append(Move("match", words, [self.trainer.train(tokens) for tokens in parts], 0))
+        return self.made[-1].new
+
+    def _two_words(self, tokens: Spans, part: slice) -> tuple[Word, Word] | None:
+        """By two-means on a part of the tokens, less their speakers' means, and then by their own models."""
+        if len(tokens) < 2 * MIN_GROUP:
+            return None
+        vectors = slice_means(torch.from_numpy(self.trainer.observations), tokens, 6)[:, part].flatten(1).numpy()
+        vectors, speakers = vectors - vectors.mean(0), self._speakers(tokens)
+        sizes = np.bincount(speakers)[:, None]
+        side = two_means(
+            vectors - (group_means(vectors, speakers, len(sizes)) * sizes / (sizes + _VOICE_PRIOR))[speakers]
+        )
+        for turn in range(3):
+            if min(side.sum(), (~side).sum()) < MIN_GROUP:
+                return None
+            a, b = self.trainer.train(tokens[side]), self.trainer.train(tokens[~side])
+            if turn == 2 or (side == (side := self.trainer.score(tokens, a) > self.trainer.score(tokens, b))).all():
+                break
+        return a, b
+
+    def _belong_together(self, words: list[Word], follows: np.ndarray, share: float) -> Callable[[int, int, int], bool]:
+        """A piece that is never beside a pause on one side is no word, so it is also joined to a rarer partner."""
+        usual, labels = super()._belong_together(words, follows, share), in_order(words)[1]
+        sizes, pauses = np.bincount(labels), 1 - len(follows) / len(labels)
+        ends, starts = (1 - np.bincount(labels[at], minlength=len(sizes)) / sizes for at in (follows, follows + 1))
+
+        def together(a: int, b: int, count: int) -> bool:
+            bound = [sizes[piece] for piece, free in ((a, ends), (b, starts)) if free[piece] < _BOUND * pauses]
+            return usual(a, b, count) or any(count >= _BOUND_SHARE * size for size in bound)
+
+        return together
 
     def drop(self, words: list[Word], loop: Callable[[list[Word]], WordLoop]) -> list[Word]:
         """Drop all the garbage and phrases at once, but for those on which another's dropping relies."""
@@ -75,11 +117,12 @@ class VariantMoves(Moves):
             tried = slice(0, None, 1 + len(word) // _TOKENS_TRIED)
             tokens = word.tokens[tried]
             pieces, labels, scores, _ = loop(others)(self.trainer.observations, self.trainer.folds, tokens)
-            further = max((labels >= 0).sum() / len(tokens) - 1, 0)
-            loss = word.scores[tried].mean() - scores.sum() / len(tokens)
+            several = np.clip((labels >= 0).sum() / len(tokens) - 1, 0, 1)
+            own = word.scores[tried].mean()
+            gain = scores.sum() / len(tokens) - own + _GARBAGE * self.weight + _PHRASE * several * own
             frames = np.bincount(labels[labels >= 0], pieces.lengths[labels >= 0])
             stand_ins = {others[index] for index in np.flatnonzero(frames > _STAND_IN * tokens.lengths.sum())}
-            proposals.append((self.weight * (math.log(2) + _PHRASE * further) - loss, word, stand_ins))
+            proposals.append((gain, word, stand_ins))
         dropped, needed = set[Word](), set[Word]()
         for gain, word, stand_ins in sorted(proposals, key=lambda proposal: -proposal[0]):
             if gain > 0 and word not in needed and not stand_ins & dropped and len(dropped) < len(words) - 1:
@@ -87,15 +130,3 @@ class VariantMoves(Moves):
                 needed |= stand_ins
                 self.made.append(Move("drop", [word], [], gain))
         return [word for word in words if word not in dropped]
-
-
-def explained_by(contexts: np.ndarray, choice: np.ndarray) -> float:
-    """The share of a (token,) choice's variance that other tokens in the same (side, token) contexts predict."""
-    deviations = choice - choice.mean()
-    guesses = sum((np.bincount(side, deviations)[side] - deviations) / np.bincount(side)[side] for side in contexts)
-    errors = deviations - np.clip(guesses, deviations.min(), deviations.max())
-    return max(float(1 - errors @ errors / (deviations @ deviations)), 0.0)
-
-
-def _concentration(words: list[Word]) -> float:
-    return sum(xlogy(len(word), len(word)) for word in words)
