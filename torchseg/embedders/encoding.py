@@ -37,3 +37,8 @@ def on_sphere(vectors: Tensor, noise: float, seed: int) -> Tensor:
     if noise:
         vectors = torch.randn(vectors.shape, generator=torch.Generator().manual_seed(seed)).mul_(noise).add_(vectors)
     return normalize(vectors, dim=1, eps=1e-30)
+
+
+def log_lengths(vectors: Tensor) -> Tensor:
+    """(span,) what `on_sphere` discards. A span that is like none of an eigenmap's references has a short vector."""
+    return vectors.norm(dim=1).clamp(min=1e-12).log()

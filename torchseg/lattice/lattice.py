@@ -22,6 +22,7 @@ class Lattice:
     first_span: np.ndarray  # (node + 1,)
     priors: np.ndarray  # (node,) log weight of a boundary there
     frame_rate: float  # frames per second of speech at the usual pace
+    evidence: np.ndarray | None = None  # (span,) added to the log density of each span's embedding
 
     def __len__(self) -> int:
         return int(self.first_span[-1])
@@ -45,6 +46,12 @@ class Lattice:
     def spans(self, numbers: np.ndarray) -> Spans:
         start, end = self.ends(numbers)
         return Spans(self.nodes[start], self.nodes[end])
+
+    def evidence_in(self, stretch: int) -> np.ndarray:
+        """(span,) for that stretch's spans, or a single zero."""
+        if self.evidence is None:
+            return np.zeros(1, np.float32)
+        return self.evidence[self.stretches.start[stretch] : self.stretches.end[stretch]]
 
     def sample(self, count: int, random: np.random.Generator) -> Spans:
         """Different spans, drawn uniformly; all of them, if there are no more than `count`."""

@@ -71,6 +71,7 @@ class BigramSampler(GibbsSampler):
         def search(stretch: int, embeddings: Tensor, inverse_temperature: float, random: np.random.Generator) -> Tokens:
             first, last = edges[stretch], edges[stretch + 1] - 1
             clusters, joints = lexicon.likeliest(embeddings, self.candidates)
+            joints = joints + lattice.evidence_in(stretch)[:, None]
             sizes = lexicon.counts.cpu().numpy() + lexicon.prior.pseudo_count
             options = clusters, joints, sizes[clusters] / (sizes.sum() + lexicon.prior.new_count)
             uniforms = random.random((last - first + 1, 2))

@@ -84,7 +84,7 @@ class GibbsSampler:
         search, unused = self._search(lattice), np.random.default_rng(0)
 
         def decode(stretch: int, embeddings: Tensor) -> Tokens:
-            scores = lexicon(embeddings).cpu().numpy()
+            scores = lexicon(embeddings).cpu().numpy() + lattice.evidence_in(stretch)
             tokens = search(stretch, scores, math.inf, unused)
             rows = tokens - lattice.stretches.start[stretch]
             return tokens, lexicon.likeliest(embeddings[rows], 1)[0][:, 0], scores[rows]
@@ -98,7 +98,7 @@ class GibbsSampler:
         def resample(stretch: int, tokens: np.ndarray, clusters: np.ndarray) -> Tokens:
             first, stop = blocks[stretch]
             lexicon.remove(torch.from_numpy(vectors[tokens]), clusters)
-            scores = lexicon(torch.from_numpy(vectors[first:stop])).cpu().numpy()
+            scores = lexicon(torch.from_numpy(vectors[first:stop])).cpu().numpy() + chain.lattice.evidence_in(stretch)
             tokens = search(stretch, scores, inverse_temperature, chain.random)
             clusters = np.full(len(tokens), -1)
             lexicon.assign(torch.from_numpy(vectors[tokens]), clusters, None if self.viterbi else chain.random)

@@ -82,7 +82,7 @@ class Recipe(RoundSettings, Frontend):
     seed: int = 0
 
     def __post_init__(self) -> None:
-        require_non_negative(noise=self.noise, seed=self.seed)
+        require_non_negative(noise=self.noise, length_weight=self.length_weight, seed=self.seed)
         require(1 <= self.chains <= MAX_CHAINS, f"chains must be 1 to {MAX_CHAINS}, not {self.chains}")
         least = 0 if self.refinement and not self.final_lexicon else 1
         require(least <= self.rounds <= MAX_ROUNDS, f"rounds must be {least} to {MAX_ROUNDS}, not {self.rounds}")

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import torch
@@ -13,6 +13,7 @@ from torch import Tensor
 
 from torchseg.errors import require
 from torchseg.features import Speech
+from torchseg.lattice import Lattice
 from torchseg.lexicon import Lexicon
 from torchseg.progress import progress
 from torchseg.sampler import Chain
@@ -43,7 +44,7 @@ class _Job:
 
 
 def initial_tokens(task: Task) -> Segmentation:
-    return _start(task, 0, 0, torch.zeros(0), task.settings.lexicon, None).latest
+    return _start(task, 0, 0, task.lattice, torch.zeros(0), task.settings.lexicon, None).latest
 
 
 def sample(task: Task, number: int, embeddings: Callable[[], Tensor], lexicon: Lexicon) -> Sample:
@@ -58,10 +59,15 @@ def sample(task: Task, number: int, embeddings: Callable[[], Tensor], lexicon: L
 
     if not finished(states := load()):
         with context.timed("embedding"):
-            vectors = embeddings()
+            vectors, lattice = embeddings(), task.lattice
+            if weight := task.settings.length_weight:
+                vectors, lattice = (
+                    vectors[:, :-1].contiguous(),
+                    replace(lattice, evidence=weight * vectors[:, -1].numpy()),
+                )
         with context.timed("sampling"):
             own = processes.share(range(chains))
-            _run(task, name, [_start(task, number, index, vectors, lexicon, states[index]) for index in own])
+            _run(task, name, [_start(task, number, index, lattice, vectors, lexicon, states[index]) for index in own])
             processes.wait()
         require(finished(states := load()), "checkpoints are missing; all processes must share the folder in --out")
     columns = ([state[key].numpy() for key in ("tokens", "clusters", "scores")] for state in states)
@@ -70,12 +76,14 @@ def sample(task: Task, number: int, embeddings: Callable[[], Tensor], lexicon: L
     return Sample(result, states[result.best_chain]["lexicon"])
 
 
-def _start(task: Task, number: int, index: int, embeddings: Tensor, lexicon: Lexicon, saved: State | None) -> _Job:
+def _start(
+    task: Task, number: int, index: int, lattice: Lattice, embeddings: Tensor, lexicon: Lexicon, saved: State | None
+) -> _Job:
     random, device = np.random.default_rng(task.context.seed_of(CHAIN, number, index)), task.context.processes.device
     start = task.settings.initialisation
     tokens, clusters = start.tokens(task.speech, task.lattice, lexicon.initial_clusters, random, task.terms)
     own = deepcopy(lexicon).to(device if device.type != "mps" else "cpu")  # MPS lacks float64
-    chain = Chain(task.lattice, embeddings, own, random, tokens, clusters, np.zeros(len(tokens), np.float32))
+    chain = Chain(lattice, embeddings, own, random, tokens, clusters, np.zeros(len(tokens), np.float32))
     if saved:
         chain.restore(saved)
     return _Job(index, chain, saved["history"] if saved else [], chain.segmentation(task.speech))

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from torchseg.embedders import Embedder
-from torchseg.embedders.encoding import BLOCK_SPANS, embed, on_sphere, sample_embeddings
+from torchseg.embedders.encoding import BLOCK_SPANS, embed, log_lengths, on_sphere, sample_embeddings
 from torchseg.errors import require
 from torchseg.lexicon import Lexicon
 from torchseg.progress import progress
@@ -86,15 +86,21 @@ def _fit(
 
 
 def embed_lattice(task: Task, number: int, fitted: FittedEmbedder, lexicon: Lexicon) -> Callable[[], Tensor]:
-    """Deferred, since a resumed round whose chains are finished needs no embeddings."""
+    """Deferred, since a resumed round whose chains are finished needs no embeddings.
+
+    With a `length_weight`, one more column holds their log lengths.
+    """
     speech, lattice, context, blocks = task.speech, task.lattice, task.context, task.lattice.blocks(BLOCK_SPANS)
     noise, seed = task.settings.noise * fitted.spread, context.seed_of(NOISE, fitted.round)
+    device, lengths = context.processes.device, task.settings.length_weight > 0
 
     def compute(block: int) -> Tensor:
-        spans = lattice.spans(blocks[block : block + 1].rows())
-        return on_sphere(embed(fitted.module, speech.frames, spans, context.processes.device), noise, seed + block)
+        vectors = embed(fitted.module, speech.frames, lattice.spans(blocks[block : block + 1].rows()), device)
+        units = on_sphere(vectors, noise, seed + block)
+        return torch.column_stack([units, log_lengths(vectors)]) if lengths else units
 
-    inputs = speech, lattice.graph[:3], task.settings.embedder_of(fitted.round), fitted.state, noise, seed, on_sphere
-    table = Table(f"Round {number}: embedding", inputs, blocks, fitted.dim, compute)
+    embedder = task.settings.embedder_of(fitted.round)
+    inputs = speech, lattice.graph[:3], embedder, fitted.state, noise, seed, on_sphere, lengths
+    table = Table(f"Round {number}: embedding", inputs, blocks, fitted.dim + lengths, compute)
     before = partial(forecast, task, number, lexicon, Speed(fitted.dim, fitted.seconds_per_span))
     return partial(context.tabulate, table, before)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from torchseg.embedders.encoding import BLOCK_SPANS, embed, on_sphere
+from torchseg.embedders.encoding import BLOCK_SPANS, embed, log_lengths, on_sphere
 from torchseg.progress import progress
 from torchseg.segmentation import Segmentation
 from torchseg.stages.base import Analysis, Stage
@@ -54,11 +54,14 @@ class Rounds(Stage):
         speech, lattice, found = given.speech, self.settings.lattice.build(given.speech), []
         if self.round == 0:
             return replace(given, segmentation=initial_tokens(Task(self.settings, speech, lattice, Context())))
+        if weight := self.settings.length_weight:
+            lattice = replace(lattice, evidence=np.zeros(len(lattice), np.float32))  # filled block by block
         decode, stretches = self.settings.sampler.decoder(lattice, self.lexicon, self.tokens), lattice.stretches
         for first, stop in progress(lattice.blocks(BLOCK_SPANS), "Segmenting", "block"):
-            spans = lattice.spans(np.arange(first, stop))
-            vectors = on_sphere(embed(self.embedder, speech.frames, spans), self.noise, 0)
-            own = stretches.shifted(-first)
+            vectors = embed(self.embedder, speech.frames, lattice.spans(np.arange(first, stop)))
+            if lattice.evidence is not None:
+                lattice.evidence[first:stop] = weight * log_lengths(vectors).numpy()
+            vectors, own = on_sphere(vectors, self.noise, 0), stretches.shifted(-first)
             for stretch in range(*np.searchsorted(stretches.start, [first, stop])):
                 found.append(decode(stretch, vectors[own.start[stretch] : own.end[stretch]]))
         tokens, clusters, scores = map(np.concatenate, zip(*found, strict=True))

@@ -26,6 +26,7 @@ class RoundSettings:
         weights: the `embedder.pt` of an earlier run, loaded into the embedder at the start.
         frozen: neither fit nor train the embedder.
         noise: added to embeddings before they are made unit length, as a share of their standard deviation.
+        length_weight: of the log of an embedding's length before that, which is added to its log density.
         lexicon: clusters the embeddings.
         final_lexicon: is used for one more round, on the last round's embeddings.
         initialisation: the tokens that each chain starts from.
@@ -41,6 +42,7 @@ class RoundSettings:
     weights: str | None = None
     frozen: bool = False
     noise: float = 0.05
+    length_weight: float = field(default=0.0, kw_only=True)
     lexicon: Lexicon = field(default_factory=BayesianGMM)
     final_lexicon: Lexicon | None = None
     initialisation: Initialisation = field(default_factory=Initialisation)
