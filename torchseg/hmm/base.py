@@ -18,6 +18,7 @@ PASSES = 2  # of decoding and training in a cycle
 class WordModels(Refinement):
     basis: Tensor
     whitening: Tensor
+    _onward = 0.0  # the share of a brief pause that goes to the word after it
 
     def __init__(
         self, state_duration: float, language_weight: float, adaptation: float, rotate_speakers: bool, min_pause: float
@@ -58,4 +59,6 @@ class WordModels(Refinement):
     def _without_brief_pauses(self, speech: Speech, tokens: Spans) -> Spans:
         brief = tokens.start[1:] - tokens.end[:-1] < self.min_pause * speech.frame_rate * speech.pace
         joined = brief & (np.diff(speech.utterance_at(tokens.start)) == 0)
-        return Spans(tokens.start, np.r_[np.where(joined, tokens.start[1:], tokens.end[:-1]), tokens.end[-1:]])
+        cuts = tokens.start[1:] - np.rint(self._onward * (tokens.start[1:] - tokens.end[:-1])).astype(np.int64)
+        starts, ends = np.where(joined, cuts, tokens.start[1:]), np.where(joined, cuts, tokens.end[:-1])
+        return Spans(np.r_[tokens.start[:1], starts], np.r_[ends, tokens.end[-1:]])

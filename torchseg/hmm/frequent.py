@@ -55,6 +55,7 @@ class FrequentWords(WordModels):
 
     mixture: Tensor  # (component, feature)
     switch: Tensor
+    _onward = 0.5
 
     def __init__(
         self,
@@ -108,13 +109,17 @@ class FrequentWords(WordModels):
         general, adapted, words, average = training.judges()
         boldness = min(cycle / _RAMP, 1)
         threshold = _TIMID + boldness * (_DISTINCT - _TIMID)
-        moves = VariantMoves(general, adapted, self.lexicon_weight * average, self.max_words, threshold)
+        moves = VariantMoves(
+            general, adapted, self.lexicon_weight * average, self.max_words, threshold, in_order(words)[0]
+        )
         if cycle < _JOINING:
             words = moves.join(words, training.regions, _JOIN_SHARE)
         moves.weight *= 0.25 + 0.75 * boldness
+        if boldness > 0.25:  # before the merges, which would take a phrase for a slow variant of its part
+            words = moves.drop(words, training.loop)
         words = moves.merge(moves.split(words) if boldness > 0.5 else words)
         if boldness > 0.25:
-            words = moves.drop(moves.match_voices(words, training.unrotated()), training.loop)
+            words = moves.match_voices(words, training.unrotated())
         log.debug("%d words after %s", len(words), dict(Counter(move.kind for move in moves.made)))
         training.adopt(words)
         return bool(moves.made)

@@ -19,6 +19,7 @@ _VOICE_PRIOR = 3  # tokens
 _BOUND, _BOUND_SHARE = 0.2, 0.2  # a piece has this share of the usual pauses at most, and its partner so often
 _GARBAGE = 0.5 * math.log(2)  # in units of `weight`, what a dropped word's token may lose
 _PHRASE = 0.3  # and this share of its own score, if it turns out to hold several words
+_LEAST_STATES = 3  # anything briefer is a click, a breath or the edge of a recording
 _TOKENS_TRIED, _STAND_IN = 30, 0.15  # of a word that may be dropped; the share of them that a stand-in takes
 
 
@@ -30,10 +31,10 @@ class VariantMoves(Moves):
     """
 
     def __init__(
-        self, general: WordTrainer, adapted: WordTrainer, weight: float, max_words: int, threshold: float
+        self, general: WordTrainer, adapted: WordTrainer, weight: float, max_words: int, threshold: float, spoken: Spans
     ) -> None:
         super().__init__(general, adapted, weight, max_words)
-        self.threshold, self.distinctness = threshold, Distinctness(adapted)
+        self.threshold, self.distinctness = threshold, Distinctness(adapted, spoken)
 
     def merge(self, words: list[Word]) -> list[Word]:
         """The least distinct pair first."""
@@ -110,23 +111,33 @@ class VariantMoves(Moves):
         return together
 
     def drop(self, words: list[Word], loop: Callable[[list[Word]], WordLoop]) -> list[Word]:
-        """Drop all the garbage and phrases at once, but for those on which another's dropping relies."""
-        proposals = []
-        for word in words if len(words) > 1 else ():
-            others = [other for other in words if other is not word]
-            tried = slice(0, None, 1 + len(word) // _TOKENS_TRIED)
-            tokens = word.tokens[tried]
-            pieces, labels, scores, _ = loop(others)(self.trainer.observations, self.trainer.folds, tokens)
-            several = np.clip((labels >= 0).sum() / len(tokens) - 1, 0, 1)
-            own = word.scores[tried].mean()
-            gain = scores.sum() / len(tokens) - own + _GARBAGE * self.weight + _PHRASE * several * own
-            frames = np.bincount(labels[labels >= 0], pieces.lengths[labels >= 0])
-            stand_ins = {others[index] for index in np.flatnonzero(frames > _STAND_IN * tokens.lengths.sum())}
-            proposals.append((gain, word, stand_ins))
-        dropped, needed = set[Word](), set[Word]()
-        for gain, word, stand_ins in sorted(proposals, key=lambda proposal: -proposal[0]):
-            if gain > 0 and word not in needed and not stand_ins & dropped and len(dropped) < len(words) - 1:
-                dropped.add(word)
-                needed |= stand_ins
-                self.made.append(Move("drop", [word], [], gain))
-        return [word for word in words if word not in dropped]
+        """Drop all the garbage and phrases. One on which another's dropping relies is judged again without that."""
+        doubtful = words
+        while doubtful and len(words) > 1:
+            judged = [(*self._without(word, words, loop), word) for word in doubtful]
+            doubtful, dropped, needed = [], set[Word](), set[Word]()
+            for gain, stand_ins, word in sorted(judged, key=lambda own: -own[0]):
+                if gain <= 0 or len(dropped) == len(words) - 1:
+                    break
+                if word in needed or stand_ins & dropped:
+                    doubtful.append(word)
+                else:
+                    dropped.add(word)
+                    needed |= stand_ins
+                    self.made.append(Move("drop", [word], [], gain))
+            words = [word for word in words if word not in dropped]
+        return words
+
+    def _without(
+        self, word: Word, words: list[Word], loop: Callable[[list[Word]], WordLoop]
+    ) -> tuple[float, set[Word]]:
+        """What a token gains if its word is dropped, and the words that then stand in for it."""
+        others, tried = [other for other in words if other is not word], slice(0, None, 1 + len(word) // _TOKENS_TRIED)
+        tokens, own = word.tokens[tried], word.scores[tried].mean()
+        pieces, labels, scores, _ = loop(others)(self.trainer.observations, self.trainer.folds, tokens)
+        if np.median(tokens.lengths) < _LEAST_STATES * self.trainer.state_frames:
+            return math.inf, set()
+        several = np.clip((labels >= 0).sum() / len(tokens) - 1, 0, 1)
+        gain = scores.sum() / len(tokens) - own + _GARBAGE * self.weight + _PHRASE * several * own
+        frames = np.bincount(labels[labels >= 0], pieces.lengths[labels >= 0])
+        return gain, {others[index] for index in np.flatnonzero(frames > _STAND_IN * tokens.lengths.sum())}
