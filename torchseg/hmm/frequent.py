@@ -30,11 +30,12 @@ log = logging.getLogger(__name__)
 _SEED_TOKENS, _LEAST_SEEDS = 25, 4  # tokens for each first model; fewer models are not worth training
 _RAMP = 5  # cycles over which the moves grow bold; pieces must be joined before they are merged
 _ENTRY_SHARE = 0.15  # of an average token's score; a higher language weight would join short or faint words
-_TIMID, _DISTINCT = -1.8, -0.4
+_TIMID, _DISTINCT = -6.0, -1.0
 _JOIN_SHARE, _JOINING = 0.5, 6  # joins end after so many cycles, or they would remake each phrase that is dropped
-_FEATURES, _LW = 36, 50
+_FEATURES = 36
 _COMPONENTS, _GENERAL_WEIGHT = 128, 0.7  # of the mixture, which is free of any order, and so needs a handicap
 _SWITCH = 0.5  # the cost of leaving the word models, as a share of an average token's score
+_RAISE = 1
 _LONG_TOKEN = 0.6  # seconds that count at most in that score, or models of whole utterances would shut it out
 _SHORTEST_REST = 0.06  # seconds of an earlier token, once the words have taken theirs
 
@@ -65,7 +66,7 @@ class FrequentWords(WordModels):
         attestation: float = 0.6,
         minutes: float = 45.0,
     ) -> None:
-        super().__init__(state_duration=0.035, language_weight=_LW, adaptation=2, rotate_speakers=True, min_pause=0.15)
+        super().__init__(state_duration=0.035, language_weight=50, adaptation=2, rotate_speakers=True, min_pause=0.15)
         require_positive(max_words=max_words, cycles=cycles, lexicon_weight=lexicon_weight, minutes=minutes)
         require_share(attestation=attestation)
         self.max_words, self.cycles, self.lexicon_weight = max_words, cycles, lexicon_weight
@@ -142,7 +143,15 @@ class FrequentWords(WordModels):
             kept = attestation >= self.attestation
             words, agreed, sizes = list(compress(words, kept)), agreed[kept], sizes[kept]
             if kept.all() or not words:
-                return words, decoding
+                break
+        if words:
+            spoken = decoding.labels != SILENCE
+            self.switch *= 1 + _RAISE * np.average(
+                decoding.labels[spoken] >= 0, weights=decoding.pieces.lengths[spoken]
+            )
+            general = general._replace(entry=-self.switch.item())
+            decoding = training.loop(words)(trainer.observations, trainer.folds, training.regions, general)
+        return words, decoding
 
     def _fit_mixture(self, training: Training) -> np.ndarray:
         """(frame,) each half's scores under the other half's mixture. The last mixture is kept for new speech."""

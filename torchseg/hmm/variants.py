@@ -13,7 +13,7 @@ from torchseg.hmm.voices import matched
 from torchseg.hmm.words import Word, WordTrainer, group_means
 from torchseg.spans import Spans, slice_means
 
-_HYSTERESIS = 0.15  # of distinctness between merging and splitting, so that neither undoes the other
+_HYSTERESIS = 0.5  # of distinctness between merging and splitting, so that neither undoes the other
 _PARTS = slice(0, 6), slice(0, 2), slice(4, 6)  # of a word's six slices, in which two words may differ
 _VOICE_PRIOR = 3  # tokens
 _BOUND, _BOUND_SHARE = 0.2, 0.2  # a piece has this share of the usual pauses at most, and its partner so often
@@ -53,8 +53,8 @@ class VariantMoves(Moves):
         return words
 
     def _distinctness_of(self, words: list[Word], costs: np.ndarray, a: int, b: int) -> float:
-        own = np.c_[np.delete(costs[[a, b]], [a, b], 1), costs[[a, b], [b, a]]]
-        return self.distinctness(words[a], words[b], own, self.threshold)
+        others = np.delete(costs[[a, b]], [a, b], 1)
+        return self.distinctness(words[a], words[b], costs[a, b], others, self.threshold)
 
     def split(self, words: list[Word]) -> list[Word]:
         """Split clusters that are two words, which may differ in their beginning or their end alone."""
