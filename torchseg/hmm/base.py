@@ -6,7 +6,7 @@ from torch import Tensor
 
 from torchseg.features import Speech
 from torchseg.hmm.loop import Decoding, WordLoop
-from torchseg.hmm.observations import Folds, folds_of, observe, principal_basis, regions_of, rotated
+from torchseg.hmm.observations import Folds, folds_of, observe, regions_of, rotated
 from torchseg.hmm.training import Training
 from torchseg.hmm.words import Word, WordTrainer
 from torchseg.spans import Spans
@@ -28,13 +28,13 @@ class WordModels(Refinement):
         self.rotate_speakers, self.min_pause = rotate_speakers, min_pause
         self.loop = WordLoop()
 
-    def _begin(self, speech: Speech, features: int = 24) -> tuple[Training, np.ndarray]:
-        """A training without words yet, and the basis of its observations."""
-        basis, regions = principal_basis(speech, features), regions_of(speech)
+    def _begin(self, speech: Speech, basis: np.ndarray) -> Training:
+        """A training without words yet."""
+        regions = regions_of(speech)
         folds, state_frames = folds_of(speech, regions), self.state_duration * speech.frame_rate * speech.pace
         trainer = WordTrainer(observe(speech, basis), folds, folds.speaker.max() + 1, state_frames, self.adaptation)
         quiet = np.setdiff1d(regions.rows(), speech.stretches.rows())
-        return Training(trainer, regions, quiet, self.language_weight, self.rotate_speakers), basis
+        return Training(trainer, regions, quiet, self.language_weight, self.rotate_speakers)
 
     def _keep(self, training: Training, basis: np.ndarray, words: list[Word]) -> None:
         self.basis, self.whitening = torch.tensor(basis), torch.tensor(training.whitening)

@@ -1,6 +1,7 @@
 """Whole-word HMMs for the words that earn one, beside a general model for the rest of the speech."""
 
 import logging
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,28 +17,28 @@ from torchseg.errors import require, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.graph.attestation import agreement
 from torchseg.hmm.base import PASSES, WordModels
+from torchseg.hmm.general import general_scores, held_out_mixture, share_held
 from torchseg.hmm.loop import GENERAL, SILENCE, Decoding, General
 from torchseg.hmm.moves import in_order
-from torchseg.hmm.observations import Folds, regions_of
+from torchseg.hmm.observations import Folds, principal_basis, regions_of
+from torchseg.hmm.overlay import overlaid
 from torchseg.hmm.training import OnlySilence, Training
 from torchseg.hmm.variants import VariantMoves
-from torchseg.hmm.words import Word, average_score, group_means, k_means, mixture_scores
+from torchseg.hmm.words import Word, average_score, group_means
 from torchseg.segmentation import Segmentation
-from torchseg.spans import Spans, runs
+from torchseg.spans import Spans
 from torchseg.stages.refinement import Cycle
 
 log = logging.getLogger(__name__)
 _SEED_TOKENS, _LEAST_SEEDS = 25, 4  # tokens for each first model; fewer models are not worth training
 _RAMP = 5  # cycles over which the moves grow bold; pieces must be joined before they are merged
 _ENTRY_SHARE = 0.15  # of an average token's score; a higher language weight would join short or faint words
-_TIMID, _DISTINCT = -6.0, -1.0
+_TIMID = -6.0  # the distinctness under which clusters merge in the first cycle
+_LEXICON_WEIGHT = 0.12  # of a word's log probability in joins and drops, as a share of an average token's score
 _JOIN_SHARE, _JOINING = 0.5, 6  # joins end after so many cycles, or they would remake each phrase that is dropped
 _FEATURES = 36
-_COMPONENTS, _GENERAL_WEIGHT = 128, 0.7  # of the mixture, which is free of any order, and so needs a handicap
 _SWITCH = 0.5  # the cost of leaving the word models, as a share of an average token's score
-_RAISE = 1
 _LONG_TOKEN = 0.6  # seconds that count at most in that score, or models of whole utterances would shut it out
-_SHORTEST_REST = 0.06  # seconds of an earlier token, once the words have taken theirs
 
 
 class FrequentWords(WordModels):
@@ -48,7 +49,7 @@ class FrequentWords(WordModels):
     Args:
         max_words: upper bound on the words with a model of their own.
         cycles: of training followed by lexicon moves, at most; it stops once no move is left.
-        lexicon_weight: of a word's log probability in moves, as a share of an average token's score; more gives fewer.
+        distinctness: the log odds from which two clusters count as two words; lower keeps more words apart.
         attestation: that a word needs: the share of its tokens that it holds against the general model, times the
             share of their nearest neighbours in the other half of the speech that are the same word.
         minutes: of speech that the models are trained on, at most.
@@ -62,14 +63,15 @@ class FrequentWords(WordModels):
         self,
         max_words: int = 150,
         cycles: int = 10,
-        lexicon_weight: float = 0.12,
+        distinctness: float = -1.0,
         attestation: float = 0.6,
         minutes: float = 45.0,
     ) -> None:
         super().__init__(state_duration=0.035, language_weight=50, adaptation=2, rotate_speakers=True, min_pause=0.15)
-        require_positive(max_words=max_words, cycles=cycles, lexicon_weight=lexicon_weight, minutes=minutes)
+        require_positive(max_words=max_words, cycles=cycles, minutes=minutes)
         require_share(attestation=attestation)
-        self.max_words, self.cycles, self.lexicon_weight = max_words, cycles, lexicon_weight
+        require(math.isfinite(distinctness), f"distinctness must be finite, not {distinctness}")
+        self.max_words, self.cycles, self.distinctness = max_words, cycles, distinctness
         self.attestation, self.minutes = attestation, minutes
 
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
@@ -79,7 +81,7 @@ class FrequentWords(WordModels):
         if (count := min(self.max_words, len(tokens) // _SEED_TOKENS)) < min(_LEAST_SEEDS, self.max_words):
             yield Cycle(previous)
             return
-        training, basis = self._begin(sample, _FEATURES)
+        training = self._begin(sample, basis := principal_basis(sample, _FEATURES, standardise=True))
         training.train(tokens, _coarse_clusters(speech, tokens, count))
         try:
             for cycle in range(self.cycles + 1):
@@ -109,10 +111,8 @@ class FrequentWords(WordModels):
     def _change_lexicon(self, training: Training, cycle: int) -> bool:
         general, adapted, words, average = training.judges()
         boldness = min(cycle / _RAMP, 1)
-        threshold = _TIMID + boldness * (_DISTINCT - _TIMID)
-        moves = VariantMoves(
-            general, adapted, self.lexicon_weight * average, self.max_words, threshold, in_order(words)[0]
-        )
+        threshold = _TIMID + boldness * (self.distinctness - _TIMID)
+        moves = VariantMoves(general, adapted, _LEXICON_WEIGHT * average, self.max_words, threshold, in_order(words)[0])
         if cycle < _JOINING:
             words = moves.join(words, training.regions, _JOIN_SHARE)
         moves.weight *= 0.25 + 0.75 * boldness
@@ -135,39 +135,26 @@ class FrequentWords(WordModels):
         per_frame = sum(word.scores.sum() for word in words) / tokens.lengths.sum()
         frames = min(tokens.lengths.mean(), _LONG_TOKEN * speech.frame_rate * speech.pace)
         self.register_buffer("switch", torch.tensor(_SWITCH * max(per_frame, 0) * frames))
-        general = General(_GENERAL_WEIGHT * self._fit_mixture(training), -self.switch.item())
+        scores, mixture = held_out_mixture(trainer.observations, trainer.folds, training.regions)
+        self.register_buffer("mixture", torch.from_numpy(mixture))
+        general = General(scores, -self.switch.item())
         while True:
             decoding = training.loop(words)(trainer.observations, trainer.folds, training.regions, general)
-            attestation = agreed * _share_held(decoding, training.regions, sizes)
+            attestation = agreed * share_held(decoding, training.regions, sizes)
             log.debug("Attestation: %s", attestation.round(2).tolist())
             kept = attestation >= self.attestation
             words, agreed, sizes = list(compress(words, kept)), agreed[kept], sizes[kept]
             if kept.all() or not words:
                 break
-        if words:
+        if words:  # the general model's prior falls with its share of the speech
             spoken = decoding.labels != SILENCE
-            self.switch *= 1 + _RAISE * np.average(
-                decoding.labels[spoken] >= 0, weights=decoding.pieces.lengths[spoken]
-            )
+            self.switch *= 1 + np.average(decoding.labels[spoken] >= 0, weights=decoding.pieces.lengths[spoken])
             general = general._replace(entry=-self.switch.item())
             decoding = training.loop(words)(trainer.observations, trainer.folds, training.regions, general)
         return words, decoding
 
-    def _fit_mixture(self, training: Training) -> np.ndarray:
-        """(frame,) each half's scores under the other half's mixture. The last mixture is kept for new speech."""
-        observations, rows = training.trainer.observations, training.regions.rows()
-        halves, scores = training.trainer.folds.half[rows], np.zeros(len(observations), np.float32)
-        if not 0 < halves.mean() < 1:  # a single region
-            halves = np.arange(len(rows)) >= len(rows) // 2
-        for half in (0, 1):
-            own, others = rows[halves == half], rows[halves != half]
-            means = k_means(observations[others], np.arange(len(others)) % _COMPONENTS, _COMPONENTS)[0]
-            scores[own] = mixture_scores(observations[own], means)
-        self.register_buffer("mixture", torch.from_numpy(means))
-        return scores
-
     def _best_path(self, observations: np.ndarray, folds: Folds, regions: Spans) -> Decoding:
-        general = General(_GENERAL_WEIGHT * mixture_scores(observations, self.mixture.numpy()), -self.switch.item())
+        general = General(general_scores(observations, self.mixture.numpy()), -self.switch.item())
         return self.loop(observations, folds, regions, general)
 
     def _result(self, speech: Speech, previous: Segmentation, decoding: Decoding) -> Segmentation:
@@ -186,33 +173,8 @@ class FrequentWords(WordModels):
         scores: np.ndarray,
         claimed: Spans,
     ) -> Segmentation:
-        """The words' tokens, and what is left of the earlier ones outside the `claimed` frames, numbered after them."""
-        tokens, earlier = self._without_brief_pauses(speech, tokens), speech.spans(previous)
-        owners = np.full(len(speech.frames), -1)
-        owners[earlier.rows()] = np.repeat(np.arange(len(earlier)), earlier.lengths)
-        owners[(claimed + tokens).rows()] = -1
-        rests = runs(owners)
-        rests = rests[owners[rests.start] >= 0]
-        shortest = np.minimum(_SHORTEST_REST * speech.frame_rate * speech.pace, earlier.lengths[owners[rests.start]])
-        rests = rests[rests.lengths >= shortest]
-        kept, spans = previous[owners[rests.start]], tokens + rests
-        labels = np.r_[labels, kept.cluster + self.max_words]
-        scores = np.r_[scores, np.zeros(len(kept)) if kept.score is None else kept.score]
-        order = np.argsort(spans.start)
-        return speech.segmentation(spans[order], labels[order], scores[order])
-
-
-def _share_held(decoding: Decoding, regions: Spans, sizes: np.ndarray) -> np.ndarray:
-    """Each word's tokens, over the `sizes` that it had or now has.
-
-    A token loses half for each edge at general speech, since there it may be part of a longer word.
-    """
-    spoken = decoding.labels != SILENCE
-    labels, region = decoding.labels[spoken], np.searchsorted(regions.end, decoding.pieces.start[spoken], "right")
-    general, together = labels == GENERAL, np.diff(region) == 0
-    weights = 1 - np.r_[False, general[:-1] & together] / 2 - np.r_[general[1:] & together, False] / 2
-    held, found = (np.bincount(labels[~general], own, len(sizes)) for own in (weights[~general], None))
-    return held / np.maximum(found, sizes)
+        tokens = self._without_brief_pauses(speech, tokens)
+        return overlaid(speech, previous, tokens, labels, scores, claimed, self.max_words)
 
 
 def _at_most(speech: Speech, minutes: float) -> Speech:

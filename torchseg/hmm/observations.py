@@ -38,12 +38,14 @@ def observe(speech: Speech, basis: np.ndarray) -> np.ndarray:
     return torch.cat([frames, first, slopes(speech, first, 0.02)], 1).numpy()
 
 
-def principal_basis(speech: Speech, size: int) -> np.ndarray:
-    """Of at most this many features."""
+def principal_basis(speech: Speech, size: int, standardise: bool = False) -> np.ndarray:
+    """Of at most this many features. `standardise` gives faint features the same say as the others."""
     if speech.frames.shape[1] <= size:
         return np.eye(speech.frames.shape[1], dtype=np.float32)
     frames = speech.frames[speech.stretches.rows()]
-    return torch.linalg.eigh(frames.T @ frames)[1][:, -size:].contiguous().numpy()
+    products = frames.T @ frames
+    scale = (products.diag()[:, None] / len(frames) + 1e-6).rsqrt() if standardise else torch.ones(1, 1)
+    return (scale * torch.linalg.eigh(scale * products * scale.T)[1][:, -size:]).contiguous().numpy()
 
 
 def regions_of(speech: Speech) -> Spans:

@@ -11,6 +11,7 @@ from torchseg.features import Speech
 from torchseg.hmm.base import PASSES, WordModels
 from torchseg.hmm.loop import SILENCE
 from torchseg.hmm.moves import in_order
+from torchseg.hmm.observations import principal_basis
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.base import Stage
@@ -18,6 +19,7 @@ from torchseg.stages.context import State
 from torchseg.stages.refinement import Cycle
 
 log = logging.getLogger(__name__)
+_FEATURES = 24  # more are reduced to their principal components
 
 
 class HMMRefinement(WordModels):
@@ -77,7 +79,7 @@ class HMMRefinement(WordModels):
         if len(common) < self.min_share * len(start):
             log.info("The %d largest clusters hold too few tokens for whole-word models (min_share)", self.max_words)
             return
-        training, basis = self._begin(speech)
+        training = self._begin(speech, basis := principal_basis(speech, _FEATURES))
         training.train(speech.spans(common), common.cluster)
         for cycle in range(self.cycles + 1):
             for _ in range(PASSES):

@@ -28,6 +28,7 @@ class VariantMoves(Moves):
 
     Args:
         threshold: the distinctness from which two clusters are two words.
+        spoken: all the tokens.
     """
 
     def __init__(
@@ -94,7 +95,10 @@ class VariantMoves(Moves):
             if min(side.sum(), (~side).sum()) < MIN_GROUP:
                 return None
             a, b = self.trainer.train(tokens[side]), self.trainer.train(tokens[~side])
-            if turn == 2 or (side == (side := self.trainer.score(tokens, a) > self.trainer.score(tokens, b))).all():
+            if turn == 2:
+                break
+            before, side = side, self.trainer.score(tokens, a) > self.trainer.score(tokens, b)
+            if (side == before).all():
                 break
         return a, b
 
@@ -134,9 +138,9 @@ class VariantMoves(Moves):
         """What a token gains if its word is dropped, and the words that then stand in for it."""
         others, tried = [other for other in words if other is not word], slice(0, None, 1 + len(word) // _TOKENS_TRIED)
         tokens, own = word.tokens[tried], word.scores[tried].mean()
-        pieces, labels, scores, _ = loop(others)(self.trainer.observations, self.trainer.folds, tokens)
         if np.median(tokens.lengths) < _LEAST_STATES * self.trainer.state_frames:
             return math.inf, set()
+        pieces, labels, scores, _ = loop(others)(self.trainer.observations, self.trainer.folds, tokens)
         several = np.clip((labels >= 0).sum() / len(tokens) - 1, 0, 1)
         gain = scores.sum() / len(tokens) - own + _GARBAGE * self.weight + _PHRASE * several * own
         frames = np.bincount(labels[labels >= 0], pieces.lengths[labels >= 0])

@@ -15,7 +15,7 @@ _TOKENS_TRIED = 12
 # These three are shares of an average token's score.
 _SECOND, _STAYING = 1.0, 0.03  # the cost of a second group of one speaker in a word; the bonus for not moving
 _UNSHARED = 0.3  # that a group is sure of in a word which hardly another speaker says
-_HARDLY = 0.25
+_HARDLY = 0.25  # of a speaker's due of a word's tokens, or of all its tokens
 
 
 def matched(words: list[Word], plain: WordTrainer, halves: Callable[[Word, Spans], list[Spans]]) -> list[Spans] | None:
@@ -48,7 +48,7 @@ def matched(words: list[Word], plain: WordTrainer, halves: Callable[[Word, Spans
             fits[missed] = np.maximum(fits[missed], fits[missed] / 10)  # an accent may make a word unrecognisable
             own, unshared = (np.arange(len(homes)), homes), counts > (1 - _HARDLY) * uses.sum(1)
             fits[own] = np.maximum(fits[own], _UNSHARED * unshared[homes]) + _STAYING
-            targets = _assignment(fits, np.array(homes))
+            targets = _assignment(fits)
             moved |= (targets != homes).any()
             for group, target in zip(groups, targets, strict=True):
                 placed[target].append(group)
@@ -62,6 +62,6 @@ def _fits(groups: list[Spans], models: list[Word], trainer: WordTrainer) -> np.n
     return np.stack([np.add.reduceat(trainer.score(tokens, model), each.start) / each.lengths for model in models], 1)
 
 
-def _assignment(fits: np.ndarray, homes: np.ndarray) -> np.ndarray:
+def _assignment(fits: np.ndarray) -> np.ndarray:
     """The best word for each group. A word has two places, and the second costs more."""
     return linear_sum_assignment(np.c_[fits, fits - _SECOND], maximize=True)[1] % fits.shape[1]

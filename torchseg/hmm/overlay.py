@@ -1,0 +1,33 @@
+"""Laying the tokens of some words over an earlier segmentation."""
+
+import numpy as np
+
+from torchseg.features import Speech
+from torchseg.segmentation import Segmentation
+from torchseg.spans import Spans, runs
+
+_SHORTEST_REST = 0.06  # seconds of an earlier token, once the words have taken theirs
+
+
+def overlaid(
+    speech: Speech,
+    previous: Segmentation,
+    tokens: Spans,
+    labels: np.ndarray,
+    scores: np.ndarray,
+    claimed: Spans,
+    words: int,
+) -> Segmentation:
+    """The tokens, and what is left of the earlier ones outside the `claimed` frames, numbered from `words` on."""
+    earlier, owners = speech.spans(previous), np.full(len(speech.frames), -1)
+    owners[earlier.rows()] = np.repeat(np.arange(len(earlier)), earlier.lengths)
+    owners[(claimed + tokens).rows()] = -1
+    rests = runs(owners)
+    rests = rests[owners[rests.start] >= 0]
+    shortest = np.minimum(_SHORTEST_REST * speech.frame_rate * speech.pace, earlier.lengths[owners[rests.start]])
+    rests = rests[rests.lengths >= shortest]
+    kept, spans = previous[owners[rests.start]], tokens + rests
+    labels = np.r_[labels, kept.cluster + words]
+    scores = np.r_[scores, np.zeros(len(kept)) if kept.score is None else kept.score]
+    order = np.argsort(spans.start)
+    return speech.segmentation(spans[order], labels[order], scores[order])
