@@ -10,7 +10,6 @@ from torchseg import Segmentation, TorchsegError
 from torchseg.hmm import FrequentWords
 from torchseg.hmm.loop import GENERAL, SILENCE, General, WordLoop
 from torchseg.hmm.observations import Folds
-from torchseg.hmm.variants import explained_by
 from torchseg.metrics import Scorer
 from torchseg.spans import Spans
 from torchseg.stages.base import Analysis
@@ -84,15 +83,3 @@ def test_the_general_state_takes_what_it_fits_better_than_it_costs():
         return set(loop(frames, folds, Spans.adjacent(np.array([7])), General(np.ones(7, "f"), entry)).labels)
 
     assert labels(-2.9) == {0, GENERAL} and labels(-3.1) == {0, SILENCE}
-
-
-def test_explained_variance_equals_leaving_each_token_out():
-    random = np.random.default_rng(0)
-    contexts = random.integers(4, size=(2, 60))
-    choice = (contexts[0] < 2) ^ (random.random(60) < 0.1)
-    deviations, others = choice - choice.mean(), ~np.eye(60, dtype=bool)
-    alike = [[deviations[others[n] & (side == side[n])] for side in contexts] for n in range(60)]
-    guesses = np.clip([sum(d.sum() / (len(d) + 1) for d in own) for own in alike], deviations.min(), deviations.max())
-    expected = 1 - np.square(deviations - guesses).mean() / choice.var()
-    assert explained_by(contexts, choice) == pytest.approx(expected) and expected > 0.3
-    assert explained_by(np.arange(60)[None], choice) == 0

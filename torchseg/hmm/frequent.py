@@ -118,7 +118,11 @@ class FrequentWords(WordModels):
         moves.weight *= 0.25 + 0.75 * boldness
         if boldness > 0.25:  # before the merges, which would take a phrase for a slow variant of its part
             words = moves.drop(words, training.loop)
-        words = moves.merge(moves.split(words) if boldness > 0.5 else words)
+        if boldness > 0.5:
+            words = moves.split(words)
+        if 0.5 < boldness < 1:  # not at the end, so that the lexicon settles
+            words = moves.uncross(words)
+        words = moves.merge(words)
         if boldness > 0.25:
             words = moves.match_voices(words, training.unrotated())
         log.debug("%d words after %s", len(words), dict(Counter(move.kind for move in moves.made)))

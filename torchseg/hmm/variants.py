@@ -68,6 +68,23 @@ class VariantMoves(Moves):
 
         return self._apply(words, (move for word in words for move in proposals(word)))
 
+    def uncross(self, words: list[Word]) -> list[Word]:
+        """Divide a cluster by its speakers if a half lies nearer to another word, so that `merge` pairs them afresh.
+
+        The men's "two" and the women's "seven" may share a cluster, and no move of one speaker's tokens mends that.
+        """
+
+        def parts(word: Word) -> list[Word]:
+            vectors, speakers = self._slices(word.tokens, _PARTS[0]), self._speakers(word.tokens)
+            side = two_means(group_means(vectors, speakers, self.trainer.speakers)[speakers])
+            if len(words) == 1 or min(side.sum(), (~side).sum()) < MIN_GROUP:
+                return [word]
+            halves = [self.trainer.train(word.tokens[own]) for own in (side, ~side)]
+            costs = distances(halves, [halves[1], *(other for other in words if other is not word)])
+            return halves if costs[:, 1:].min() < costs[0, 0] else [word]
+
+        return [part for word in words for part in parts(word)]
+
     def match_voices(self, words: list[Word], plain: WordTrainer) -> list[Word]:
         """See `matched`."""
 
@@ -85,8 +102,7 @@ class VariantMoves(Moves):
         """By two-means on a part of the tokens, less their speakers' means, and then by their own models."""
         if len(tokens) < 2 * MIN_GROUP:
             return None
-        vectors = slice_means(torch.from_numpy(self.trainer.observations), tokens, 6)[:, part].flatten(1).numpy()
-        vectors, speakers = vectors - vectors.mean(0), self._speakers(tokens)
+        vectors, speakers = self._slices(tokens, part), self._speakers(tokens)
         sizes = np.bincount(speakers)[:, None]
         side = two_means(
             vectors - (group_means(vectors, speakers, len(sizes)) * sizes / (sizes + _VOICE_PRIOR))[speakers]
@@ -101,6 +117,11 @@ class VariantMoves(Moves):
             if (side == before).all():
                 break
         return a, b
+
+    def _slices(self, tokens: Spans, part: slice) -> np.ndarray:
+        """(token, feature), centred."""
+        vectors = slice_means(torch.from_numpy(self.trainer.observations), tokens, 6)[:, part].flatten(1).numpy()
+        return vectors - vectors.mean(0)
 
     def _belong_together(self, words: list[Word], follows: np.ndarray, share: float) -> Callable[[int, int, int], bool]:
         """A piece that is never beside a pause on one side is no word, so it is also joined to a rarer partner."""

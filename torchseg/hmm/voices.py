@@ -41,7 +41,7 @@ def matched(words: list[Word], plain: WordTrainer, halves: Callable[[Word, Spans
                 continue
             parts = (len(tokens) > _CROWDED * due[index, speaker] and halves(words[index], tokens)) or [tokens]
             groups += parts
-            homes += [index] * len(parts)
+            homes += [int(index)] * len(parts)
         if groups:
             fits, sizes = _fits(groups, models, trainer) / average, np.array([[len(group)] for group in groups])
             missed = (counts < _HARDLY * due[:, speaker]) & (due[:, speaker] > sizes / 2)
