@@ -10,6 +10,7 @@ from torchseg.boundaries import BoundaryLearning, Predictability, Syllables
 from torchseg.boundaries.matching import Matching
 from torchseg.boundaries.paths import Paths, margins, with_evidence
 from torchseg.boundaries.pauses import PauseEdge, Pauses
+from torchseg.boundaries.syllables import typical_word
 from torchseg.lattice import Evidence, Grid
 from torchseg.metrics import Scorer
 from torchseg.stages.base import Analysis
@@ -68,6 +69,12 @@ def test_syllables_begin_halfway_from_the_steepest_fall_to_the_dip():
     speech = speech_of([200], frames=torch.cos((torch.arange(200.0) - 0.3) * torch.pi / 10)[:, None])
     found = Syllables()(replace(speech, cepstral=True)).evidence
     assert np.flatnonzero(found > -1).tolist() == list(range(8, 190, 20)) and Syllables()(speech) is speech
+
+
+@pytest.mark.parametrize(("syllable", "word"), [(0.12, 0.16), (0.22, 0.27), (0.6, 0.63), (np.inf, 0.27)])
+def test_the_typical_word_follows_the_syllables(syllable, word):
+    loudness = np.cos(2 * np.pi * np.arange(20_000) / 100 / syllable)
+    assert typical_word(replace(speech_of([20_000]), loudness=loudness)) == word
 
 
 def test_predictability_finds_words_that_change_cannot():

@@ -148,6 +148,7 @@ def test_every_preset_trains_and_applies_after_a_move(preset, tiny, tmp_path):
             "torchseg.discovery.TermDiscovery",
         ],
         ["--lexicon", "KMeans", "--sampler.viterbi=true"],
+        ["--length_weight=1"],
         ["--rounds=0", "--lexicon.max_clusters=12", "--refinement", "HMMRefinement", "--refinement.moves=false"],
     ],
 )

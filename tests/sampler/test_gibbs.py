@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -64,6 +65,7 @@ def test_a_sweep_draws_from_the_lexicon_with_the_exponent_and_the_priors(frame_r
     lattice = Grid(1 / frame_rate, 4 / frame_rate, 2 / frame_rate).build(speech)
     lattice.priors[1] = 0.7
     densities = np.random.default_rng(2).normal(0, 0.2, (len(lattice), 1)).astype(np.float32)
+    lattice = replace(lattice, evidence=np.random.default_rng(3).normal(0, 0.2, len(lattice)).astype(np.float32))
     chain = start(speech, lattice, torch.from_numpy(densities), Fixed(3))
     sampler = GibbsSampler(0, annealing_steps=1, word_penalty=3.0, duration_prior=DurationPrior(0.04, 2.0, 0.5))
     spans, draws = lattice.spans(np.arange(len(lattice))), []
@@ -71,7 +73,8 @@ def test_a_sweep_draws_from_the_lexicon_with_the_exponent_and_the_priors(frame_r
         sampler.sweep(chain)
         draws.append(tuple(chain.tokens))
     seconds = spans.lengths / frame_rate
-    weights = 100 * seconds * densities[:, 0] - 3 + 0.5 * gamma.logpdf(seconds, 2, scale=0.02) + 0.7 * (spans.end == 2)
+    weights = 100 * seconds * (densities[:, 0] + lattice.evidence) - 3
+    weights += 0.5 * gamma.logpdf(seconds, 2, scale=0.02) + 0.7 * (spans.end == 2)
     options = list(all_paths(lattice))
     assert_frequencies(draws, dict(zip(options, softmax([weights[list(path)].sum() for path in options]), strict=True)))
 
