@@ -25,7 +25,7 @@ class Spoken:
         means = (sounds + voices)[self.speakers[:, None], np.array(SPELLINGS)[self.labels]].repeat(3, 1).reshape(-1, 16)
         frames = (means + random.standard_normal(means.shape)).astype(np.float32)
         self.trainer = WordTrainer(frames, Folds(self.speakers.repeat(12), np.arange(4800) // 120 % 2), 4, 3.0, 2.0)
-        self.moves = VariantMoves(self.trainer, self.trainer, 20.0, 50, -1.5, self.tokens)
+        self.moves = VariantMoves(self.trainer, self.trainer, 20.0, 50, -1.5, [self.trainer.train(self.tokens)])
 
     def words(self, labels):
         return [self.trainer.train(self.tokens[labels == label]) for label in np.unique(labels)]
@@ -74,9 +74,15 @@ def test_a_phrase_and_a_click_are_dropped_and_words_are_not(spoken):
 def test_clusters_that_pauses_tell_apart_are_less_distinct(spoken):
     a, b, *others = spoken.words(spoken.labels)
     followed = np.r_[False, spoken.labels[:-1] == 0]
-    scores = [
-        Distinctness(spoken.trainer, own).of_parts(a, b, others) for own in (spoken.tokens, spoken.tokens[~followed])
-    ]
+    gapless, paused = ([spoken.trainer.train(own)] for own in (spoken.tokens, spoken.tokens[~followed]))
+    scores = [Distinctness(spoken.trainer, own).of_parts(a, b, others) for own in (gapless, paused)]
+    assert scores[1] < scores[0] - 2
+
+
+def test_clusters_that_the_next_word_tells_apart_are_less_distinct(spoken):
+    a, b, *others = words = spoken.words(spoken.labels)
+    marked = spoken.words(np.r_[False, spoken.labels[:-1] == 0])
+    scores = [Distinctness(spoken.trainer, own).of_parts(a, b, others) for own in (words, marked)]
     assert scores[1] < scores[0] - 2
 
 

@@ -7,33 +7,34 @@ import numpy as np
 from scipy.special import xlogy
 
 from torchseg.dtw import dtw
-from torchseg.hmm.moves import templates_of
+from torchseg.hmm.moves import in_order, templates_of
 from torchseg.hmm.words import Word, WordTrainer
 from torchseg.spans import Spans
 
 # docs/method.md says where the weights come from.
-_BY_DISTANCE, _BY_LOSS, _BY_SIZE, _BY_SPEAKERS, _BY_PAUSES, _BY_DURATION = 3.5, 2.5, 1.5, 2.5, 3.0, 1.5
+_BY_DISTANCE, _BY_LOSS, _BY_SIZE, _BY_SPEAKERS, _BY_CONTEXT, _BY_DURATION = 3.5, 2.5, 1.5, 2.5, 3.0, 1.5
 _DISTANCE, _LOSS, _SIZE = 0.82, 0.14, 40  # at which these signs are neutral
 _LEAST_LOSS, _ENOUGH = 0.07, 100  # a share of `_LOSS`; tokens, beyond which a model is no surer
 _AROUND, _UNRELATED = 3, 0.45  # words that a pair's distance is set against; the distance of those that are lacking
-_PAUSE = 3  # states
+_REACH = 3  # states from a token's edge to what counts as its neighbour
 
 
 class Distinctness:
     """A score like log odds, for two clusters being different words.
 
     Two words lie about as far from each other as from the rest of the lexicon. Their merger loses held-out likelihood
-    within each voice. The same speakers use both, beside pauses or not. Unequal durations speak against it, since a
-    clipped variant lies far from its word, and so do small clusters, whose means are noisy.
+    within each voice. The same speakers use both, beside the same words and pauses. Unequal durations speak against
+    it, since a clipped variant lies far from its word, and so do small clusters, whose means are noisy.
 
     Args:
         adapted: trains models that follow each voice.
-        spoken: all the tokens, between which the pauses lie.
+        spoken: all the words, between whose tokens the pauses lie.
     """
 
-    def __init__(self, adapted: WordTrainer, spoken: Spans) -> None:
-        self.trainer, self._silent = adapted, np.ones(len(adapted.observations), bool)
-        self._silent[spoken.rows()] = False
+    def __init__(self, adapted: WordTrainer, spoken: list[Word]) -> None:
+        self.trainer, self._word_at = adapted, np.zeros(len(adapted.observations), np.int64)  # from 1
+        tokens, labels, _ = in_order(spoken)
+        self._word_at[tokens.rows()] = np.repeat(labels + 1, tokens.lengths)
         self._own_score = cache(lambda word: adapted.train(word.tokens).scores.sum())
         self._loss = cache(self._loss_of_merging)
 
@@ -49,7 +50,7 @@ class Distinctness:
             _BY_DISTANCE * math.log(distance / around / _DISTANCE + 0.01)
             + _BY_SIZE * math.log(min(len(a), len(b), _ENOUGH) / _SIZE)
             - _BY_SPEAKERS * explained_by(self.trainer.folds.speaker[tokens.start], first)
-            - _BY_PAUSES * explained_by(self._pauses(tokens), first)
+            - _BY_CONTEXT * max(explained_by(context, first) for context in self._contexts(tokens))
             - _BY_DURATION * abs(math.log(np.median(a.tokens.lengths) / np.median(b.tokens.lengths)))
         )
         least = score + _BY_LOSS * math.log(_LEAST_LOSS)
@@ -60,11 +61,11 @@ class Distinctness:
         costs = distances([a, b], [b, *others])
         return self(a, b, costs[0, 0], costs[:, 1:])
 
-    def _pauses(self, tokens: Spans) -> np.ndarray:
-        """(token,) 0 to 3, for a pause on neither side, before, after or on both."""
-        reach = round(_PAUSE * self.trainer.state_frames)
-        before, after = (self._silent.take(at, mode="clip") for at in (tokens.start - reach, tokens.end + reach))
-        return before + 2 * after
+    def _contexts(self, tokens: Spans) -> list[np.ndarray]:
+        """Each token's word before, its word after, and the sides on which it has a pause."""
+        reach = round(_REACH * self.trainer.state_frames)
+        before, after = (self._word_at.take(at, mode="clip") for at in (tokens.start - reach, tokens.end + reach))
+        return [before, after, (before == 0) + 2 * (after == 0)]
 
     def _loss_of_merging(self, a: Word, b: Word) -> float:
         """For each unit of entropy saved, as a share of a token's score."""

@@ -112,7 +112,7 @@ class FrequentWords(WordModels):
         general, adapted, words, average = training.judges()
         boldness = min(cycle / _RAMP, 1)
         threshold = _TIMID + boldness * (self.distinctness - _TIMID)
-        moves = VariantMoves(general, adapted, _LEXICON_WEIGHT * average, self.max_words, threshold, in_order(words)[0])
+        moves = VariantMoves(general, adapted, _LEXICON_WEIGHT * average, self.max_words, threshold, words)
         if cycle < _JOINING:
             words = moves.join(words, training.regions, _JOIN_SHARE)
         moves.weight *= 0.25 + 0.75 * boldness

@@ -6,7 +6,7 @@ from torchseg.features import Speech
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans, runs
 
-_SHORTEST_REST = 0.06  # seconds of an earlier token, once the words have taken theirs
+_SHORTEST_REST = 0.1  # seconds of an earlier token, once the words have taken theirs
 
 
 def overlaid(

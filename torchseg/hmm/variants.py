@@ -28,11 +28,17 @@ class VariantMoves(Moves):
 
     Args:
         threshold: the distinctness from which two clusters are two words.
-        spoken: all the tokens.
+        spoken: all the words.
     """
 
     def __init__(
-        self, general: WordTrainer, adapted: WordTrainer, weight: float, max_words: int, threshold: float, spoken: Spans
+        self,
+        general: WordTrainer,
+        adapted: WordTrainer,
+        weight: float,
+        max_words: int,
+        threshold: float,
+        spoken: list[Word],
     ) -> None:
         super().__init__(general, adapted, weight, max_words)
         self.threshold, self.distinctness = threshold, Distinctness(adapted, spoken)
