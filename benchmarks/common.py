@@ -29,7 +29,7 @@ from torchseg.settings.parsing import parse
 from torchseg.settings.recipe import Recipe
 from torchseg.spans import Spans
 from torchseg.storage.cache import Cache
-from torchseg.text import markdown_table
+from torchseg.table import markdown_table
 
 Table = tuple[list[str], list[list[object]]]
 

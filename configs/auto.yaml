@@ -1,10 +1,10 @@
-# Any speech, whatever its vocabulary. See docs/natural-speech.md and docs/small-vocabulary.md.
+# Any speech, whatever its vocabulary. See docs/method.md.
 # It downloads nothing, and does far better with `--features Pretrained --features.model openai/whisper-base`.
 features:
   class_path: torchseg.features.MFCC
   init_args: {coefficients: 20, bands: 40}
 detector:
-  class_path: torchseg.features.SpeechDetector
+  class_path: torchseg.features.VoiceDetector
   init_args: {min_pause: 0.15, margin: 0.03}
 normalisation:
   class_path: torchseg.features.Normalisation

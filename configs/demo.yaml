@@ -1,5 +1,7 @@
 # The whole pipeline in miniature, on the built-in synthetic corpus: the paper's model, then whole-word HMMs.
 data: {path: "@demo"}
+detector:
+  class_path: torchseg.features.VoiceDetector
 normalisation:
   class_path: torchseg.features.Normalisation
   init_args: {warp: true}

@@ -1,6 +1,6 @@
-# Natural speech, with hundreds or thousands of word types. See docs/large-vocabulary.md.
+# Natural speech, with hundreds or thousands of word types. See docs/method.md.
 detector:  # strict about clicks, and generous with echoes, as field recordings need
-  class_path: torchseg.features.SpeechDetector
+  class_path: torchseg.features.VoiceDetector
   init_args: {threshold: 0.2, peak: 0.7, min_pause: 0.1, min_speech: 0.06, margin: 0.05, decay: 0.2}
 normalisation:
   class_path: torchseg.features.Normalisation

@@ -3,6 +3,8 @@
 features:
   class_path: torchseg.features.MFCC
   init_args: {coefficients: 10}
+detector:
+  class_path: torchseg.features.VoiceDetector
 normalisation:
   class_path: torchseg.features.Normalisation
   init_args: {warp: true, deltas: 0.7, follow_pace: true}

@@ -8,7 +8,7 @@ normalisation:  # Departure: the paper names none. With few speakers, the embedd
   class_path: torchseg.features.Normalisation
   init_args: {warp: true, deltas: 0.7}
 detector:  # Departure: the paper does not say how it treats silence. Here it is never made into words.
-  class_path: torchseg.features.SpeechDetector
+  class_path: torchseg.features.VoiceDetector
 lattice:
   class_path: torchseg.lattice.Grid
   init_args: {min_duration: 0.2, max_duration: 1.0, step: 0.02}

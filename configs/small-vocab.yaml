@@ -1,5 +1,7 @@
 # For about ten words. The sampler finds pure but too many clusters; whole-word HMMs
-# then mend the boundaries and decide how many words there are. See docs/small-vocabulary.md.
+# then mend the boundaries and decide how many words there are. See docs/method.md.
+detector:
+  class_path: torchseg.features.VoiceDetector
 normalisation:
   class_path: torchseg.features.Normalisation
   init_args: {warp: true, follow_pace: true}

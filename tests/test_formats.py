@@ -34,6 +34,13 @@ def test_finished_runs_still_open_apply_and_resume(archive, name, tiny, tmp_path
     assert list(torchseg.load(run).segment(tiny / "audio")) == list(applied)
 
 
+def test_a_run_keeps_its_detector_when_resumed_by_a_preset_that_has_changed_it(tiny, tmp_path):
+    run = unpacked("format-1", "paper", tmp_path)
+    before, flags = segments(run), ["--config", run / "config.yaml", "--detector=VoiceDetector"]
+    assert "keeps it" in cli("train", *flags, "--data.path", tiny / "audio", "--out", run, "--resume").err
+    assert segments(run) == before and "VoiceDetector" not in (run / "config.yaml").read_text()
+
+
 def test_a_run_of_format_1_resumes_in_mid_chain(tiny, tmp_path):
     run = unpacked("format-1-interrupted", "run", tmp_path)
     resume(run, tiny)

@@ -4,6 +4,7 @@ import argparse
 import json
 import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any, NoReturn
 
 from torchseg import __version__
 from torchseg.errors import TorchsegError, require
+from torchseg.text import counted, nearest
 
 log = logging.getLogger("torchseg")
 _TRAIN_FLAGS = "Further flags are those of `torchseg train`."
@@ -18,7 +20,19 @@ _TRAIN_FLAGS = "Further flags are those of `torchseg train`."
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if choice := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
+            message += nearest(choice[1], re.findall(r"[\w-]+", choice[2]))
+        for flag in self.given:
+            if flag.startswith("--") and flag not in self._option_string_actions and "invalid choice" not in message:
+                message += nearest(flag, self._option_string_actions)
         raise TorchsegError(f"{message} (see `{self.prog} --help`)")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        self.given = [argument.partition("=")[0] for argument in args or ()]
+        options, rest = super().parse_known_args(args, namespace)
+        if rest and self.get_default("run") and not options.takes_train_flags:
+            self.error(f"unknown arguments: {' '.join(rest)}")
+        return options, rest
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -27,8 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     log.setLevel(logging.INFO)
     log.propagate = False
     try:
-        parser = _parser()
-        options, rest = parser.parse_known_args(arguments)
+        options, rest = (parser := _parser()).parse_known_args(arguments)
         if rest and not options.takes_train_flags:
             parser.error(f"unknown arguments: {' '.join(rest)}")
         options.rest = rest
@@ -41,8 +54,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except MemoryError:
         _fail("out of memory; use less audio, a coarser lattice or fewer references")
-    except KeyboardInterrupt:
-        _fail("interrupted; a training run goes on from its last checkpoint with --resume", 130)
+    except KeyboardInterrupt as interruption:
+        _fail("; ".join(["interrupted", *getattr(interruption, "__notes__", [])]), 130)
     finally:
         log.removeHandler(handler)
         log.setLevel(level)
@@ -73,6 +86,7 @@ def _parser() -> _Parser:
     add("--out", type=Path, required=True, help="folder for segments.tsv")
     add("--strict", action="store_true", help="stop at unreadable files instead of skipping them")
     add("--speaker_per_file", action="store_true", help="treat every utterance as another speaker")
+    add("--speaker_per_channel", action="store_true", help="treat every channel as another speaker")
     add("--trust", action="store_true", help="let the run import classes from outside torchseg")
 
     add = command("search", _search, "find where a spoken word occurs in a run's speech")
@@ -88,11 +102,16 @@ def _parser() -> _Parser:
     add("--names", type=Path, help="a table with the columns cluster and name, such as a filled-in lexicon.tsv")
 
     add = command("evaluate", _evaluate, "score segments against alignments or transcripts")
-    add("segments", metavar="SEGMENTS", type=Path, help="segments.tsv, or a ZeroSpeech .class file")
-    add("--alignments", type=Path, help="word times: .wrd, CTM, TextGrid or a folder of TextGrids")
+    add(
+        "segments",
+        metavar="SEGMENTS",
+        type=Path,
+        help="a folder made by train or segment, segments.tsv, or a ZeroSpeech .class file",
+    )
+    add("--alignments", type=Path, help="word times: .wrd, CTM, TextGrid, ELAN or a table, or a folder of them")
     add("--transcripts", type=Path, help="lines of an utterance and its words; gives WER alone")
     add("--phones", type=Path, help="phone times; adds the ZeroSpeech scores")
-    add("--tier", help="the TextGrid tier that holds the words")
+    add("--tier", help="the tier that holds the words")
     add("--json", action="store_true")
 
     add = command("same-different", _same_different, "judge an embedder by average precision on true words", True)
@@ -123,8 +142,15 @@ def _show(scores: dict[str, float], as_json: bool) -> None:
 def _train(options: argparse.Namespace) -> None:
     from torchseg.runner.training import run
     from torchseg.settings.parsing import parse
+    from torchseg.storage.folder import RunFolder
 
-    run(config := parse(options.rest))
+    config = parse(options.rest)
+    try:
+        run(config)
+    except KeyboardInterrupt as interruption:
+        if (config.out / "config.yaml").exists():
+            interruption.add_note(RunFolder(config.out).how_to_resume)
+        raise
     if config.data.path == "@demo":
         log.info("That was synthetic speech. For your own, with a folder for each speaker:")
         log.info("  torchseg train --config auto --data.path AUDIO_DIR --out runs/mine")
@@ -139,17 +165,18 @@ def _segment(options: argparse.Namespace) -> None:
     holds_run = (options.out / "run.json").exists()
     require(not holds_run, f"{options.out} holds a run, whose segments would be lost; choose another --out")
     run = FinishedRun(options.folder, options.trust)
-    corpus, speech = run.extract_features(Corpus.find(options.audio, options.strict, options.speaker_per_file))
+    corpus = Corpus.find(options.audio, options.strict, options.speaker_per_file, options.speaker_per_channel)
+    corpus, speech = run.extract_features(corpus)
     tokens = run.segment(speech)
     write_utterances(options.out / "utterances.tsv", corpus)
     tokens.write(target)
-    log.info("Wrote %d segments to %s", len(tokens), target)
+    log.info("Wrote %s to %s", counted(len(tokens), "segment"), target)
 
 
 def _search(options: argparse.Namespace) -> None:
     from torchseg.model import load
     from torchseg.search import Match
-    from torchseg.text import format_table
+    from torchseg.table import format_table
 
     matches = load(options.folder, options.trust).search(options.query, options.count)
     print(format_table([Match._fields, *(match._replace(cost=round(match.cost, 4)) for match in matches)]), end="")

@@ -1,8 +1,12 @@
-"""The one exception for mistakes that a user can mend."""
+"""The exceptions for mistakes that a user can mend."""
 
 
 class TorchsegError(ValueError):
     """Bad input or settings. The command line prints the message as one line, without a traceback."""
+
+
+class AudioError(TorchsegError):
+    """A file that is empty or cannot be decoded."""
 
 
 def require(condition: object, message: str) -> None:

@@ -47,9 +47,12 @@ class Model:
     def metrics(self) -> dict[str, Any]:
         return json.loads(read_text(self.folder / "metrics.json"))
 
-    def segment(self, audio: str | Path, strict: bool = False, speaker_per_file: bool = False) -> Segmentation:
+    def segment(
+        self, audio: str | Path, strict: bool = False, speaker_per_file: bool = False, speaker_per_channel: bool = False
+    ) -> Segmentation:
         """Find the run's words in a file, a folder or a manifest. Give all of a speaker's audio at once."""
-        return self._run.segment(self._run.extract_features(Corpus.find(audio, strict, speaker_per_file)).speech)
+        corpus = Corpus.find(audio, strict, speaker_per_file, speaker_per_channel)
+        return self._run.segment(self._run.extract_features(corpus).speech)
 
     def search(self, query: str | Path, count: int = 10) -> list[Match]:
         """The places in the training speech that sound most like a recording of a word, best first."""

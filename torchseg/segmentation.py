@@ -10,7 +10,8 @@ import numpy as np
 
 from torchseg.errors import require
 from torchseg.files import write_text
-from torchseg.text import canonical, format_table, interval, read_table, whole
+from torchseg.table import format_table, read_table
+from torchseg.text import canonical, interval, whole
 
 UNCLUSTERED = -1  # the cluster of every token, before any stage has clustered them
 

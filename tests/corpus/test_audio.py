@@ -1,7 +1,5 @@
 import struct
-import sys
 
-import av
 import numpy as np
 import pytest
 import torch
@@ -44,26 +42,6 @@ def test_formats(name, options, tmp_path):
     assert_is_the_burst(heard(tmp_path))
 
 
-def write_m4a(path):
-    with av.open(str(path), "w") as container:
-        stream = container.add_stream("aac", rate=16000, layout="mono")
-        frame = av.AudioFrame.from_ndarray(burst()[None].astype(np.float32), format="fltp", layout="mono")
-        frame.sample_rate, frame.pts = 16000, 0
-        container.mux([*stream.encode(frame), *stream.encode()])
-
-
-def test_m4a(tmp_path):
-    write_m4a(tmp_path / "a.m4a")
-    assert_is_the_burst(heard(tmp_path))
-
-
-def test_m4a_without_the_extra_says_what_to_install(tmp_path, monkeypatch):
-    write_m4a(tmp_path / "a.m4a")
-    monkeypatch.setitem(sys.modules, "av", None)
-    with pytest.raises(TorchsegError, match=r"a\.m4a.*`codecs` extra"):
-        Corpus.find(tmp_path)
-
-
 def test_shorten_compressed_sphere_is_lossless(tmp_path):
     samples = (burst(20000)[: 78 * 256] * 2**15).astype(np.int16)
     (tmp_path / "1a.wav").write_bytes(shorten_sphere(samples, 20000))
@@ -87,18 +65,32 @@ def test_a_wav_header_with_the_wrong_length(stated, tmp_path):
     assert (tmp_path / "a.wav").read_bytes() == wrong
 
 
+@pytest.mark.parametrize("kind", ["WAV", "AIFF", "W64", "RF64", "AU", "NIST"])
+@pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24", "ULAW"])
+def test_samples_beyond_any_stated_length_are_read(kind, subtype, tmp_path, caplog):
+    sound = np.c_[burst(), burst(seed=1)]
+    options = {"format": kind, "subtype": subtype}
+    whole, half = (write_audio(tmp_path / "a.wav", own, **options).read_bytes() for own in (sound, sound[:8000]))
+    (tmp_path / "a.wav").write_bytes(half + whole[len(half) :])
+    assert_is_the_burst(heard(tmp_path))
+    if kind not in ("W64", "NIST"):  # there libsndfile itself goes by the file's size
+        assert "a.wav: its header states 0.5 s; all 1.0 s are read" in caplog.text
+
+
 def test_metadata_after_the_samples_is_not_sound(tmp_path):
     path = write_audio(tmp_path / "a.wav")
     path.write_bytes(path.read_bytes() + b"iXML" + struct.pack("<I", 4000) + b"x" * 4000)
     assert len(heard(path)) == 16000
 
 
-def test_mixed_rates_are_brought_to_one_bandwidth(tmp_path):
+def test_mixed_rates_are_brought_to_one_bandwidth(tmp_path, caplog):
     write_audio(tmp_path / "low.wav", rate=8000)
     write_audio(tmp_path / "high.wav", burst(48000) + 0.3 * np.sin(np.arange(48000) * 2 * np.pi / 8), 48000)  # 6 kHz
     corpus = Corpus.find(tmp_path)
     high, low = (utterance.read(0, 1, corpus.sample_rate)[100:-100] for utterance in corpus.utterances)
     assert corpus.sample_rate == 8000 and (high - low).abs().mean() < 0.003
+    corpus.describe()
+    assert "low.wav (8000 Hz)" in caplog.text and "high.wav" not in caplog.text
 
 
 @pytest.mark.parametrize("features", [MFCC(), FDLP()])
@@ -130,13 +122,11 @@ def test_broken_files_are_all_listed_and_skipped(tmp_path, caplog):
         Corpus.find(tmp_path, strict=True)
 
 
-def test_faults_that_only_decoding_shows(tmp_path):
+def test_a_fault_that_only_decoding_shows(tmp_path):
     write_audio(tmp_path / "good.wav")
     write_audio(tmp_path / "nan.wav", np.r_[burst(), np.nan], subtype="FLOAT")
-    cut = write_audio(tmp_path / "cut.flac", burst(seconds=3))
-    cut.write_bytes(cut.read_bytes()[:20_000])
     speech, bad = analyse(Corpus.find(tmp_path), MFCC(), SpeechDetector(), 16000)
-    assert speech.ids == ["good"] and "NaN" in bad["nan"] and "cut.flac" in bad["cut"]
+    assert speech.ids == ["good"] and "NaN" in bad["nan"]
 
 
 def test_sizes_past_the_limits_are_refused_from_the_headers(tmp_path, monkeypatch):

@@ -132,7 +132,16 @@ def test_tidigits_as_the_ldc_ships_it(prefix, case, kind, tmp_path):
     assert read_transcripts(tmp_path / "out" / "test" / "transcripts.txt") == {names[3]: ["zero", "oh"]}
 
     data = ["--data.path", part / "manifest.tsv", "--data.transcripts", part / "transcripts.txt"]
-    cli("train", *TINY, *data, "--embedder", "Downsample", "--rounds", 1, "--out", tmp_path / "run")
+    cli(
+        "train",
+        *TINY,
+        *data,
+        "--detector=SpeechDetector",
+        "--embedder=Downsample",
+        "--rounds=1",
+        "--out",
+        tmp_path / "run",
+    )
     scored = json.loads(
         cli("evaluate", tmp_path / "run" / "segments.tsv", "--transcripts", part / "transcripts.txt", "--json").out
     )

@@ -1,4 +1,6 @@
 import csv
+import json
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
@@ -10,6 +12,8 @@ from tests.helpers import burst, cli, refusal, write_audio
 from torchseg import Segmentation
 from torchseg.corpus import Corpus
 from torchseg.corpus.alignments import read_alignments, read_classes
+from torchseg.corpus.paths import relative_link, short_names
+from torchseg.export.annotations import media_link
 from torchseg.export.tables import write_lexicon, write_utterances
 
 NAME, LABEL = "=ana & co/take <1> é", '=say "<b>ŋá</b>" & go'
@@ -47,7 +51,41 @@ def test_textgrid_opens_in_another_reader(folder):
 def test_elan_opens_in_another_reader(folder):
     document = elan.read_eaf(export(folder, "elan") / f"{NAME}.eaf")
     assert [(a.from_ts.sec, a.to_ts.sec, a.text) for a in document["words"]] == NAMED
-    assert document.media_url == (folder / "audio" / f"{NAME}.wav").as_uri()
+    assert document.media_url == f"file://{folder}/audio/{NAME}.wav"
+    assert document.relative_media_url == f"../../audio/{NAME}.wav"
+
+
+def test_paths_on_two_windows_drives():
+    paths = [PureWindowsPath(name) for name in (r"C:\field work\a.wav", r"D:\a.wav", r"\\server\share\a.wav")]
+    assert list(short_names(paths).values()) == ["C/field work/a", "D/a", "server/share/a"]
+    assert [relative_link(path, PureWindowsPath(r"C:\out")) for path in paths] == ["../field work/a.wav", None, None]
+    assert [media_link(path) for path in paths[::2]] == ["file:///C:/field work/a.wav", "file://server/share/a.wav"]
+
+
+@pytest.fixture
+def conversation(tmp_path):
+    """Two channels whose utterances overlap, and begin within the file."""
+    write_audio(tmp_path / "séance 1.wav", np.stack([burst(seconds=9)] * 2, 1))
+    rows = ["id,path,speaker,start,end,channel", "turn 1,{0},ana,2,5,0", "turn 2,{0},kim,3,6,1", "turn 3,{0},ana,6,9,0"]
+    (tmp_path / "list.csv").write_text("\n".join(rows).format("séance 1.wav"))
+    write_utterances(tmp_path / "utterances.tsv", Corpus.find(tmp_path / "list.csv"))
+    tokens = [("turn 1", 3, 4, 0), ("turn 1", 4, 4.5, 1), ("turn 2", 3.2, 4.2, 1), ("turn 3", 7, 8, 2)]
+    Segmentation.of(tokens).write(tmp_path / "segments.tsv")
+    return tmp_path
+
+
+@pytest.mark.parametrize("kind", ["textgrid", "elan", "ctm", "csv", "zerospeech"])
+def test_every_export_reads_back_as_alignments(kind, conversation):
+    done = cli("evaluate", conversation, "--alignments", export(conversation, kind, False), "--json")
+    assert (json.loads(done.out)["wer"], json.loads(done.out)["token_f"], done.err) == (0, 100, "")
+
+
+def test_channels_are_kept(conversation):
+    assert [u.channel for u in Corpus.find(conversation / "utterances.tsv").utterances] == [0, 1, 0]
+    lines = (export(conversation, "ctm", False) / "segments.ctm").read_text().splitlines()
+    assert lines[2:] == ["séance_1 1 7.000 1.000 2", "séance_1 2 3.200 1.000 1"]
+    grid = textgrid.TextGrid.fromFile(str(export(conversation, "textgrid", False) / "séance 1.TextGrid"))
+    assert grid.getNames() == ["ana, channel 0", "kim, channel 1"]
 
 
 def test_speakers_in_one_file_get_their_own_tiers(tmp_path):

@@ -9,7 +9,7 @@ from torchseg import Segmentation
 from torchseg.corpus import Corpus
 from torchseg.metrics import Scorer
 from torchseg.report import write_report
-from torchseg.text import read_table
+from torchseg.table import read_table
 
 LISTEN = """
 window.played = [];

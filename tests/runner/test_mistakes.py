@@ -1,6 +1,8 @@
 import errno
 import os
 import pathlib
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -18,8 +20,11 @@ from torchseg.storage.folder import RunFolder
 @pytest.mark.parametrize(
     ("flag", "message"),
     [
-        ("--sampler.sweps=3", "sweps"),
-        ("--chain=3", "--chain=3"),
+        ("--sampler.sweps=3", "did you mean sweeps?"),
+        ("--chain=3", "did you mean chains?"),
+        ("--alignments=a.wrd", "did you mean --data.alignments?"),
+        ("--embedder=Downsampel", "did you mean Downsample?"),
+        ("--features=mfcc", "did you mean MFCC?"),
         ("--lexicon.variance=-1", "variance must be positive"),
         ("--lexicon.variance=0,01", "0,01"),
         ("--lexicon.max_clusters=10000000", "must be 1 to 100000"),
@@ -29,7 +34,7 @@ from torchseg.storage.folder import RunFolder
         ("--chains=0", "chains must be 1 to"),
         ("--seed=-1", "seed"),
         ("--embedder=nowhere.Encoder", "nowhere"),
-        ("--config=papr", "neither a file nor a preset"),
+        ("--config=papr", "did you mean paper?"),
         ("--data.path=nowhere", "nowhere: no such file"),
         ("--data.alignments=nowhere.wrd", "nowhere.wrd: No such file"),
         ("--weights=nowhere.pt", "nowhere.pt: No such file"),
@@ -44,7 +49,7 @@ def test_bad_settings(flag, message, flags, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("round: 3", "round"),
+        ("round: 3", "did you mean rounds?"),
         ("Rounds: 3", "Rounds"),
         ("data:\n\tpath: x", "line 2: not valid YAML"),
         ("- a", "key: value"),
@@ -67,10 +72,39 @@ def test_configs_as_windows_saves_them(encoding, tmp_path):
 def test_no_folder_is_overwritten(run, flags, tmp_path):
     before = segments(run)
     assert "add --resume" in refusal("train", *flags, "--out", run)
+    assert "--resume" not in refusal("train", *flags, "--out", run, "--seed=5")
+    assert "--resume" not in refusal("train", *flags, "--out", run, "--data.path", tmp_path)
     assert "holds a run" in refusal("segment", run, tmp_path, "--out", run)
     (tmp_path / "thesis.tex").touch()
     assert "other files" in refusal("train", *flags, "--out", tmp_path, "--resume")
     assert segments(run) == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "meant"),
+    [
+        ("evalute run", "evaluate"),
+        ("export run --format texgrid --out out", "textgrid"),
+        ("export run --fromat ctm --out out", "--format"),
+        ("evaluate run --alignment a.wrd", "--alignments"),
+    ],
+)
+def test_typos_in_commands(arguments, meant):
+    assert f"did you mean {meant}?" in refusal(*arguments.split())
+
+
+@pytest.mark.parametrize("stage", ["runner.training.extract_features", "runner.training.Metrics"])
+def test_an_interruption_offers_a_command_only_where_it_works(stage, run, flags, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(f"torchseg.{stage}", interrupt)
+        offered = re.findall("`torchseg (.*)`", cli("train", *flags, "--out", tmp_path / "a b", status=130).err)
+    assert len(offered) == stage.endswith("Metrics")
+    for command in offered:
+        cli(*shlex.split(command))
+        assert segments(tmp_path / "a b") == segments(run)
 
 
 def test_two_runs_in_one_folder(flags, tmp_path):

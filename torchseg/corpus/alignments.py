@@ -1,42 +1,155 @@
-"""Reading word times, transcripts and discovered terms, and matching their names to utterances."""
+"""Reading word times, transcripts and discovered terms."""
 
 import logging
+import math
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from torchseg.corpus.corpus import Corpus
-from torchseg.corpus.sources import visible_files
-from torchseg.corpus.textgrid import interval_tiers
+from torchseg.corpus.elan import read_elan
+from torchseg.corpus.paths import visible_files
+from torchseg.corpus.placing import placed
+from torchseg.corpus.textgrid import read_textgrid
+from torchseg.corpus.tiers import Tier, word_tiers
+from torchseg.corpus.times import TimeColumns
+from torchseg.corpus.utterance import Utterance
 from torchseg.errors import TorchsegError, require
-from torchseg.segmentation import Segment, Segmentation
-from torchseg.text import canonical, interval, read_lines, seconds
+from torchseg.segmentation import Segmentation
+from torchseg.table import is_total, read_table
+from torchseg.text import canonical, interval, number, read_lines, seconds, whole
 
 log = logging.getLogger(__name__)
-_SILENCE = {"", "SIL", "!SIL", "<sil>", "<SIL>", "<eps>"}
-_TIME = r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?"
+_SILENCE = {
+    "",
+    "sil",
+    "sp",
+    "spn",
+    "!sil",
+    "<sil>",
+    "<sp>",
+    "<spn>",
+    "<eps>",
+    "<s>",
+    "</s>",
+    "<p:>",
+    "<noise>",
+    "[noise]",
+}
+_TIME = r"[-+]?[\d.,:]++(?:[eE][-+]?\d+)?"
 # Names may hold spaces and digits, so a one-word label is tried first.
-_WRD = [re.compile(rf"(.*\S)\s+({_TIME})\s+({_TIME})\s+({label})") for label in (r"\S+", ".+")]
+_WRD = [re.compile(rf"(.*\S)\s++({_TIME})\s++({_TIME})\s++({label})") for label in (r"\S+", ".+")]
+_TIERED: dict[str, Callable[[Path], list[Tier]]] = {".eaf": read_elan, ".textgrid": read_textgrid}  # the later wins
+_COLUMNS = dict.fromkeys(("word", "label", "text", "annotation"), "cluster")
+_COLUMNS |= dict.fromkeys(("file", "filename", "recording", "id"), "utterance")
+Row = tuple[str, float, float, str, str]  # a name, the times, the word and its owner
 
 
-def read_alignments(path: str | Path, tier: str | None = None) -> Segmentation:
-    """Read a .wrd, CTM, TextGrid or table, or a folder of TextGrids. Each segment's cluster is its word."""
+@dataclass(frozen=True, eq=False)
+class Words(Segmentation):
+    """Each segment's cluster is its word, and its utterance a name as the file has it."""
+
+    owners: list[str] = field(default_factory=list)  # a speaker, "channel N" from 0, both or nothing
+
+
+def read_alignments(path: str | Path, tier: str | None = None, speakers: Collection[str] = ()) -> Words:
+    """Read a .wrd, CTM, TextGrid, ELAN file, class file or table, or a folder of them."""
     path = Path(path)
-    if path.is_dir():
-        grids = (file for file in visible_files(path) if file.suffix.lower() == ".textgrid")
-        names = {file: file.relative_to(path).with_suffix("").as_posix() for file in grids}
-        rows = [row for file, name in names.items() for row in _textgrid(file, name, tier)]
-    elif path.suffix.lower() == ".textgrid":
-        rows = list(_textgrid(path, path.stem, tier))
-    elif path.suffix.lower() in (".tsv", ".csv"):
-        rows = list(Segmentation.read(path))
+    files = _files(path) if path.is_dir() else {path.stem: path}
+    rows = [row for name, file in files.items() for row in _rows(file, name, tier, speakers)]
+    rows = [row for row in rows if not _is_silence(row[3])]
+    require(rows, f"{path}: found no words")
+    words = Segmentation.of((canonical(name), start, end, canonical(word)) for name, start, end, word, _ in rows)
+    return Words(**vars(words), owners=[row[4] for row in rows])
+
+
+def read_words(
+    path: str | Path, tier: str | None, utterances: list[Utterance], keep_others: bool = False
+) -> Segmentation:
+    """The alignments of these utterances; see `placed`."""
+    words = read_alignments(path, tier, {utterance.speaker for utterance in utterances})
+    return placed(words, words.owners, utterances, path, keep_others)
+
+
+def words_of_corpus(words: Segmentation, corpus: Corpus, source: object) -> Segmentation:
+    """Likewise for words that are already read."""
+    return placed(words, getattr(words, "owners", [""] * len(words)), corpus.utterances, source)
+
+
+def _is_silence(label: str) -> bool:
+    return label.strip().lower() in _SILENCE
+
+
+def _files(folder: Path) -> dict[str, Path]:
+    found = list(visible_files(folder))
+    for suffixes in (_TIERED, [".ctm"], [".wrd"], [".class"], [".csv"]):
+        own = [file for suffix in suffixes for file in found if file.suffix.lower() == suffix]
+        if names := {file.relative_to(folder).with_suffix("").as_posix(): file for file in own}:
+            if len(names) < len(own):
+                log.warning("%s: where a TextGrid and an ELAN file share a name, the TextGrid is read", folder)
+            return names
+    return {}
+
+
+def _rows(path: Path, name: str, wanted: str | None, speakers: Collection[str]) -> Iterator[Row]:
+    if (suffix := path.suffix.lower()) in _TIERED:
+        tiers = _TIERED[suffix](path)
+        spoken = [tier._replace(intervals=[own for own in tier.intervals if not _is_silence(own[2])]) for tier in tiers]
+        for tier in word_tiers(spoken, wanted, speakers, path):
+            for start, end, word in tier.intervals:
+                place = f"{path}, '{word.strip()[:30]}' on the tier '{tier.name}'"
+                require(not math.isnan(start + end), f"{place}: it has no times of its own; choose an aligned tier")
+                yield name, *_from_zero(start, end, place), word.strip(), tier.owner
+    elif suffix in (".class", ".classes"):
+        yield from ((name, start, end, str(cluster), "") for name, start, end, cluster in read_classes(path))
     else:
-        rows = list(_ctm(path) if path.suffix.lower() == ".ctm" else _wrd(path))
-    spoken = (row for row in rows if row.cluster not in _SILENCE)
-    words = [(canonical(name), start, end, canonical(str(word))) for name, start, end, word in spoken]
-    require(words, f"{path}: found no words")
-    return Segmentation.of(words)
+        yield from {".ctm": _ctm, ".tsv": _table, ".csv": _table}.get(suffix, _wrd)(path)
+
+
+def _from_zero(start: float, end: float, place: str) -> tuple[float, float]:
+    """A word may begin before its recording does."""
+    return interval(str(0.0 if start < 0 < end else start), str(end), place)
+
+
+def _wrd(path: Path) -> Iterator[Row]:
+    for place, line in read_lines(path):
+        match = _WRD[0].fullmatch(line) or _WRD[1].fullmatch(line)
+        if not match or math.isnan(number(match[2]) + number(match[3])):
+            raise TorchsegError(f"{place}: expected 'utterance start end word', found '{line[:60]}'")
+        if not _is_silence(match[4]):
+            yield match[1], *_from_zero(number(match[2]), number(match[3]), place), match[4], ""
+
+
+def _ctm(path: Path) -> Iterator[Row]:
+    lines = [(place, line.split()) for place, line in read_lines(path) if not line.startswith(";;")]
+    channels = {"A": 0, "B": 1} | {
+        str(own + all(fields[1:2] != ["0"] for _, fields in lines)): own for own in range(16)
+    }
+    for place, fields in lines:
+        found = " ".join(fields)[:60]
+        require(len(fields) >= 5, f"{place}: expected 'utterance channel start duration word', found '{found}'")
+        name, channel, start, duration, word = fields[:5]
+        require(math.isfinite(first := number(start)), f"{place}: '{start}' is not a time in seconds")
+        if not _is_silence(word):
+            owner = f"channel {channels[channel]}" if channel in channels else ""
+            yield name, *_from_zero(first, first + seconds(duration, place), place), word, owner
+
+
+def _table(path: Path) -> Iterator[Row]:
+    table = read_table(path, ["utterance", "cluster"], lambda name: _COLUMNS.get(name, name))
+    rows = {place: row for place, row in table if row["cluster"] or not is_total(row)}
+    columns = TimeColumns(list(rows.values()), path, {"utterance", "cluster", "speaker", "channel"})
+
+    def rate() -> int:
+        raise TorchsegError(f"{path}: its start, end and duration must be in seconds or milliseconds, and agree")
+
+    for place, row in rows.items():
+        start, end = columns(row, place, rate)
+        require(row["utterance"] and end < math.inf, f"{place}: the utterance or the end is missing")
+        require("start" in columns.columns, f"{path}: there is no column `start`")
+        owner = f"channel {whole(row['channel'])}" if row.get("channel") else row.get("speaker", "")
+        yield row["utterance"], start, end, whole(row["cluster"]), owner
 
 
 def read_transcripts(path: str | Path) -> dict[str, list[str]]:
@@ -48,79 +161,6 @@ def read_transcripts(path: str | Path) -> dict[str, list[str]]:
         transcripts[name.strip()] = " ".join(words).split()
     require(any(transcripts.values()), f"{path}: found no words")
     return transcripts
-
-
-def _wrd(path: Path) -> Iterator[Segment]:
-    for place, line in read_lines(path):
-        match = _WRD[0].fullmatch(line) or _WRD[1].fullmatch(line)
-        if not match:
-            raise TorchsegError(f"{place}: expected 'utterance start end word', found '{line[:60]}'")
-        yield Segment(match[1], *interval(match[2], match[3], place), match[4])
-
-
-def _ctm(path: Path) -> Iterator[Segment]:
-    for place, line in read_lines(path):
-        if not line.startswith(";;"):
-            fields = line.split()
-            require(len(fields) >= 5, f"{place}: expected 'utterance channel start duration word', found '{line[:60]}'")
-            start = seconds(fields[2], place)
-            yield Segment(fields[0], start, start + seconds(fields[3], place), fields[4])
-
-
-def _textgrid(path: Path, name: str, wanted: str | None) -> Iterator[Segment]:
-    tiers, names = interval_tiers(path), [wanted.lower()] if wanted else ["word", "words"]
-    chosen = [tier for tier in tiers if tier[0].lower() in names] or ([] if wanted else tiers)
-    require(len(chosen) == 1, f"{path}: choose the word tier with the `tier` setting from {list(dict(tiers))}")
-    return (Segment(name, start, end, label.strip()) for start, end, label in chosen[0][1])
-
-
-def match_names(names: Iterable[str], ids: Iterable[str], source: object) -> dict[str, str]:
-    """Map the names in a file to utterance ids: by full id, or else by the end of the id where that is unique."""
-    names, known, endings = list(dict.fromkeys(names)), dict.fromkeys(ids), defaultdict(list)
-    for utterance in known:
-        parts = utterance.split("/")
-        for first in range(1, len(parts)):
-            endings["/".join(parts[first:])].append(utterance)
-    matches = {}
-    for name in names:
-        parts = name.split("/")
-        shorter = [ending for first in range(len(parts)) if (ending := "/".join(parts[first:])) in known]
-        found = shorter[:1] if name in known else endings.get(name) or shorter[:1]
-        require(len(found) < 2, f"{source}: '{name}' could mean {' or '.join(found[:3])}; use full ids")
-        if found:
-            matches[name] = found[0]
-    twice = len(set(matches.values())) < len(matches)
-    require(not twice, f"{source}: several of its names end in the same utterance id; use the same ids on both sides")
-    example = f"it has '{names[0]}', and they are named like '{next(iter(known), '')}'"
-    require(matches, f"{source} matches none of the utterances: {example}")
-    return matches
-
-
-def words_of_corpus(words: Segmentation, corpus: Corpus, source: object) -> Segmentation:
-    """Rename alignments to the corpus's ids. Words given for a whole file go to the utterance that holds them."""
-    targets = defaultdict(list)
-    for utterance in corpus.utterances:
-        targets[utterance.id].append(utterance)
-    for utterance in corpus.utterances:
-        stem = canonical(utterance.path.stem)
-        if utterance.id.rpartition("/")[2] != stem and all(other.path == utterance.path for other in targets[stem]):
-            targets[stem].append(utterance)
-    matches = match_names(words.utterance, [name for name, found in targets.items() if found], source)
-    warn_of_unmatched(set(words.utterance) - set(matches), source)
-    rows = []
-    for name, start, end, word in words:
-        if target := matches.get(name):
-            holders = [u for u in targets[target] if u.start <= (start + end) / 2 <= u.end or u.id == target]
-            rows += [(utterance.id, start, end, word) for utterance in holders[:1]]
-    by_id, advice = corpus.by_id(), "give seconds from the file's start"
-    inside = sum(by_id[name].start - 0.1 <= (start + end) / 2 <= by_id[name].end + 0.1 for name, start, end, _ in rows)
-    require(inside > len(rows) / 2, f"{source}: most words lie outside their audio; {advice}")
-    return Segmentation.of(rows)
-
-
-def warn_of_unmatched(names: set[str], source: object) -> None:
-    if names:
-        log.warning("%s: %d utterance(s) have no audio and are left out, such as '%s'", source, len(names), min(names))
 
 
 def read_classes(path: Path) -> Segmentation:

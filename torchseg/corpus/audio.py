@@ -1,44 +1,81 @@
-"""Reading audio files of any ordinary kind as mono samples."""
+"""Reading audio files of any ordinary kind as mono samples. Their content tells the kind.
 
-import io
-import re
-import struct
-import tempfile
+libsndfile seeks exactly, but believes a header. So it gets the files whose stated length holds, and FFmpeg the rest.
+"""
+
+import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import soundfile
 
-from torchseg.errors import TorchsegError
+from torchseg.corpus.decoding import decoded, has_sound, packed_seconds
+from torchseg.corpus.headers import Raw, Tail, understated
+from torchseg.errors import AudioError
 
-SUFFIXES = {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".m4a", ".aif", ".aiff", ".w64", ".rf64"}
-_EXTRA = "install torchseg's `codecs` extra (pip install av)"
+log = logging.getLogger(__name__)
+# A file with such a suffix is reported if it cannot be read. The first kinds win over the others of the same name.
+PLAIN_SUFFIXES = {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".m4a", ".aif", ".aiff", ".w64", ".rf64"}
+SUFFIXES = PLAIN_SUFFIXES | {
+    ".aac",
+    ".ac3",
+    ".aifc",
+    ".amr",
+    ".ape",
+    ".au",
+    ".caf",
+    ".gsm",
+    ".mka",
+    ".mp2",
+    ".wma",
+    ".wv",
+}
+SUFFIXES |= {".3gp", ".3ga", ".avi", ".flv", ".m2ts", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".mxf"}
+SUFFIXES |= {".ogv", ".weba", ".webm", ".wmv"}
+_PADDING = {"FLAC": 1, "OGG": 4096, "MP3": 2880}  # samples by which the packets may outlast the sound
 
 
-class AudioError(TorchsegError):
-    """A file that is empty or cannot be decoded."""
+@dataclass
+class Source:
+    """What a file holds, and how to read it."""
+
+    rate: int
+    samples: int
+    channels: int
+    raw: Raw | None = None
+    direct: bool = True  # by libsndfile
+    fault: str = ""  # that did not stop the reading
 
 
-def probe(path: Path) -> tuple[int, int, int]:
-    """A file's sample rate, number of samples and number of channels."""
-    with _open(path) as file:
-        if file.frames == 0:
-            raise AudioError(f"{path}: holds no samples")
-        if file.frames > 2**60:
-            raise AudioError(f"{path}: is cut off, or does not state its length")
-        return file.samplerate, file.frames, file.channels
+def is_audio(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES or (path.is_file() and has_sound(path))
+
+
+def probe(path: Path) -> Source:
+    with _named(path):
+        status = path.stat()
+        if not status.st_size:
+            raise AudioError(f"{path}: the file is empty")
+        source = _probe(path.absolute(), status.st_size, status.st_ctime_ns)
+    if not source.samples:
+        raise AudioError(f"{path}: holds no samples")
+    return source
 
 
 def read(path: Path, first: int, count: int, channel: int | None = None) -> np.ndarray:
     """Up to `count` samples from sample `first`, of one channel or of all of them mixed."""
-    with _open(path) as file:
-        if first:
-            file.seek(min(first, file.frames))
-        samples = file.read(count, dtype="float32", always_2d=True)
+    source = probe(path)
+    with _named(path):
+        try:
+            samples = _read(path, source, first, count)
+        except soundfile.LibsndfileError as error:  # damage that only decoding shows
+            faults, source.direct = decoded(path).faults or [error.error_string], False
+            log.warning("%s: %s", path, "; ".join(faults))
+            samples = _read(path, source, first, count)
     if not np.isfinite(samples).all():
         raise AudioError(f"{path}: holds samples that are NaN or infinite")
     if channel is not None or samples.shape[1] == 1 or len(samples) == 0:
@@ -48,85 +85,42 @@ def read(path: Path, first: int, count: int, channel: int | None = None) -> np.n
     return np.ascontiguousarray(samples[:, powers.argmax()]) if cancelled else mixed
 
 
+@lru_cache(maxsize=100_000)
+def _probe(path: Path, size: int, changed: int) -> Source:
+    stated = 0.0
+    with suppress(soundfile.LibsndfileError), soundfile.SoundFile(path) as sound:
+        rate, stated = sound.samplerate, sound.frames / sound.samplerate
+        if sound.format in _PADDING:
+            packed = packed_seconds(path)
+            if packed is None or -1 <= (packed - stated) * rate <= _PADDING[sound.format]:
+                return Source(rate, sound.frames, sound.channels)
+        elif sound.seekable() and (raw := understated(path)):
+            with Tail(path, raw.offset) as file, soundfile.SoundFile(file, **raw.settings) as whole:
+                fault = f"its header states {stated:.1f} s; all {whole.frames / rate:.1f} s are read"
+                return Source(rate, whole.frames, sound.channels, raw, fault=fault)
+        elif sound.seekable() and not sound.subtype.startswith("MPEG"):
+            return Source(rate, sound.frames, sound.channels)
+        stated *= sound.format == "FLAC" and sound.frames < 2**60  # the other lengths are guesses
+    copy = decoded(path)
+    info = soundfile.info(copy.path)
+    cut = [f"it ends after {info.duration:.1f} of {stated:.1f} s"] * (info.duration < stated - 0.01)
+    return Source(info.samplerate, info.frames, info.channels, direct=False, fault="; ".join(copy.faults + cut))
+
+
+def _read(path: Path, source: Source, first: int, count: int) -> np.ndarray:
+    part = {"start": first, "frames": count, "dtype": "float32", "always_2d": True}
+    if source.raw:
+        with Tail(path, source.raw.offset) as file:
+            return soundfile.read(file, **part, **source.raw.settings)[0]
+    copy = None if source.direct else decoded(path)  # it lasts as long as this name
+    return soundfile.read(copy.path if copy else path, **part)[0]
+
+
 @contextmanager
-def _open(path: Path) -> Iterator[soundfile.SoundFile]:
+def _named(path: Path) -> Iterator[None]:
     try:
-        with path.open("rb") as file:
-            head = file.read(1024)
-            patch = _wav_length_patch(file) if head[:4] == b"RIFF" and head[8:12] == b"WAVE" else None
-        if not head:
-            raise AudioError(f"{path}: the file is empty")
-        if patch:
-            with _Patched(path, *patch) as patched, soundfile.SoundFile(patched) as sound:
-                yield sound
-        elif head[4:8] == b"ftyp" or (head.startswith(b"NIST_1A") and b"shorten" in head):
-            decoded = _decode(path, path.stat().st_mtime_ns)
-            with soundfile.SoundFile(Path(decoded.name) / "audio.w64") as sound:
-                yield sound
-        else:
-            with soundfile.SoundFile(path) as sound:
-                yield sound
+        yield
     except soundfile.LibsndfileError as error:
         raise AudioError(f"{path}: cannot be decoded ({error.error_string.rstrip('.') or 'cut off'})") from error
     except OSError as error:
         raise AudioError(f"{path}: {error.strerror}") from error
-
-
-def _wav_length_patch(file: io.BufferedReader) -> tuple[int, bytes] | None:
-    """Where and how to mend a header that states too few samples, as a recorder that lost power leaves it."""
-    size, at = file.seek(0, io.SEEK_END), 12
-
-    def chunk(position: int) -> tuple[bytes, int]:
-        file.seek(position)
-        return struct.unpack("<4sI", file.read(8).ljust(8, b"\0"))
-
-    def is_metadata(position: int) -> bool:
-        name, length = chunk(position)
-        fits = re.fullmatch(rb"[\w ]{4}", name) and position + 8 + length <= size
-        return bool(fits) or name[:3] in (b"ID3", b"TAG")
-
-    while at + 8 <= size:
-        name, length = chunk(at)
-        end = at + 8 + length
-        if name == b"data":
-            intact = end + 8 > size or is_metadata(end) or is_metadata(end + length % 2)
-            return None if intact else (at + 4, struct.pack("<I", min(size - at - 8, 2**32 - 1)))
-        at = end + length % 2
-    return None
-
-
-class _Patched(io.FileIO):
-    """A file that reads as if some bytes were different. The file itself is left alone."""
-
-    def __init__(self, path: Path, position: int, patch: bytes) -> None:
-        super().__init__(path)
-        self.patch = dict(enumerate(patch, position))
-
-    def readinto(self, buffer: Any) -> int:
-        first = self.tell()
-        count = super().readinto(buffer) or 0
-        for position, byte in self.patch.items():
-            if first <= position < first + count:
-                buffer[position - first : position - first + 1] = bytes([byte])
-        return count
-
-
-@lru_cache(maxsize=4)
-def _decode(path: Path, modified: int) -> tempfile.TemporaryDirectory:
-    """Decode what libsndfile cannot into a temporary file, which allows exact seeks in bounded memory."""
-    try:
-        import av
-    except ImportError:
-        # Not an AudioError: the file is sound, so skipping it would lose data.
-        raise TorchsegError(f"{path}: to read M4A or shorten-compressed SPHERE, {_EXTRA}") from None
-    folder = tempfile.TemporaryDirectory(prefix="torchseg-")
-    try:
-        with av.open(str(path)) as container:
-            stream, planar = container.streams.audio[0], av.AudioResampler(format="fltp")
-            with soundfile.SoundFile(f"{folder.name}/audio.w64", "w", stream.rate, stream.channels, "FLOAT") as out:
-                for frame in container.decode(stream):
-                    for converted in planar.resample(frame):
-                        out.write(converted.to_ndarray().T)
-    except (av.FFmpegError, IndexError) as error:
-        raise AudioError(f"{path}: cannot be decoded ({getattr(error, 'strerror', 'no audio stream')})") from error
-    return folder

@@ -4,10 +4,11 @@ import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from torchseg.corpus.audio import AudioError
+from torchseg.corpus.channels import each_channel
 from torchseg.corpus.sources import list_utterances
 from torchseg.corpus.utterance import Utterance
-from torchseg.errors import require
+from torchseg.errors import AudioError, require
+from torchseg.text import counted, some_of
 
 log = logging.getLogger(__name__)
 MAX_HOURS, MAX_UTTERANCES = 1_000, 2_000_000
@@ -21,27 +22,37 @@ class Corpus:
     strict: bool = False
 
     @classmethod
-    def find(cls, path: str | Path, strict: bool = False, speaker_per_file: bool = False) -> "Corpus":
-        """Check every file's header. Bad files are listed and skipped, or are an error if `strict`."""
+    def find(
+        cls, path: str | Path, strict: bool = False, speaker_per_file: bool = False, speaker_per_channel: bool = False
+    ) -> "Corpus":
+        """Check every file. Bad files are listed and skipped, or are an error if `strict`."""
         listed = list_utterances(Path(path))
         require(len(listed) <= MAX_UTTERANCES, f"{path}: {len(listed):,} utterances; the limit is {MAX_UTTERANCES:,}")
         utterances, skipped = [], {}
         for utterance in listed:
             try:
                 speaker = utterance.id if speaker_per_file else utterance.speaker
-                utterances.append(replace(utterance.probed(), speaker=speaker))
+                probed = replace(utterance.probed(), speaker=speaker)
+                utterances += each_channel(probed) if speaker_per_channel else [probed]
             except AudioError as error:
                 skipped[utterance.id] = str(error)
         hours = sum(utterance.duration for utterance in utterances) / 3600
         require(hours <= MAX_HOURS, f"{path}: {hours:,.0f} hours of audio; the limit is {MAX_HOURS:,}")
-        return cls(utterances, {}, strict).without(skipped)
+        corpus = cls(utterances, {}, strict).without(skipped)
+        require(len(corpus.by_id()) == len(utterances), f"{path}: a channel gets another file's id; rename that file")
+        for fault in corpus.faults:
+            log.warning("%s", fault)
+        return corpus
 
     def without(self, bad: dict[str, str]) -> "Corpus":
         """Leave out these utterances, saying why."""
         for reason in dict.fromkeys(bad.values()):
             log.warning("%s %s", "Unreadable:" if self.strict else "Skipping", reason)
         first = next(iter(bad.values()), "")
-        require(not (bad and self.strict), f"{len(bad)} unreadable audio file(s) in strict mode; the first is {first}")
+        require(
+            not (bad and self.strict),
+            f"{counted(len(bad), 'unreadable utterance')} in strict mode; the first is {first}",
+        )
         kept = [utterance for utterance in self.utterances if utterance.id not in bad]
         require(kept, f"no audio file could be read; the first is {first}")
         return Corpus(kept, self.skipped | bad, self.strict)
@@ -50,6 +61,23 @@ class Corpus:
     def sample_rate(self) -> int:
         """The lowest rate of any file, so that all have one bandwidth, and 16 kHz at most."""
         return min(_HIGHEST_RATE, *(utterance.sample_rate for utterance in self.utterances))
+
+    @property
+    def faults(self) -> list[str]:
+        """Of the files that are read all the same."""
+        return list(dict.fromkeys(f"{own.path}: {own.fault}" for own in self.utterances if own.fault))
+
+    def files_below(self, rate: int) -> str:
+        """The names of those with a lower sample rate, the lowest first; empty if there is none."""
+        low = sorted({(own.sample_rate, own.path) for own in self.utterances if own.sample_rate < rate})
+        return some_of([f"{path} ({own} Hz)" for own, path in low])
+
+    def describe(self) -> None:
+        speakers, minutes = {own.speaker for own in self.utterances}, sum(own.duration for own in self.utterances) / 60
+        counts = counted(len(self.utterances), "utterance"), counted(len(speakers), "speaker")
+        log.info("%s of %s, %.1f minutes, analysed at %d Hz", *counts, minutes, self.sample_rate)
+        if low := self.files_below(min(_HIGHEST_RATE, max(own.sample_rate for own in self.utterances))):
+            log.warning("All the audio is narrowed to %d Hz, because of %s", self.sample_rate, low)
 
     def by_id(self) -> dict[str, Utterance]:
         return {utterance.id: utterance for utterance in self.utterances}

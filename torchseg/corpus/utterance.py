@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from torchseg.corpus import audio
-from torchseg.errors import TorchsegError
+from torchseg.errors import AudioError, TorchsegError
 
 MAX_FILE_HOURS = 48
 SAMPLE_RATES = range(4_000, 384_001)
@@ -41,18 +41,31 @@ class Utterance:
     path: Path
     start: float = 0.0  # seconds in the file
     end: float = math.inf
-    channel: int | None = None
-    sample_rate: int = 0  # the file's; known after `probed`, as is the next
+    channel: int | None = None  # from 0; without one, all are mixed
+    sample_rate: int = 0  # the file's; known after `probed`, as are the next three
     file_duration: float = 0.0
+    channels: int = 1
+    fault: str = ""  # of the file or the times, which did not stop the reading
+    recording: str = ""  # the file's name in a manifest
 
     @property
     def duration(self) -> float:
         return self.end - self.start
 
+    @property
+    def own_channel(self) -> int | None:
+        """Its channel, if the file has others."""
+        return self.channel if self.channels > 1 else None
+
+    @property
+    def side(self) -> str:
+        """That channel, to follow a name."""
+        return "" if self.own_channel is None else f", channel {self.channel}"
+
     def probed(self) -> "Utterance":
-        """With the sample rate and the true end, from the file's header."""
-        rate, samples, channels = audio.probe(self.path)
-        length = samples / rate
+        """With what the file holds, and the true end."""
+        source = audio.probe(self.path)
+        rate, channels, length = source.rate, source.channels, source.samples / source.rate
         faults = {
             f"its sample rate, {rate} Hz, is outside 4 to 384 kHz": rate not in SAMPLE_RATES,
             f"it is longer than the limit of {MAX_FILE_HOURS} hours": length > MAX_FILE_HOURS * 3600,
@@ -61,8 +74,12 @@ class Utterance:
         }
         for message, found in faults.items():
             if found:
-                raise audio.AudioError(f"{self.path}: {message}")
-        return replace(self, sample_rate=rate, end=min(self.end, length), file_duration=length)
+                raise AudioError(f"{self.path}: {message}")
+        late = f"'{self.id}' ends at {self.end:g} s, and the file at {length:.1f} s" * (
+            length + 1 < self.end < math.inf
+        )
+        known = replace(self, sample_rate=rate, channels=channels, file_duration=length)
+        return replace(known, end=min(self.end, length), fault=source.fault or late)
 
     def read(self, start: float, end: float, sample_rate: int) -> Tensor:
         """Mono samples between two times in the file."""
@@ -70,8 +87,8 @@ class Utterance:
         waveform = torch.from_numpy(audio.read(self.path, first, max(last - first, 0), self.channel))
         if len(waveform) == 0:
             return waveform
-        waveform = waveform - waveform.mean()  # an offset would become a click at both ends
-        return waveform if sample_rate == self.sample_rate else _resampler(self.sample_rate, sample_rate)(waveform)
+        # An offset would become a click at both ends.
+        return resampled(waveform - waveform.mean(), self.sample_rate, sample_rate)
 
     def blocks(self, sample_rate: int) -> Iterator[Block]:
         for start in range(0, math.ceil(self.duration), _BLOCK_SECONDS):
@@ -91,6 +108,10 @@ def torchaudio() -> Any:
         message = f"torchaudio does not load beside torch {torch.__version__} ({cause})"
         raise TorchsegError(f"{message}; reinstall both from the same package index") from error
     return torchaudio
+
+
+def resampled(waveform: Tensor, source: int, target: int) -> Tensor:
+    return waveform if source == target else _resampler(source, target)(waveform)
 
 
 @lru_cache

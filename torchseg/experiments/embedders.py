@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from torchseg.corpus.alignments import read_alignments, words_of_corpus
+from torchseg.corpus.alignments import read_words
 from torchseg.embedders.encoding import embed
 from torchseg.errors import require
 from torchseg.metrics.same_different import same_different
@@ -27,7 +27,7 @@ def judge(flags: Sequence[str], run: Path | None, trust: bool) -> dict[str, floa
     data, recipe = config.data, config.recipe
     require(data.words, "same-different needs --data.alignments")
     corpus = data.corpus()
-    words = words_of_corpus(read_alignments(str(data.words), data.tier), corpus, data.words)
+    words = read_words(str(data.words), data.tier, corpus.utterances)
     if run:
         finished = FinishedRun(run, trust)
         speech, embedder = finished.prepare(finished.extract_features(corpus).speech), finished.embedder

@@ -21,7 +21,7 @@ from torchseg.segmentation import Segmentation
 from torchseg.settings.parsing import parse
 from torchseg.settings.presets import BASELINE
 from torchseg.storage.folder import RunFolder
-from torchseg.text import markdown_table
+from torchseg.table import markdown_table
 
 log = logging.getLogger(__name__)
 ROUNDS, CONSTRAINED = 5, 15

@@ -17,7 +17,7 @@ from torchseg.observers.scoring import HEADLINES
 from torchseg.runner.training import run
 from torchseg.settings.parsing import arguments_for, parse
 from torchseg.storage.cache import fingerprint
-from torchseg.text import format_table
+from torchseg.table import format_table
 
 log = logging.getLogger(__name__)
 MAX_RUNS = 10_000

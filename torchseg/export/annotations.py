@@ -1,18 +1,17 @@
 """One TextGrid or ELAN file for each audio file."""
 
 import mimetypes
-import os
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
-from urllib.parse import quote
+from pathlib import Path, PurePath
 
 from praatio import textgrid
 from pympi import Eaf
 
 from torchseg.corpus import Utterance
+from torchseg.corpus.paths import normal, relative_link, short_names
 from torchseg.errors import require
 from torchseg.segmentation import Segmentation
 
@@ -40,8 +39,8 @@ def write_elan(tokens: Segmentation, utterances: list[Utterance], out: Path) -> 
         document = Eaf(author="torchseg")
         document.remove_tier("default")
         kind = mimetypes.guess_type(recording.audio)[0] or "audio/*"
-        relative = quote(Path(os.path.relpath(recording.audio, recording.target.parent)).as_posix())
-        document.add_linked_file(recording.audio.absolute().as_uri(), relative, kind)
+        relative = relative_link(recording.audio, normal(recording.target.parent))
+        document.add_linked_file(media_link(recording.audio), relative, kind)
         for name, intervals in recording.tiers.items():
             document.add_tier(name)
             for start, end, label in intervals:
@@ -49,13 +48,17 @@ def write_elan(tokens: Segmentation, utterances: list[Utterance], out: Path) -> 
         document.to_file(str(recording.target))
 
 
+def media_link(audio: PurePath) -> str:
+    """ELAN undoes no percent escapes."""
+    return "file:" + "/" * (2 if audio.as_posix().startswith("//") else 3) + audio.as_posix().lstrip("/")
+
+
 def _recordings(tokens: Segmentation, utterances: list[Utterance], out: Path, suffix: str) -> Iterator[_Recording]:
     """The output mirrors the audio's folders. No file is written if one exists, since people edit them."""
     by_file, segments = defaultdict(list), tokens.by_utterance()
     for utterance in utterances:
-        by_file[Path(os.path.normpath(utterance.path.absolute()))].append(utterance)
-    root = os.path.commonpath([path.parent for path in by_file])
-    targets = {path: out / path.relative_to(root).with_suffix(suffix) for path in by_file}
+        by_file[normal(utterance.path)].append(utterance)
+    targets = {path: out / f"{name}{suffix}" for path, name in short_names(by_file).items()}
     require(len(set(targets.values())) == len(targets), "two audio files differ only in their suffix; rename one")
     for target in targets.values():
         require(not target.exists(), f"{target} exists, and may hold your edits; choose another --out")
@@ -63,7 +66,7 @@ def _recordings(tokens: Segmentation, utterances: list[Utterance], out: Path, su
         tiers: dict[str, list[Interval]] = {}
         several = len({part.speaker for part in parts}) > 1
         for part in sorted(parts, key=lambda part: part.start):
-            name = _printable(part.speaker) if several else "words"
+            name = _printable(part.speaker + part.side) if several or part.side else "words"
             intervals = [(start, end, _printable(str(label))) for _, start, end, label in segments.get(part.id, [])]
             while intervals and tiers.get(name) and tiers[name][-1][1] > intervals[0][0]:
                 name += "+"  # a tier cannot hold overlapping utterances

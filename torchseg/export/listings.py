@@ -1,26 +1,33 @@
 """Formats that list a whole corpus in one file."""
 
-import re
 from pathlib import Path
 
 from torchseg.corpus import Utterance
+from torchseg.corpus.names import recording_names
 from torchseg.errors import require
 from torchseg.files import write_text
 from torchseg.segmentation import Segment, Segmentation
-from torchseg.text import format_table
+from torchseg.table import format_table
+from torchseg.text import without_spaces
 
 
 def write_ctm(tokens: Segmentation, utterances: list[Utterance], out: Path) -> None:
-    ids, rows = _without_spaces(utterances), sorted(tokens)
-    lines = (f"{ids[name]} 1 {start:.3f} {end - start:.3f} {_word(label)}\n" for name, start, end, label in rows)
+    """By recording and channel, from 1, since the times are the recording's."""
+    names, channels = _spaceless(recording_names(utterances)), {u.id: (u.own_channel or 0) + 1 for u in utterances}
+    rows = sorted((names[own], channels[own], start, end, without_spaces(label)) for own, start, end, label in tokens)
+    lines = (f"{name} {channel} {start:.3f} {end - start:.3f} {word}\n" for name, channel, start, end, word in rows)
     write_text(out / "segments.ctm", "".join(lines))
 
 
 def write_classes(tokens: Segmentation, utterances: list[Utterance], out: Path) -> None:
     """A ZeroSpeech class file. Its gold files name recordings by their stems, so stems are used where unique."""
     files = {utterance.path for utterance in utterances}
-    by_stem = len({_word(file.stem) for file in files}) == len(files)
-    ids = {u.id: _word(u.path.stem) for u in utterances} if by_stem else _without_spaces(utterances)
+    by_stem = len({without_spaces(file.stem) for file in files}) == len(files) and not _channels(utterances)
+    ids = (
+        {u.id: without_spaces(u.path.stem) for u in utterances}
+        if by_stem
+        else _spaceless({u.id: u.id for u in utterances})
+    )
     lines = []
     for number, (cluster, rows) in enumerate(tokens.by_cluster().items()):
         lines.append(f"Class {cluster if tokens.cluster.dtype != object else number}")
@@ -31,20 +38,25 @@ def write_classes(tokens: Segmentation, utterances: list[Utterance], out: Path) 
 
 def write_csv(tokens: Segmentation, utterances: list[Utterance], out: Path) -> None:
     """With a byte-order mark, by which Excel knows UTF-8."""
-    write_text(out / "segments.csv", "\ufeff" + format_table([Segment._fields, *tokens], ",", for_spreadsheets=True))
+    rows: list[tuple] = [Segment._fields, *tokens]
+    if channels := _channels(utterances):
+        rows = [(*rows[0], "channel"), *((*row, channels.get(row[0])) for row in rows[1:])]
+    write_text(out / "segments.csv", "\ufeff" + format_table(rows, ",", for_spreadsheets=True))
 
 
 def write_transcription(tokens: Segmentation, utterances: list[Utterance], out: Path) -> None:
     segments = tokens.by_utterance()
-    lines = (f"{u.id}\t{' '.join(_word(segment.cluster) for segment in segments.get(u.id, []))}\n" for u in utterances)
+    words = {u.id: " ".join(without_spaces(own.cluster) for own in segments.get(u.id, [])) for u in utterances}
+    lines = (f"{name}\t{text}\n" for name, text in words.items())
     write_text(out / "transcription.txt", "".join(lines))
 
 
-def _word(label: object) -> str:
-    return re.sub(r"\s", "_", str(label))
+def _channels(utterances: list[Utterance]) -> dict[str, int]:
+    return {u.id: u.own_channel for u in utterances if u.own_channel is not None}
 
 
-def _without_spaces(utterances: list[Utterance]) -> dict[str, str]:
-    safe = {utterance.id: _word(utterance.id) for utterance in utterances}
-    require(len(set(safe.values())) == len(safe), "two utterance ids differ only by spaces and underscores; rename one")
+def _spaceless(names: dict[str, str]) -> dict[str, str]:
+    safe = {key: without_spaces(name) for key, name in names.items()}
+    distinct = len(set(safe.values())) == len(set(names.values()))
+    require(distinct, "two names differ only by spaces and underscores; rename one")
     return safe

@@ -1,14 +1,17 @@
 """Tables for people and spreadsheets."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from torchseg.corpus import Corpus, Utterance
+from torchseg.corpus.channels import channel_number
 from torchseg.errors import require
 from torchseg.files import write_text
 from torchseg.segmentation import Segmentation
-from torchseg.text import format_table, interval, read_table, seconds, whole
+from torchseg.table import format_table, read_table
+from torchseg.text import interval, seconds, whole
 
 _UTTERANCE_COLUMNS = "utterance", "speaker", "path", "start", "end", "file_duration"
 
@@ -40,13 +43,19 @@ def read_names(path: Path) -> dict[str, str]:
 
 def write_utterances(path: Path, corpus: Corpus) -> None:
     """Where each utterance came from. The table is also a manifest."""
-    rows = [(u.id, u.speaker, str(u.path.absolute()), u.start, u.end, u.file_duration) for u in corpus.utterances]
-    write_text(path, format_table([_UTTERANCE_COLUMNS, *rows], for_spreadsheets=True))
+    rows = [
+        (u.id, u.speaker, str(u.path.absolute()), u.start, u.end, u.file_duration, u.own_channel, u.recording)
+        for u in corpus.utterances
+    ]
+    write_text(path, format_table([(*_UTTERANCE_COLUMNS, "channel", "recording"), *rows], for_spreadsheets=True))
 
 
 def read_utterances(path: Path) -> list[Utterance]:
     def utterance(place: str, row: dict[str, str]) -> Utterance:
         times, duration = interval(row["start"], row["end"], place), seconds(row["file_duration"], place)
-        return Utterance(row["utterance"], row["speaker"], Path(row["path"]), *times, file_duration=duration)
+        channel = channel_number(row.get("channel", ""))  # earlier releases wrote neither this nor the recording
+        own = Utterance(row["utterance"], row["speaker"], Path(row["path"]), *times, channel)
+        channels = 1 if channel is None else max(channel + 1, 2)
+        return replace(own, file_duration=duration, channels=channels, recording=row.get("recording", ""))
 
     return [utterance(place, row) for place, row in read_table(path, _UTTERANCE_COLUMNS)]

@@ -8,6 +8,7 @@ from torchseg.features.mfcc import MFCC
 from torchseg.features.normalisation import Normalisation
 from torchseg.features.pretrained import Pretrained
 from torchseg.features.speech import Speech
+from torchseg.features.voice import VoiceDetector
 
 __all__ = [
     "FDLP",
@@ -19,4 +20,5 @@ __all__ = [
     "SelfSupervised",
     "Speech",
     "SpeechDetector",
+    "VoiceDetector",
 ]

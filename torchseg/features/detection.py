@@ -13,7 +13,7 @@ from torchseg.spans import Spans, runs
 
 _SILENT = -100.0  # decibels below full scale; quieter than one step of 16-bit audio
 _NEIGHBOURHOOD = 30.0  # seconds over which the background and the speech level are taken as steady
-_MIN_CONTRAST = 6.0  # decibels; steady noise varies by less, and speech by more
+MIN_CONTRAST = 6.0  # decibels; steady noise varies by less, and speech by more
 
 
 class Loudness(Features):
@@ -64,9 +64,15 @@ class SpeechDetector:
         self.peak, self.min_speech, self.margin = peak, min_speech, margin
         self.decay, self.max_stretch = decay, max_stretch
 
-    def __call__(self, loudness: np.ndarray, frame_rate: float) -> Spans:
-        """The stretches of one utterance, given each frame's loudness in decibels."""
-        level = self._relative(loudness, frame_rate)
+    def cues(self, frame_rate: float) -> list[Features]:
+        """What is measured in each frame: the loudness, and any others."""
+        return [Loudness(frame_rate)]
+
+    def __call__(self, loudness: np.ndarray, frame_rate: float, *others: np.ndarray) -> Spans:
+        """The stretches of one utterance, given its (frame,) cues."""
+        return self._stretches(self._relative(loudness, frame_rate), loudness, frame_rate)
+
+    def _stretches(self, level: np.ndarray, loudness: np.ndarray, frame_rate: float) -> Spans:
         loud, stretches, edges = runs(level > self.threshold), list[list[int]](), list[tuple[int, int]]()
         for start, end in loud[level[loud.start] > self.threshold]:
             if stretches and start - stretches[-1][1] < self.min_pause * frame_rate:
@@ -86,17 +92,15 @@ class SpeechDetector:
 
     def _relative(self, loudness: np.ndarray, frame_rate: float) -> np.ndarray:
         """Loudness on a scale from the local background (0) to the local speech peaks (1)."""
-        audible = np.flatnonzero(loudness > _SILENT)
-        if len(audible) == 0:
+        centres, floor, peak = floor_and_peak(loudness, frame_rate)
+        if len(centres) == 0:
             return np.zeros(len(loudness))
-        parts = np.array_split(audible, max(1, round(len(audible) / frame_rate / _NEIGHBOURHOOD)))
-        floor, peak = np.array([np.percentile(loudness[part], [5, 99]) for part in parts]).T
         # A long silence has no peaks of its own, and must not have its noise raised to speech.
         peak = np.maximum(peak, floor + np.percentile(peak - floor, 90) * 0.7)
-        if (peak - floor).max() < _MIN_CONTRAST:
+        if (peak - floor).max() < MIN_CONTRAST:
             return np.zeros(len(loudness))
         floor = np.maximum(floor, peak - self.dynamic_range)
-        floor, peak = (np.interp(np.arange(len(loudness)), [p.mean() for p in parts], v) for v in (floor, peak))
+        floor, peak = (interpolated(centres, level, len(loudness)) for level in (floor, peak))
         return (loudness - floor) / (peak - floor)
 
     def _cuts(self, loudness: np.ndarray, start: int, end: int, frame_rate: float) -> list[int]:
@@ -105,3 +109,16 @@ class SpeechDetector:
             first, last = cuts[-1] + longest // 2, min(cuts[-1] + longest, end - longest // 4)
             cuts.append(first + int(uniform_filter1d(loudness[first:last], max(1, int(frame_rate / 20))).argmin()))
         return [*cuts, end]
+
+
+def floor_and_peak(loudness: np.ndarray, frame_rate: float) -> np.ndarray:
+    """(3, neighbourhood) the middle frame, the background and the loudest sound, leaving out digital silence."""
+    audible = np.flatnonzero(loudness > _SILENT)
+    parts = np.array_split(audible, max(1, round(len(audible) / frame_rate / _NEIGHBOURHOOD)))
+    return np.reshape(
+        [(part.mean(), *np.percentile(loudness[part], [5, 99])) for part in parts if len(part)], (-1, 3)
+    ).T
+
+
+def interpolated(centres: np.ndarray, levels: np.ndarray, frames: int) -> np.ndarray:
+    return np.interp(np.arange(frames), centres, levels)

@@ -1,6 +1,5 @@
 """From a corpus to `Speech`: features and speech detection."""
 
-import logging
 from collections.abc import Callable, Iterable
 from itertools import chain
 from typing import NamedTuple
@@ -11,15 +10,12 @@ from torch import Tensor
 
 from torchseg.compiled import thread_map
 from torchseg.corpus import Corpus, Utterance
-from torchseg.corpus.audio import AudioError
-from torchseg.errors import require
+from torchseg.errors import AudioError, require
 from torchseg.features.base import Features
-from torchseg.features.detection import Loudness, SpeechDetector
+from torchseg.features.detection import SpeechDetector
 from torchseg.features.speech import Speech
 from torchseg.progress import progress
 from torchseg.spans import Spans
-
-log = logging.getLogger(__name__)
 
 
 class Extracted(NamedTuple):
@@ -39,13 +35,16 @@ def analyse(
 
     def decode(batch: list[Utterance]) -> list[tuple[Utterance, Tensor, np.ndarray, Spans]]:
         try:
-            found = _frames(batch, features, rate)
+            found = _frames(batch, features, detector.cues(features.frame_rate), rate)
         except AudioError as error:
             if len(batch) > 1:
                 return [own for utterance in batch for own in decode([utterance])]
             bad[batch[0].id], found = str(error), []
         bar.update(len(batch))
-        return [(*own, detector(own[2], features.frame_rate)) for own in found]
+        return [
+            (utterance, frames, loudness, detector(loudness, features.frame_rate, *others))
+            for utterance, frames, (loudness, *others) in found
+        ]
 
     first, *others = _batches(corpus.utterances, features.batch_seconds)
     with progress(None, "Features", "utterance", total=len(corpus.utterances)) as bar:
@@ -85,21 +84,16 @@ def _batches(utterances: Iterable[Utterance], seconds: float) -> list[list[Utter
 
 
 @torch.no_grad()
-def _frames(batch: list[Utterance], features: Features, rate: int) -> list[tuple[Utterance, Tensor, np.ndarray]]:
-    loudness, parts, found = Loudness(features.frame_rate), [], []
+def _frames(
+    batch: list[Utterance], features: Features, cues: list[Features], rate: int
+) -> list[tuple[Utterance, Tensor, list[np.ndarray]]]:
+    parts, found = [], []
     for blocks in zip(*(utterance.blocks(rate) for utterance in batch), strict=False):  # an empty one has none
-        parts.append(([own.float().cpu() for own in features.of_blocks(blocks)], loudness.of_blocks(blocks)))
+        parts.append([[own.float().cpu() for own in kind.of_blocks(blocks)] for kind in (features, *cues)])
     if not parts:
         raise AudioError(f"{batch[0].path}: holds no samples for '{batch[0].id}'")
     for number, utterance in enumerate(batch):
-        frames, levels = (torch.cat([part[number] for part in kind]) for kind in zip(*parts, strict=True))
+        frames, *levels = (torch.cat([part[number] for part in kind]) for kind in zip(*parts, strict=True))
         require(frames.isfinite().all(), f"{utterance.path}: {type(features).__name__} gave NaN or infinite features")
-        found.append((utterance, frames, levels[:, 0].numpy()))
+        found.append((utterance, frames, [level[:, 0].numpy() for level in levels]))
     return found
-
-
-def warn_of_silence(speech: Speech) -> None:
-    silent = np.setdiff1d(np.arange(len(speech.ids)), speech.utterance_at(speech.stretches.start))
-    if len(silent):
-        names = ", ".join(speech.ids[index] for index in silent[:5]) + (", ..." if len(silent) > 5 else "")
-        log.warning("Found no speech in %d utterance(s), which get no segments: %s", len(silent), names)

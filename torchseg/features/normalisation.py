@@ -45,7 +45,10 @@ class Normalisation(Fitted):
     def fit(self, speech: Speech) -> Speech:
         """Learn the corpus's statistics, by which later audio is normalised too, and normalise it."""
         rows = speech.stretches.rows()
-        require(len(rows) > 1, "found no speech in any of the audio")
+        require(
+            len(rows) > 1,
+            "found no speech in any of the audio; for sounds other than a voice, add --detector SpeechDetector",
+        )
         self.variance, self.mean = torch.var_mean(speech.frames[rows], dim=0, correction=0)
         if self.warp and not speech.cepstral:
             log.info("These features are not cepstra, so they are not warped")

@@ -20,7 +20,7 @@ class Signs(NamedTuple):
     freedom: np.ndarray  # from 0 to 2; a whole word can begin after a pause, and end before one
 
 
-_WEIGHTS, _BIAS = (12.4, 4.9, 0.8, 0.4), -11.4  # a logistic regression; docs/natural-speech.md says on what
+_WEIGHTS, _BIAS = (12.4, 4.9, 0.8, 0.4), -11.4  # a logistic regression; docs/method.md says on what
 
 
 def cluster_confidence(speech: Speech, spans: Spans, clusters: np.ndarray) -> np.ndarray:

@@ -8,13 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from torchseg.corpus.alignments import match_names, read_alignments, read_classes, read_transcripts
+from torchseg.corpus import Utterance
+from torchseg.corpus.alignments import read_alignments, read_classes, read_transcripts, read_words
+from torchseg.corpus.names import match_names
 from torchseg.errors import require
+from torchseg.export.tables import read_utterances
 from torchseg.metrics.scores import Scorer
 from torchseg.metrics.transcripts import TranscriptScorer
 from torchseg.metrics.zerospeech import zerospeech_scores
 from torchseg.segmentation import Segmentation
-from torchseg.text import read_table, whole
+from torchseg.table import read_table
+from torchseg.text import counted, whole
 
 log = logging.getLogger(__name__)
 
@@ -25,17 +29,44 @@ def evaluate(
     """Words of utterances without segments count as missed; segments of utterances without words are ignored."""
     require(bool(alignments) != bool(transcripts), "give either --alignments or --transcripts")
     require(alignments or not phones, "--phones needs --alignments too")
+    if segments.is_dir():
+        require((segments / "segments.tsv").is_file(), f"{segments} holds no segments.tsv; is the run finished?")
+        segments /= "segments.tsv"
     is_class_file = segments.suffix.lower() in (".class", ".classes")
     tokens = read_classes(segments) if is_class_file else Segmentation.read(segments)
     if transcripts:
         texts = read_transcripts(transcripts)
         return TranscriptScorer(texts)(_renamed(tokens, texts, transcripts))
     assert alignments
-    words = read_alignments(alignments, tier)
+    utterances = _utterances_beside(segments, tokens)
+
+    def read(path: Path, tier: str | None) -> Segmentation:
+        return read_words(path, tier, utterances, keep_others=True) if utterances else read_alignments(path, tier)
+
+    words = read(alignments, tier)
     tokens = _renamed(tokens, words.utterance, alignments)
+    _check_clocks(tokens, words, alignments)
     confidence = _confidence(segments.with_name("lexicon.tsv")) if segments.name == "segments.tsv" else None
-    phonetic = zerospeech_scores(tokens, words, read_alignments(phones, tier="phones")) if phones else {}
+    phonetic = zerospeech_scores(tokens, words, read(phones, "phones")) if phones else {}
     return Scorer(words)(tokens, confidence) | phonetic
+
+
+def _utterances_beside(segments: Path, tokens: Segmentation) -> list[Utterance]:
+    """They tell which recording, channel and clock a word belongs to."""
+    table = segments.with_name("utterances.tsv")
+    utterances = read_utterances(table) if table.is_file() else []
+    return utterances if set(tokens.utterance) <= {utterance.id for utterance in utterances} else []
+
+
+def _check_clocks(tokens: Segmentation, words: Segmentation, source: Path) -> None:
+    """A few tokens may all miss the words, but not those of most utterances."""
+    spoken, apart = words.by_utterance(), []
+    for name, own in tokens.by_utterance().items():
+        apart.append(own[0].start >= max(word.end for word in spoken[name]) or own[-1].end <= spoken[name][0].start)
+    advice = "keep utterances.tsv beside the segments, or give seconds from the file's start"
+    require(
+        sum(apart) <= len(apart) / 2, f"{source}: its words and the segments seem to have different clocks; {advice}"
+    )
 
 
 def _confidence(lexicon: Path) -> dict[int | str, float] | None:
@@ -58,6 +89,6 @@ def _renamed(tokens: Segmentation, names: Iterable[str], source: Path) -> Segmen
     names = dict.fromkeys(names)
     theirs = {utterance: name for name, utterance in match_names(names, tokens.utterance, source).items()}
     if missing := len(names) - len(theirs):
-        log.warning("%d utterance(s) of %s have no segments; their words count as missed", missing, source)
+        log.warning("%s: the words of %s without segments count as missed", source, counted(missing, "utterance"))
     tokens = tokens[np.array([name in theirs for name in tokens.utterance])]
     return replace(tokens, utterance=np.array([theirs[name] for name in tokens.utterance], object))

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from torchseg import files
-from torchseg.corpus import Corpus, alignments
+from torchseg.corpus import Corpus
+from torchseg.corpus.alignments import read_transcripts, read_words
+from torchseg.corpus.names import match_names, warn_of_unmatched
 from torchseg.metrics import Scorer, TranscriptScorer
 from torchseg.observers.callbacks import Callback
 from torchseg.segmentation import UNCLUSTERED, Segmentation
 from torchseg.settings.recipe import Data
 from torchseg.stages.reports import History, StageResult
+from torchseg.text import counted
 
 log = logging.getLogger(__name__)
 HEADLINES = {"wer": "WER", "purity": "purity", "boundary_f": "boundary F", "token_f": "token F"}
@@ -23,11 +26,11 @@ HEADLINES |= {"lexicon_f": "lexicon F", "entries": "entries"}
 
 def read_scorer(data: Data, corpus: Corpus) -> Scorer | TranscriptScorer | None:
     if data.words:
-        return Scorer(alignments.words_of_corpus(alignments.read_alignments(data.words, data.tier), corpus, data.words))
+        return Scorer(read_words(data.words, data.tier, corpus.utterances))
     if data.transcripts:
-        transcripts = alignments.read_transcripts(data.transcripts)
-        names = alignments.match_names(transcripts, corpus.by_id(), data.transcripts)
-        alignments.warn_of_unmatched(set(transcripts) - set(names), data.transcripts)
+        transcripts = read_transcripts(data.transcripts)
+        names = match_names(transcripts, corpus.by_id(), data.transcripts)
+        warn_of_unmatched(set(transcripts) - set(names), data.transcripts)
         return TranscriptScorer({utterance: transcripts[name] for name, utterance in names.items()})
     return None
 
@@ -76,12 +79,18 @@ class Metrics(Callback):
         summary = {"name": stage.name, "collapsed": stage.collapsed, "best_chain": stage.best_chain}
         self.rounds.append(summary | {"mean": mean, "std": std, "chains": chains})
         self.seconds = dict(Counter(self.seconds) + Counter(stage.seconds))
-        clusters = ", {clusters:.0f} clusters ({clusters_covering_90:.0f} cover 90%)" * is_clustered(stage.segmentation)
-        counts = ("{tokens:.0f} tokens" + clusters).format(**mean)
+        counts = counted(round(mean["tokens"]), "token")
+        if is_clustered(stage.segmentation):
+            counts += f", {counted(round(mean['clusters']), 'cluster')} (90% in {mean['clusters_covering_90']:.0f})"
         log.info("%s: %s", stage.name.capitalize(), "; ".join(filter(None, [counts, describe(chains)])))
         if stage.collapsed:
             log.warning("%s collapsed into garbage clusters, and is not built upon", stage.name.capitalize())
 
-    def write(self, path: Path, scores: dict[str, float], skipped: dict[str, str]) -> None:
-        content = scores | {"rounds": self.rounds, "seconds": self.seconds, "skipped": skipped}
+    def write(self, path: Path, scores: dict[str, float], corpus: Corpus) -> None:
+        content = scores | {
+            "rounds": self.rounds,
+            "seconds": self.seconds,
+            "skipped": corpus.skipped,
+            "faults": corpus.faults,
+        }
         files.write_text(path, json.dumps(content, indent=1, ensure_ascii=False, allow_nan=False) + "\n")

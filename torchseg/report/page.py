@@ -37,6 +37,7 @@ def write_report(
     matrix: tuple | None,
     confidence: np.ndarray | None = None,
     trust: str = "",
+    speech_minutes: float | None = None,
 ) -> None:
     """`curves` holds each stage's chains' statistics at each step; `matrix` is `Scorer.mapping_matrix`."""
     (folder / "sound").mkdir(parents=True, exist_ok=True)
@@ -62,6 +63,8 @@ def write_report(
     minutes, speakers = sum(u.duration for u in corpus.utterances) / 60, len({u.speaker for u in corpus.utterances})
     summary = {"title": folder.resolve().parent.name, "skipped": list(corpus.skipped.values()), "minutes": minutes}
     summary |= {"utterances": len(utterances), "speakers": speakers, "unlisted": unlisted, "trust": trust}
+    summary |= {"speech_minutes": speech_minutes, "faults": corpus.faults}
+    summary |= {"channels": [(u.id, u.own_channel) for u in corpus.utterances if u.own_channel is not None]}
     mapping = matrix and {"seconds": matrix[0].round(1).tolist(), "words": matrix[1], "clusters": matrix[2]}
     parts = {"clusters": clusters, "shard": SHARD, "excerpts": excerpts, "curves": curves, "scores": scores}
     _script(folder, "data", summary | parts | {"matrix": mapping})

@@ -3,7 +3,7 @@
 
 const shards = new Map();
 const waiting = new Map();
-let report, audio, playing;
+let report, channels, audio, playing;
 
 function receive(name, content) {
   waiting.get(name)(content);
@@ -36,7 +36,9 @@ function svg(tag, attributes, ...children) {
 
 const count = (number) => number.toLocaleString("en");
 const note = (text) => element("p", { className: "note" }, text);
-const place = ([utterance, start, end]) => `${utterance}, ${start.toFixed(2)} to ${end.toFixed(2)} s`;
+const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+const heard = (utterance) => (channels.has(utterance) ? `${utterance}, channel ${channels.get(utterance)}` : utterance);
+const place = ([utterance, start, end]) => `${heard(utterance)}, ${start.toFixed(2)} to ${end.toFixed(2)} s`;
 const chip = (id) => element("span", { className: "chip", style: { background: `hsl(${(id * 137.5) % 360} 65% 84%)` } }, id);
 
 function complain(message) {
@@ -87,7 +89,7 @@ function lexicon(page, chosen) {
     if (target.reportValidity()) location.hash = `lexicon/${Math.floor(rank / shard)}/${clusters[rank].id}`;
   };
   const headings = ["Cluster", "Tokens", "Typical", "Borderline", "Confidence", "Median duration, 10–90%", "Speakers"];
-  const alone = unlisted ? ` ${count(unlisted)} tokens that match no other are in lexicon.tsv only.` : "";
+  const alone = unlisted ? ` Only lexicon.tsv lists the tokens that match no other (${count(unlisted)}).` : "";
   return [
     note(`The entries most likely to be one whole word come first.${alone}`),
     pager("lexicon", page, clusters.length, shard, element("input", { placeholder: "Go to cluster", ariaLabel: "Go to cluster", onchange })),
@@ -101,7 +103,7 @@ function utterances(page) {
   const size = 10;
   const excerpt = (segments, index) => {
     const track = element("div", { className: "track" });
-    const heading = element("h2", {}, segments[0][0]);
+    const heading = element("h2", {}, heard(segments[0][0]));
     load(`sound/excerpt-${page * size + index}`).then(({ start, end, sound, picture }) => {
       const share = (seconds) => `${(100 * seconds) / (end - start)}%`;
       track.style.width = `${Math.min(1100, 260 * (end - start))}px`;
@@ -176,9 +178,11 @@ function show() {
 addEventListener("unhandledrejection", (event) => complain(event.reason.message));
 load("data").then((data) => {
   report = data;
+  channels = new Map(data.channels);
   document.title = `${data.title} · torchseg`;
   document.getElementById("title").textContent = data.title;
-  document.getElementById("summary").textContent = `${count(data.utterances)} utterances, ${count(data.speakers)} speakers, ${data.minutes.toFixed(1)} minutes`;
+  const spoken = data.speech_minutes === null ? "" : `, of which ${data.speech_minutes.toFixed(1)} are speech`;
+  document.getElementById("summary").textContent = `${counted(data.utterances, "utterance")}, ${counted(data.speakers, "speaker")}, ${data.minutes.toFixed(1)} minutes${spoken}`;
   document.getElementById("trust").textContent = data.trust;
   const labels = { clusters: "Word types", tokens: "Tokens", wer: "WER", purity: "Purity", boundary_f: "Boundary F", token_f: "Token F", lexicon_f: "Lexicon F", entries: "Entries" };
   document.getElementById("scores").append(...Object.entries(labels).filter(([name]) => name in data.scores).map(([name, label]) => {
@@ -186,7 +190,8 @@ load("data").then((data) => {
     return element("div", {}, element("dt", {}, label), element("dd", {}, value));
   }));
   document.getElementById("mapping-link").hidden = !data.matrix;
-  if (data.skipped.length) complain(`Skipped ${data.skipped.length} unreadable file(s):\n${data.skipped.slice(0, 5).join("\n")}`);
+  const problems = [["Skipped", "unreadable file", data.skipped], ["Read", "faulty file", data.faults]].filter(([, , files]) => files.length);
+  if (problems.length) complain(problems.map(([verb, noun, files]) => `${verb} ${counted(files.length, noun)}:\n${files.slice(0, 5).join("\n")}`).join("\n"));
   addEventListener("hashchange", show);
   show();
 });

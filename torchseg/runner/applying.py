@@ -10,7 +10,8 @@ from torchseg.corpus import Corpus
 from torchseg.embedders import Embedder
 from torchseg.errors import require
 from torchseg.features import Speech
-from torchseg.features.frontend import Extracted, analyse, warn_of_silence
+from torchseg.features.amount import describe_speech
+from torchseg.features.frontend import Extracted, analyse
 from torchseg.fitted import restore_from
 from torchseg.segmentation import Segmentation
 from torchseg.settings.saved import saved_recipe
@@ -25,7 +26,7 @@ log = logging.getLogger(__name__)
 class FinishedRun:
     def __init__(self, folder: Path, trust: bool) -> None:
         self.folder, self.recipe = folder, saved_recipe(RunFolder(folder).config(), folder / "config.yaml", trust)
-        require((folder / "model.pt").exists(), f"{folder} is not finished; go on with it by --resume")
+        require((folder / "model.pt").exists(), f"{folder} is not finished; {RunFolder(folder).how_to_resume}")
         self.model = load_model(folder)
         self.recipe.features.calibration = self.model.calibration
         self.recipe.normalisation.restore(self.model.normalisation)
@@ -48,10 +49,13 @@ class FinishedRun:
         return self.stages["rounds"].embedder  # type: ignore[return-value]
 
     def extract_features(self, corpus: Corpus, own_statistics: bool = True) -> Extracted:
-        if corpus.sample_rate < (rate := self.model.sample_rate):
-            message = "Audio at %d Hz lacks frequencies of the %d Hz training speech; expect more errors"
-            log.warning(message, corpus.sample_rate, rate)
+        if low := corpus.files_below(rate := self.model.sample_rate):
+            log.warning(
+                "Expect more errors where the audio lacks frequencies of the %d Hz training speech: %s", rate, low
+            )
         speech, bad = analyse(corpus, self.recipe.features, self.recipe.detector, rate)
+        if own_statistics:  # a query is one word
+            describe_speech(speech, corpus)
         return Extracted(corpus.without(bad), self.recipe.normalisation(speech, own_statistics))
 
     def prepare(self, speech: Speech) -> Speech:
@@ -61,7 +65,6 @@ class FinishedRun:
         ).speech
 
     def segment(self, speech: Speech) -> Segmentation:
-        warn_of_silence(speech)
         return self.model.numbered(self._transform(speech, list(self.stages.values())).segmentation)
 
     def _transform(self, speech: Speech, stages: list[Stage]) -> Analysis:

@@ -9,7 +9,8 @@ import torch
 from torchseg.corpus import Corpus
 from torchseg.errors import require_memory
 from torchseg.features import Speech
-from torchseg.features.frontend import Extracted, analyse, warn_of_silence
+from torchseg.features.amount import describe_speech
+from torchseg.features.frontend import Extracted, analyse
 from torchseg.settings.recipe import Recipe
 from torchseg.stages.context import State
 from torchseg.storage.cache import Cache, content_digest, fingerprint
@@ -28,8 +29,7 @@ def data_digest(corpus: Corpus, recipe: Recipe) -> str:
 def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, device: torch.device) -> Extracted:
     """This also calibrates the recipe's features, and fits its normalisation."""
     rate, seconds = corpus.sample_rate, sum(utterance.duration for utterance in corpus.utterances)
-    counts = len(corpus.utterances), len({utterance.speaker for utterance in corpus.utterances})
-    log.info("%d utterances of %d speakers, %.1f minutes, analysed at %d Hz", *counts, seconds / 60, rate)
+    corpus.describe()
 
     def check(size: int) -> None:
         frames = seconds * recipe.features.frame_rate
@@ -47,7 +47,7 @@ def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, 
     recipe.features.calibration = content["calibration"]
     recipe.normalisation.restore(content["normalisation"])
     speech = Speech.from_state(content["speech"])
-    warn_of_silence(speech)
+    describe_speech(speech, corpus)
     if recipe.normalisation.follow_pace:
         log.info("The speech takes %.2f times as long as usual; durations are scaled to match", speech.pace)
     return Extracted(corpus.without(content["bad"]), speech)

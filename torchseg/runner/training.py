@@ -10,6 +10,7 @@ from torchseg.corpus import Corpus
 from torchseg.errors import require
 from torchseg.export.tables import write_lexicon, write_utterances
 from torchseg.features import Speech
+from torchseg.features.amount import speech_minutes
 from torchseg.graph.trust import Trust
 from torchseg.metrics import Scorer
 from torchseg.observers.scoring import Metrics, describe, read_scorer
@@ -19,10 +20,12 @@ from torchseg.runner.context import RunContext
 from torchseg.runner.frontend import data_digest, extract_features
 from torchseg.runner.processes import FabricProcesses
 from torchseg.settings.parsing import Config
+from torchseg.settings.saved import keep_detector
 from torchseg.stages.base import Analysis
 from torchseg.storage.cache import Cache
 from torchseg.storage.folder import RunFolder
 from torchseg.storage.model import SavedModel, upgrade_checkpoints
+from torchseg.text import counted
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +33,8 @@ log = logging.getLogger(__name__)
 def run(config: Config) -> None:
     recipe, folder, began = config.recipe, RunFolder(config.out), time.perf_counter()
     processes, cache = FabricProcesses(config.hardware), Cache(config.hardware.cache, config.hardware.cache_gb)
+    if config.resume:
+        keep_detector(config, folder.settings())
     with ExitStack() as stack:
         stack.enter_context(processes.holding(lambda: folder.claimed(config.resolved, config.resume)))
         corpus = processes.once(config.data.corpus)
@@ -79,12 +84,13 @@ def _write_results(
 
     scores = metrics.score(tokens, confidence)
     matrix = metrics.scorer.mapping_matrix(tokens) if isinstance(metrics.scorer, Scorer) else None
-    write_report(folder / "report", corpus, tokens, metrics.curves, scores, matrix, confidence, str(trust))
+    minutes = speech_minutes(speech)
+    write_report(folder / "report", corpus, tokens, metrics.curves, scores, matrix, confidence, str(trust), minutes)
     metrics.seconds["results"] = time.perf_counter() - began
-    metrics.write(folder / "metrics.json", scores | trust.figures, corpus.skipped)
+    metrics.write(folder / "metrics.json", scores | trust.figures | {"speech_minutes": minutes}, corpus)
 
-    counts = len(tokens), len(model.clusters), len(tokens.covering(0.9))
-    log.info("Found %d tokens of %d word types; %d types make up 90%% of them", *counts)
+    counts = counted(len(tokens), "token"), counted(len(model.clusters), "word type")
+    log.info("Found %s of %s; 90%% of them are of %s", *counts, counted(len(tokens.covering(0.9)), "type"))
     log.info("%s", trust)
     if trust.lumped:
         log.warning(
@@ -93,6 +99,6 @@ def _write_results(
     if metrics.scorer:
         log.info("Against the reference: %s", describe([scores]))
     if corpus.skipped:
-        log.warning("%d unreadable utterance(s) were skipped; metrics.json lists them", len(corpus.skipped))
+        log.warning("Skipped %s; see metrics.json", counted(len(corpus.skipped), "unreadable utterance"))
     places = folder / "segments.tsv", folder / "report" / "index.html", folder
     log.info("Segments: %s\nListen:   %s\nCurves:   tensorboard --logdir %s", *places)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import maximum_filter1d
 
-from torchseg.corpus.alignments import match_names, read_classes, warn_of_unmatched
+from torchseg.corpus.alignments import read_classes
+from torchseg.corpus.names import match_names, warn_of_unmatched
 from torchseg.discovery import TermDiscovery
 from torchseg.errors import require
 from torchseg.features import Speech

@@ -16,6 +16,7 @@ from torchseg.errors import TorchsegError, require
 from torchseg.observers.callbacks import Callback
 from torchseg.settings.presets import preset_names, read_config
 from torchseg.settings.recipe import DEMO, Data, Hardware, Recipe
+from torchseg.settings.typos import suggestion
 
 RECIPE_KEYS = [field.name for field in fields(Recipe)]
 # Given as flags: as parser defaults, their own default settings would pass on to a class that replaces them.
@@ -48,9 +49,9 @@ def parse(arguments: Sequence[str]) -> Config:
     inlined += ["HMMRefinement"] * (inlined[-1:] == ["--refinement.help"])  # the class that needs no naming
     try:
         parsed = parser.parse_args([*_DEFAULT_CLASSES, *inlined])
-    except TorchsegError:
-        _blame_a_file(configs[0] if configs else {})  # a later config may lean on classes that flags chose
-        raise
+    except TorchsegError as error:
+        message = _blame_a_file(configs[0] if configs else {}) or str(error)  # a later one may lean on flags
+        raise TorchsegError(message + suggestion(str(error), inlined)) from error
     for key in ("seed", "rounds", "chains", "noise"):  # the parser lets an empty value in a file through
         require(parsed[key] is not None, f"the setting {key} has no value")
     require(parsed.data.path, "name the speech with --data.path")
@@ -127,12 +128,13 @@ def _with_files_inlined(arguments: Sequence[str], configs: list[dict[Path, str]]
             yield argument
 
 
-def _blame_a_file(files: dict[Path, str]) -> None:
+def _blame_a_file(files: dict[Path, str]) -> str | None:
     for count, path in enumerate(files, 1):
         try:
             _parser().parse_args([*_DEFAULT_CLASSES, *list(files.values())[:count]])
         except TorchsegError as error:
-            raise TorchsegError(f"{path}: {error}") from error
+            return f"{path}: {error}"
+    return None
 
 
 def _unused_folder(name: str) -> Path:

@@ -7,7 +7,7 @@ from typing import Any
 import yaml
 
 from torchseg.errors import TorchsegError, one_line, require
-from torchseg.text import read_text
+from torchseg.text import nearest, read_text
 
 _PACKAGE = Path(__file__).parents[1]
 PRESETS = _PACKAGE / "presets" if (_PACKAGE / "presets").is_dir() else _PACKAGE.parent / "configs"
@@ -34,7 +34,8 @@ def read_config(name: str, including: tuple[Path, ...] = ()) -> Iterator[tuple[P
     beside = including[-1].parent / name if including else Path(name)
     source = f"{including[-1]}: include" if including else "--config"
     path = beside if beside.is_file() else PRESETS / f"{name}.yaml"
-    require(path.is_file(), f"{source} {name}: neither a file nor a preset ({', '.join(preset_names())})")
+    presets = f"({', '.join(preset_names())}){nearest(name, preset_names())}"
+    require(path.is_file(), f"{source} {name}: neither a file nor a preset {presets}")
     require(not any(map(path.samefile, including)), f"{source} {name}: a file cannot include itself")
     settings = read_yaml(path)
     included = settings.pop("include", [])

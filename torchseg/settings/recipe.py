@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from torchseg import boundaries, files, frames, graph  # noqa: F401 (so that flags can name their classes briefly)
+from torchseg import boundaries, files, frames, graph  # imported, so that flags can name their classes briefly
 from torchseg.corpus import Corpus
 from torchseg.errors import require, require_non_negative, require_positive
 from torchseg.features import MFCC, Features, Normalisation, SpeechDetector
@@ -17,6 +17,9 @@ from torchseg.stages.rounds.loop import Rounds
 from torchseg.stages.rounds.task import RoundSettings
 
 MAX_ROUNDS, MAX_CHAINS = 99, 256
+# The packages whose classes a config may name. Their constructors only check and keep their settings.
+PARTS = [f"torchseg.{name}" for name in ("features", "lattice", "discovery", "embedders", "lexicon", "sampler", "hmm")]
+PARTS += [package.__name__ for package in (boundaries, frames, graph)]
 DEMO, DEMO_FOLDER = "@demo", Path(__file__).parents[1] / "corpus" / "demo"
 
 
@@ -27,11 +30,12 @@ class Data:
     Args:
         path: a folder of audio, one file, a CSV or TSV manifest, a Kaldi data folder or a Lhotse manifest;
             `@demo` is the built-in synthetic corpus.
-        alignments: word times, as .wrd, CTM, TextGrid, or a folder of TextGrids.
+        alignments: word times, as .wrd, CTM, TextGrid, ELAN or a table, or a folder of them.
         transcripts: words without times, which give WER alone.
-        tier: the TextGrid tier that holds the words.
+        tier: the tier that holds the words, or several with commas between them.
         strict: stop at unreadable audio files instead of skipping them.
         speaker_per_file: treat every utterance as another speaker.
+        speaker_per_channel: treat every channel as another speaker, instead of mixing them.
     """
 
     path: str | None = None
@@ -40,10 +44,11 @@ class Data:
     tier: str | None = None
     strict: bool = False
     speaker_per_file: bool = False
+    speaker_per_channel: bool = False
 
     def corpus(self) -> Corpus:
         path = DEMO_FOLDER / "audio" if self.path == DEMO else str(self.path)
-        return Corpus.find(path, self.strict, self.speaker_per_file)
+        return Corpus.find(path, self.strict, self.speaker_per_file, self.speaker_per_channel)
 
     @property
     def words(self) -> str | None:

@@ -1,17 +1,17 @@
 """Rebuilding the recipe of a run folder, which may come from someone else."""
 
 import inspect
-import re
+import logging
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from torchseg.errors import TorchsegError, require
-from torchseg.settings.parsing import RECIPE_KEYS, arguments_for, parse
-from torchseg.settings.recipe import Recipe
+from torchseg.features import SpeechDetector
+from torchseg.settings.parsing import RECIPE_KEYS, Config, arguments_for, parse
+from torchseg.settings.recipe import PARTS, Recipe
 
-# Their constructors only check and keep their settings.
-_OWN_PARTS = re.compile(r"torchseg\.(features|lattice|discovery|embedders|lexicon|sampler|hmm|frames|boundaries|graph)")
+log = logging.getLogger(__name__)
 
 
 def saved_recipe(config: dict[str, Any], file: Path, trust: bool) -> Recipe:
@@ -25,6 +25,19 @@ def saved_recipe(config: dict[str, Any], file: Path, trust: bool) -> Recipe:
         raise TorchsegError(f"{file}: {error}") from error
 
 
+def keep_detector(config: Config, saved: dict[str, Any]) -> None:
+    """A run that began when the presets had `SpeechDetector` goes on with it."""
+    before, now = saved.get("detector") or {}, config.resolved["detector"]
+    kinds = before.get("class_path"), now["class_path"]
+    if kinds == ("torchseg.features.SpeechDetector", "torchseg.features.VoiceDetector"):
+        log.info("This run began with SpeechDetector, and keeps it")
+        settings = {key: value for key, value in now["init_args"].items() if key != "certainty"}
+        config.resolved["detector"], config.recipe.detector = (
+            before | {"init_args": settings},
+            SpeechDetector(**settings),
+        )
+
+
 def _build(setting: Any, file: Path) -> Any:
     if isinstance(setting, list):
         return [_build(item, file) for item in setting]
@@ -32,7 +45,7 @@ def _build(setting: Any, file: Path) -> Any:
         return setting
     path = str(setting["class_path"])
     module, _, name = path.rpartition(".")
-    own = _OWN_PARTS.fullmatch(module) and name in import_module(module).__all__
+    own = module in PARTS and name in import_module(module).__all__
     advice = "importing it runs its code, so add --trust (trust=True) if you trust it"
     require(own, f"{file} names {path}, which is not part of torchseg; {advice}")
     part = getattr(import_module(module), name)

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -40,6 +41,15 @@ class RunFolder:
         self.info()
         return read_yaml(self.path / "config.yaml")
 
+    @property
+    def how_to_resume(self) -> str:
+        command = ["torchseg", "train", "--config", str(self.path / "config.yaml"), "--out", str(self.path), "--resume"]
+        return f"go on with `{shlex.join(command)}`"
+
+    def settings(self) -> dict[str, Any]:
+        """The recipe that a run here began with, if there is one."""
+        return self.info()["settings"] if (self.path / "run.json").exists() else {}
+
     @contextmanager
     def claimed(self, config: dict[str, Any], resume: bool) -> Iterator[None]:
         """Hold the folder for one run. The operating system frees the lock however the process ends."""
@@ -61,14 +71,25 @@ class RunFolder:
         """Refuse a folder that holds anything but, with `resume`, a run with these settings."""
         if not any(not file.name.startswith(".") for file in self.path.glob("*")):
             return
-        is_run = (self.path / "run.json").exists()
-        advice = "add --resume to go on with it, or choose another --out" if is_run else "choose another --out"
-        require(resume and is_run, f"{self.path} already holds {'a run' if is_run else 'other files'}; {advice}")
-        before, now = _flat(self.info()["settings"]), _flat({key: config[key] for key in RECIPE_KEYS})
-        for key in before:  # a setting added by a later release defaults to the behaviour from before it
-            same = key in now and before[key] == now[key]
-            change = f"{key} was {before[key]}, and is now {now.get(key, 'otherwise')}"
-            require(same, f"cannot resume {self.path} with other settings: {change}")
+        advice = "choose another --out"
+        require((self.path / "run.json").exists(), f"{self.path} already holds other files; {advice}")
+        before, now = _flat(self.settings()), _flat({key: config[key] for key in RECIPE_KEYS})
+        changes = [  # a setting added by a later release defaults to the behaviour from before it
+            f"{key} was {before[key]}, and is now {now.get(key, 'otherwise')}"
+            for key in before
+            if key not in now or before[key] != now[key]
+        ]
+        if resume:
+            require(not changes, f"cannot resume {self.path} with other settings: {''.join(changes[:1])}")
+        elif not changes and (self.path / "config.yaml").exists() and self._has_data(config, "path"):
+            raise TorchsegError(f"{self.path} already holds a run; add --resume to go on with it, or {advice}")
+        else:
+            raise TorchsegError(f"{self.path} already holds a run of other data or settings; {advice}")
+
+    def _has_data(self, config: dict[str, Any], *keys: str) -> bool:
+        """In these settings, or else in all that the run's release had."""
+        saved = self.config().get("data") or {}
+        return all(saved.get(key) == config["data"].get(key) for key in keys or saved)
 
     def check_data(self, digest: str) -> None:
         same = not (self.path / "run.json").exists() or self.info()["data"] == digest
@@ -77,7 +98,7 @@ class RunFolder:
     def is_complete(self, config: dict[str, Any]) -> bool:
         """Whether all results are written, and were scored against the same reference."""
         results = "segments.tsv", "model.pt", "report/index.html", "metrics.json"
-        return all((self.path / name).exists() for name in results) and self.config().get("data") == config["data"]
+        return all((self.path / name).exists() for name in results) and self._has_data(config)
 
     def begin(self, config: dict[str, Any], data: str) -> None:
         """Record the settings and the digest of the data."""

@@ -24,8 +24,8 @@ _STRING_LENGTHS = {1: 2 / 7, 2: 1 / 7, 3: 1 / 7, 4: 1 / 7, 5: 1 / 7, 7: 1 / 7}  
 
 
 def _read(path: Path) -> tuple[np.ndarray, int]:
-    rate, samples, _ = audio_files.probe(path)
-    return audio_files.read(path, 0, samples).astype(float), rate
+    source = audio_files.probe(path)
+    return audio_files.read(path, 0, source.samples).astype(float), source.rate
 
 
 def _write(path: Path, samples: np.ndarray, rate: int, **options: Any) -> None:

@@ -1,0 +1,36 @@
+"""Channels as manifests name them."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from torchseg.corpus import audio
+from torchseg.corpus.utterance import Utterance
+from torchseg.errors import AudioError
+from torchseg.text import whole
+
+_SIDES = {"a": 0, "l": 0, "left": 0, "b": 1, "r": 1, "right": 1}
+
+
+def channel_number(text: str) -> int | None:
+    text = whole(text)
+    return int(text) if text.isascii() and text.isdecimal() and len(text) < 4 else _SIDES.get(text.lower())
+
+
+def counted_from_zero(utterances: list[Utterance]) -> list[Utterance]:
+    """Numbers are lowered by one if none is 0, and one is too high unless they count from 1."""
+    named = {(utterance.path, utterance.channel) for utterance in utterances if utterance.channel is not None}
+    for path, channel in named if all(channel for _, channel in named) else ():
+        with suppress(AudioError):
+            if channel == audio.probe(path).channels:
+                return [replace(own, channel=own.channel - 1) if own.channel else own for own in utterances]
+    return utterances
+
+
+def each_channel(utterance: Utterance) -> list[Utterance]:
+    """With a speaker of its own."""
+    if utterance.channel is not None or utterance.channels == 1:
+        return [utterance]
+    return [
+        replace(utterance, id=f"{utterance.id}-ch{number}", speaker=f"{utterance.speaker}-ch{number}", channel=number)
+        for number in range(utterance.channels)
+    ]
