@@ -28,11 +28,11 @@ def _copy(
             target.unlink(missing_ok=True)
             make(source, target)
             kept += [(name, start * stretch, end * stretch, word) for name, start, end, word in words[source.stem]]
-        _write_words(out, Segmentation.of(kept))
+        write_words(out, Segmentation.of(kept))
     return out
 
 
-def _write_words(out: Path, words: Segmentation) -> None:
+def write_words(out: Path, words: Segmentation) -> None:
     (out / "words.wrd").write_text(
         "".join(f"{name} {start:.3f} {end:.3f} {word}\n" for name, start, end, word in words)
     )
@@ -102,7 +102,7 @@ def some_words(corpus: Path, count: int, out: Path) -> Path:
             if pieces:
                 (target := out / source.relative_to(corpus)).parent.mkdir(parents=True, exist_ok=True)
                 soundfile.write(target.with_suffix(".flac"), np.concatenate(pieces).clip(-1, 1), rate)
-        _write_words(out, Segmentation.of(moved))
+        write_words(out, Segmentation.of(moved))
     return out
 
 
@@ -123,5 +123,5 @@ def joined(corpus: Path, out: Path, seconds: float = np.inf) -> Path:
                         ]
                         recording.write(samples)
                         seconds -= len(samples) / 16000
-        _write_words(out, Segmentation.of(moved))
+        write_words(out, Segmentation.of(moved))
     return out

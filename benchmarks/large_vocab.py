@@ -1,4 +1,4 @@
-"""The tables of docs/large-vocabulary.md. CORPORA holds mboshi and an4, made by `torchseg prepare`."""
+"""`large-vocab` for docs/results.md. CORPORA holds mboshi and an4, made by `torchseg prepare`."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""The tables of docs/natural-speech.md. CORPORA holds libri and mboshi; $WHISPER may name a copy of Whisper base."""
+"""Natural speech for docs/results.md. CORPORA holds libri and mboshi; $WHISPER may name a copy of Whisper base."""
 
 import os
 from collections.abc import Iterator

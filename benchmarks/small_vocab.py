@@ -1,4 +1,4 @@
-"""The tables of docs/small-vocabulary.md. CORPORA holds digits, an4-digits and an4, made by `torchseg prepare`."""
+"""`small-vocab` for docs/results.md. CORPORA holds digits, an4-digits and an4, made by `torchseg prepare`."""
 
 from pathlib import Path
 from typing import Any
