@@ -10,8 +10,8 @@ import numpy as np
 
 from torchseg.errors import require
 from torchseg.files import write_text
-from torchseg.table import format_table, read_table
-from torchseg.text import canonical, interval, whole
+from torchseg.table import format_table, read_table, without_sums
+from torchseg.text import canonical, cluster_labels, interval
 
 UNCLUSTERED = -1  # the cluster of every token, before any stage has clustered them
 
@@ -44,11 +44,11 @@ class Segmentation:
     @classmethod
     def read(cls, path: str | Path) -> "Segmentation":
         """Read a table with the columns utterance, start, end and cluster."""
-        rows = []
-        for place, row in read_table(Path(path), Segment._fields):
+        rows, table = [], without_sums(read_table(Path(path), Segment._fields))
+        for (place, row), label in zip(table, cluster_labels([row["cluster"] for _, row in table]), strict=True):
             require(row["utterance"] and row["cluster"], f"{place}: the utterance or the cluster is missing")
             times = interval(row["start"], row["end"], place)
-            rows.append((canonical(row["utterance"]), *times, whole(row["cluster"])))
+            rows.append((canonical(row["utterance"]), *times, label))
         numbered = all(label.isdecimal() and len(label) < 18 and str(int(label)) == label for *_, label in rows)
         return cls.of((name, start, end, int(label) if numbered else label) for name, start, end, label in rows)
 

@@ -14,6 +14,8 @@ from torchseg.errors import TorchsegError, require
 MAX_TEXT_BYTES = 2**30
 _LONGEST = 1e12  # of any time, in any unit
 _MARKS = [("\ufeff".encode(f"{name}-{order}"), name) for name in ("utf-32", "utf-16") for order in ("le", "be")]
+_GROUPED = re.compile(r"[1-9]\d?\d?(?![.,]\d+$)(?P<mark>[., '])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
+_PLAIN = re.compile(r"[0-9_+-]+")
 _CLOCK = re.compile(r"(?:(\d{1,3}):)?(\d{1,4}):([0-5]\d(?:\.\d*)?)")
 
 
@@ -50,7 +52,9 @@ def read_lines(path: Path) -> Iterator[tuple[str, str]]:
 
 
 def number(text: str) -> float:
-    """With a decimal point or a decimal comma, or as a clock shows it. NaN if it is none."""
+    """With a decimal point or comma, or as a clock shows it. NaN if it is none. A lone comma groups no thousands."""
+    if grouped := _GROUPED.fullmatch(text := unicodedata.normalize("NFKC", text)):
+        text = text.replace(grouped["mark"], "")
     if clock := _CLOCK.fullmatch(text := text.replace(",", ".")):
         return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3])
     try:
@@ -73,6 +77,18 @@ def interval(start: str, end: str, place: str) -> tuple[float, float]:
 def whole(label: str) -> str:
     """Without the decimals that spreadsheets give to whole numbers."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", label)
+
+
+def cluster_labels(column: list[str]) -> list[str]:
+    """As they were before a spreadsheet formatted them. 1.000 is a thousand, unless all the numbers have decimals."""
+    labels = set(column)
+    values = {label: number(label) for label in labels}
+    if not all(map(math.isfinite, values.values())):
+        return list(map(whole, column))
+    if any(whole(label) == label for label in labels):
+        values |= {own: float(re.sub("[.,]", "", own)) for own in labels if re.fullmatch(r"[1-9]\d?\d?[.,]\d{3}", own)}
+    changed = {own: f"{value:.0f}" for own, value in values.items() if value.is_integer() and not _PLAIN.fullmatch(own)}
+    return [changed.get(label, label) for label in column]
 
 
 def canonical(name: str) -> str:

@@ -248,6 +248,6 @@ def test_lhotse_windows_give_all_speech_once(folder):
     cuts = [take | {"id": f"w{at}", "start": at, "duration": 2} for at in (0, 1)]
     assert listed(write_jsonl(folder / "cuts.jsonl.gz", cuts)) == [("w0", "take", 0, 2), ("w1", "take", 2, 3)]
     for cut in cuts:
-        cut["supervisions"] = [{"id": "u", "start": 0.5 - cut["start"], "duration": 2, "channel": [1]}]
+        cut["supervisions"] = [{"id": "u", "start": 0.5 - cut["start"], "duration": "2", "channel": [1.0]}]
     assert listed(write_jsonl(folder / "cuts.jsonl.gz", cuts)) == [("u", "take", 0.5, 2.5)]
     assert audible(folder / "cuts.jsonl.gz") == {"u": False}

@@ -17,7 +17,7 @@ from torchseg.corpus.times import TimeColumns
 from torchseg.corpus.utterance import Utterance
 from torchseg.errors import TorchsegError, require
 from torchseg.segmentation import Segmentation
-from torchseg.table import is_total, read_table
+from torchseg.table import is_total, read_table, without_sums
 from torchseg.text import canonical, interval, number, read_lines, seconds, whole
 
 log = logging.getLogger(__name__)
@@ -138,7 +138,7 @@ def _ctm(path: Path) -> Iterator[Row]:
 
 def _table(path: Path) -> Iterator[Row]:
     table = read_table(path, ["utterance", "cluster"], lambda name: _COLUMNS.get(name, name))
-    rows = {place: row for place, row in table if row["cluster"] or not is_total(row)}
+    rows = {place: row for place, row in without_sums(table) if row["cluster"] or not is_total(row)}
     columns = TimeColumns(list(rows.values()), path, {"utterance", "cluster", "speaker", "channel"})
 
     def rate() -> int:

@@ -31,7 +31,9 @@ def read_lhotse(path: Path) -> list[Utterance]:
             for part in item.get("supervisions") or [whole]:
                 found = _utterances(item.get("recording", item), part, item.get("start", 0), path)
                 (bare if part is whole else supervised).extend(found)
-    except (KeyError, TypeError, AttributeError, IndexError, OverflowError) as error:
+    except TorchsegError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
         raise TorchsegError(f"{path}: not Lhotse recordings, supervisions or plain cuts (at {error})") from error
     return [*_joined(supervised), *_without_overlap(bare)]
 
@@ -53,18 +55,23 @@ def _utterances(recording: Item, part: Item, offset: float, manifest: Path) -> I
     """One for each file that holds some of the part's channels."""
     place, wanted = f"{manifest}, '{part['id']}'", part.get("channel")
     require(not recording.get("transforms"), f"{place}: transforms are not applied; save the audio with Lhotse first")
-    wanted = [wanted] if isinstance(wanted, int) else wanted
-    sources = [source for source in recording["sources"] if not wanted or set(wanted) & set(source["channels"])]
+    wanted = _channels(wanted)
+    sources = [source | {"channels": _channels(source["channels"])} for source in recording["sources"]]
+    sources = [source for source in sources if not wanted or set(wanted) & set(source["channels"])]
     require(sources, f"{place}: its recording has no channel {wanted and wanted[0]}")
-    start = offset + part["start"]
-    times = interval(str(max(start, 0)), str(start + part["duration"]), place)
+    start = float(offset) + float(part["start"])
+    times = interval(str(max(start, 0)), str(start + float(part["duration"])), place)
     for source in sources:
         require(source["type"] == "file", f"{place}: only sources of type 'file' are read, not '{source['type']}'")
-        own = [index for index, channel in enumerate(source["channels"]) if channel in (wanted or ())]
+        own = [index for index, channel in enumerate(source["channels"]) if channel in wanted]
         suffix = f"-ch{source['channels'][0]}" * (len(sources) > 1)
         name, speaker = canonical(f"{part['id']}{suffix}"), str(part.get("speaker") or f"{recording['id']}{suffix}")
         file, channel = locate(source["source"], manifest), own[0] if len(own) == 1 else None
         yield Utterance(name, speaker, file, *times, channel, recording=canonical(f"{recording['id']}{suffix}"))
+
+
+def _channels(stated: Any) -> list[int]:
+    return [] if stated is None else [int(float(own)) for own in (stated if isinstance(stated, list) else [stated])]
 
 
 def _joined(utterances: list[Utterance]) -> list[Utterance]:

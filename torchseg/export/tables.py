@@ -11,7 +11,7 @@ from torchseg.errors import require
 from torchseg.files import write_text
 from torchseg.segmentation import Segmentation
 from torchseg.table import format_table, read_table
-from torchseg.text import interval, seconds, whole
+from torchseg.text import cluster_labels, interval, seconds
 
 _UTTERANCE_COLUMNS = "utterance", "speaker", "path", "start", "end", "file_duration"
 
@@ -33,9 +33,8 @@ def write_lexicon(path: Path, tokens: Segmentation, confidence: np.ndarray, corp
 
 def read_names(path: Path) -> dict[str, str]:
     """A table with the columns cluster and name."""
-    names: dict[str, str] = {}
-    for place, row in read_table(path, ["cluster", "name"]):
-        cluster = whole(row["cluster"])
+    names, table = dict[str, str](), read_table(path, ["cluster", "name"])
+    for (place, row), cluster in zip(table, cluster_labels([row["cluster"] for _, row in table]), strict=True):
         require(cluster, f"{place}: the cluster is missing")
         require(names.setdefault(cluster, row["name"]) == row["name"], f"{place}: cluster {cluster} has two names")
     return {cluster: name for cluster, name in names.items() if name}

@@ -71,7 +71,7 @@ def _check_clocks(tokens: Segmentation, words: Segmentation, source: Path) -> No
 
 def _confidence(lexicon: Path) -> dict[int | str, float] | None:
     """By cluster, if there is such a table and it has that column."""
-    rows = list(read_table(lexicon, ["cluster"])) if lexicon.is_file() else []
+    rows = read_table(lexicon, ["cluster"]) if lexicon.is_file() else []
     if not rows or "confidence" not in rows[0][1]:
         return None
     confidence: dict[int | str, float] = {}
