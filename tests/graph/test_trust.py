@@ -30,7 +30,8 @@ def test_small_vocab_names_auto_where_nothing_recurs(tmp_path):
     for number in range(12):
         chords = np.sin(2 * np.pi * random.uniform(200, 4000, (60, 3, 1)) * time).mean(1).ravel() / 2
         write_audio(tmp_path / "audio" / f"{number}.wav", np.pad(chords, 8000) + random.normal(0, 1e-3, 88000))
-    quick = "--chains=1", "--refinement.cycles=1", *SWEEPS, *CPU
+    # Chords are no voice.
+    quick = "--detector=SpeechDetector", "--chains=1", "--refinement.cycles=1", *SWEEPS, *CPU
     said = cli("train", "--config=small-vocab", "--data.path", tmp_path / "audio", "--out", tmp_path / "run", *quick)
     assert "`--config auto`" in said.err
     assert json.loads((tmp_path / "run" / "metrics.json").read_text())["halves_agree"] < 75
