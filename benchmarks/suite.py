@@ -8,12 +8,7 @@ from copies import files_of, noisy, reverberant, some_words, stretched, subset, 
 from natural_speech import trained
 
 CORPORA = "digits", "an4-digits", "arabic", "an4"
-COLUMNS = {
-    "token_f": "Token F",
-    "attested_speech": "Well attested",
-    "halves_agree": "Halves agree",
-    "minutes": "Minutes",
-}
+COLUMNS = {"token_f": "Token F", "attested_speech": "Well attested", "halves_agree": "Halves agree"}
 
 
 def table(sets: dict[str, Path], out: Path, features: str = "none") -> Table:
@@ -23,8 +18,8 @@ def table(sets: dict[str, Path], out: Path, features: str = "none") -> Table:
         own = runs[index :: len(sets)]
         means = (float(np.mean([run[key] for run in own])) for key in COLUMNS)
         rates = [run["wer"] for run in own]
-        rows.append([name, float(np.mean(rates)), max(rates), *means])
-    return ["Corpus", "Mean WER", "Worst WER", *COLUMNS.values()], rows
+        rows.append([name, float(np.mean(rates)), max(rates), *means, max(run["minutes"] for run in own)])
+    return ["Corpus", "Mean WER", "Worst WER", *COLUMNS.values(), "Minutes"], rows
 
 
 def whole(corpora: Path, out: Path) -> Table:
