@@ -1,5 +1,6 @@
 """Modules whose buffers get their shapes from the data."""
 
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -7,6 +8,11 @@ import torch
 from torch import Tensor, nn
 
 from torchseg.errors import TorchsegError, one_line
+
+
+def device_of(module: nn.Module) -> torch.device:
+    """The CPU, for a module without parameters or buffers."""
+    return next((tensor.device for tensor in chain(module.buffers(), module.parameters())), torch.device("cpu"))
 
 
 class Fitted(nn.Module):
@@ -17,7 +23,7 @@ class Fitted(nn.Module):
 
     @property
     def _device(self) -> torch.device:
-        return next((tensor.device for tensor in (*self.parameters(), *self.buffers())), torch.device("cpu"))
+        return device_of(self)
 
     def restore(self, state: dict[str, Any]) -> None:
         """Load a state dict, whatever buffers fitting made or reshaped."""

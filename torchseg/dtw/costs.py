@@ -1,6 +1,5 @@
 """The one DTW function, and its choice of back end."""
 
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from torchseg.dtw import antidiagonal, cpu
+from torchseg.dtw import antidiagonal, cpu, cuda
 from torchseg.dtw.problem import Backend, Problem, Projection, References
 from torchseg.errors import require
 from torchseg.spans import Spans, batches
@@ -63,10 +62,4 @@ def pairwise_dtw(sequences: References, **options: Any) -> Tensor:
 
 
 def backend_for(device: torch.device) -> Backend:
-    if device.type == "cpu":
-        return cpu.solve
-    if device.type == "cuda" and find_spec("triton"):
-        from torchseg.dtw import gpu
-
-        return gpu.solve
-    return antidiagonal.solve
+    return {"cpu": cpu.solve, "cuda": cuda.solve}.get(device.type, antidiagonal.solve)

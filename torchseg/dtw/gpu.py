@@ -5,9 +5,6 @@ import triton
 import triton.language as tl
 from torch import Tensor
 
-from torchseg.dtw import antidiagonal
-from torchseg.dtw.problem import Problem
-
 _REFERENCES_PER_PROGRAM = 8
 
 
@@ -56,7 +53,3 @@ def last_columns(distances: Tensor, starts: Tensor, lengths: Tensor, rows: int, 
     with torch.cuda.device_of(distances):
         sweep[grid](distances, starts, lengths, edges, frames, references, columns, rows, *constants)
     return edges
-
-
-def solve(problem: Problem) -> Tensor:
-    return antidiagonal.solve(problem, last_columns)

@@ -141,7 +141,7 @@ def solve_eigenmap(
     With K = V W V' cut to its leading positive eigenvalues, and alpha = V c / W, the problem becomes the
     small symmetric one (V'LV + xi / W) c = lambda c.
     """
-    values, vectors = (part.double().cpu() for part in leading_eigenpairs(gram, rank))
+    values, vectors = (part.double() for part in leading_eigenpairs(gram, rank))
     require(len(values) > dim, f"the references are too alike to give {dim} dimensions; add speech or lower the width")
     smoothness = vectors.T @ torch.from_numpy(laplacian @ vectors.numpy())
     solutions = torch.linalg.eigh(smoothness + torch.diag(regularisation / values))[1][:, 1 : dim + 1]
@@ -158,10 +158,13 @@ def normalised_laplacian(neighbours: np.ndarray, weights: np.ndarray) -> scipy.s
 
 
 def leading_eigenpairs(matrix: Tensor, rank: int, iterations: int = 8) -> tuple[Tensor, Tensor]:
-    """At most `rank` of a symmetric matrix's largest positive eigenpairs, by subspace iteration."""
-    basis = torch.randn(len(matrix), min(len(matrix), rank + rank // 3)).to(matrix)
+    """At most `rank` of a symmetric matrix's largest positive eigenpairs, by subspace iteration.
+
+    Only the large products stay on the matrix's device, since MPS lacks the decompositions. The result is on the CPU.
+    """
+    basis = torch.randn(len(matrix), min(len(matrix), rank + rank // 3)).to(matrix.dtype)
     for _ in range(iterations):
-        basis = torch.linalg.qr(matrix @ basis)[0]
-    values, rotation = torch.linalg.eigh(basis.T @ (matrix @ basis))
+        basis = torch.linalg.qr((matrix @ basis.to(matrix)).cpu())[0]
+    values, rotation = torch.linalg.eigh(basis.T @ (matrix @ basis.to(matrix)).cpu())
     keep = min(rank, int((values > 1e-5 * values[-1]).sum()))
     return values[-keep:], basis @ rotation[:, -keep:]

@@ -1,13 +1,18 @@
 """The interface of frame features."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
+from threading import Lock
 from types import MappingProxyType
 
 import torch
 from torch import Tensor, nn
 
 from torchseg.corpus import Block, Corpus
+from torchseg.fitted import device_of
+
+_ON_DEVICE = Lock()  # blocks are decoded on several threads, and MPS takes only one
 
 
 class Features(nn.Module):
@@ -32,7 +37,9 @@ class Features(nn.Module):
 
     def of_block(self, block: Block) -> Tensor:
         """Exactly the frames `block.rows`."""
-        return self._rows(self(block.waveform, block.sample_rate), block)
+        with nullcontext() if (device := device_of(self)).type == "cpu" else _ON_DEVICE:
+            frames = self(block.waveform.to(device), block.sample_rate).cpu()
+        return self._rows(frames, block)
 
     def of_blocks(self, blocks: Sequence[Block]) -> list[Tensor]:
         """Of one block, or of several that are each a whole utterance."""

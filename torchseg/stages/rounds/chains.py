@@ -79,10 +79,12 @@ def sample(task: Task, number: int, embeddings: Callable[[], Tensor], lexicon: L
 def _start(
     task: Task, number: int, index: int, lattice: Lattice, embeddings: Tensor, lexicon: Lexicon, saved: State | None
 ) -> _Job:
-    random, device = np.random.default_rng(task.context.seed_of(CHAIN, number, index)), task.context.processes.device
+    random = np.random.default_rng(task.context.seed_of(CHAIN, number, index))
     start = task.settings.initialisation
     tokens, clusters = start.tokens(task.speech, task.lattice, lexicon.initial_clusters, random, task.terms)
-    own = deepcopy(lexicon).to(device if device.type != "mps" else "cpu")  # MPS lacks float64
+    own = deepcopy(
+        lexicon
+    )  # on the CPU whatever the device: tokens move one at a time, which only compiled code does fast
     chain = Chain(lattice, embeddings, own, random, tokens, clusters, np.zeros(len(tokens), np.float32))
     if saved:
         chain.restore(saved)
