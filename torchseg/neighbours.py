@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from io import BytesIO
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ import voyager
 from torch import Tensor
 
 from torchseg.spans import batches
+from torchseg.spreading import spread
 
 _EXACT = 10_000  # vectors or queries; up to so many, comparing all is faster than building a graph
-_PAIRS = 2**22  # that are compared at once
+_QUERIES, _PAIRS = 2048, 2**22  # that are searched for, and compared, at once
 _LINKS, _BUILDING_BEAM = 12, 60
 
 
@@ -22,16 +24,16 @@ class Neighbours(NamedTuple):
 
 
 class NeighbourIndex:
-    """An HNSW graph of (row, dim) unit vectors. Voyager's, since it brings no OpenMP runtime to clash with torch's."""
+    """Of (row, dim) unit vectors. A run's processes share out the queries."""
 
     def __init__(self, vectors: Tensor) -> None:
-        self.vectors = vectors
+        self.vectors, self._exact = vectors, _Exact(vectors)
 
     def nearest(self, queries: Tensor, count: int) -> Neighbours:
         """At most `count` neighbours of each query, which include itself if it is in the index."""
-        count = min(count, len(self.vectors))
-        search = self._in_graph if min(len(queries), len(self.vectors)) > _EXACT else self._exactly
-        return _joined(search(queries[batch], count) for batch in batches(len(queries), 2048) or [slice(0)])
+        count, rows = min(count, len(self.vectors)), queries.detach().contiguous().numpy()
+        search = self._graph if min(len(queries), len(self.vectors)) > _EXACT else self._exact
+        return _joined(spread(search, [(rows[batch], count) for batch in batches(len(rows), _QUERIES) or [slice(0)]]))
 
     def others(self, count: int) -> Neighbours:
         """Those of each vector in the index, without itself."""
@@ -40,21 +42,43 @@ class NeighbourIndex:
         return Neighbours(*(np.take_along_axis(column, itself_last, 1) for column in found))
 
     @cached_property
-    def _graph(self) -> voyager.Index:
-        graph = voyager.Index(voyager.Space.InnerProduct, self.vectors.shape[1], _LINKS, _BUILDING_BEAM)
-        graph.add_items(self.vectors.contiguous().numpy(), num_threads=1)  # threads would make it random
-        return graph
+    def _graph(self) -> "_Graph":
+        return _Graph(self.vectors)
 
-    def _in_graph(self, queries: Tensor, count: int) -> Neighbours:
+
+class _Exact:
+    def __init__(self, vectors: Tensor) -> None:
+        self.vectors = vectors
+
+    def __call__(self, searches: list[tuple[np.ndarray, int]]) -> list[Neighbours]:
+        return [self.search(*search) for search in searches]
+
+    def search(self, queries: np.ndarray, count: int) -> Neighbours:
+        blocks = torch.from_numpy(queries).split(1 + _PAIRS // (1 + len(self.vectors)))
+        parts = ((block @ self.vectors.T).topk(count) for block in blocks)
+        return _joined(Neighbours(rows.numpy(), similarity.numpy()) for similarity, rows in parts)
+
+
+class _Graph(_Exact):
+    """HNSW. Voyager's, since it brings no OpenMP runtime to clash with torch's."""
+
+    def __init__(self, vectors: Tensor) -> None:
+        super().__init__(vectors)
+        self.graph = voyager.Index(voyager.Space.InnerProduct, vectors.shape[1], _LINKS, _BUILDING_BEAM)
+        self.graph.add_items(vectors.contiguous().numpy(), num_threads=1)  # threads would make it random
+
+    def search(self, queries: np.ndarray, count: int) -> Neighbours:
         try:
-            rows, distances = self._graph.query(queries.contiguous().numpy(), count, torch.get_num_threads(), count + 8)
+            rows, distances = self.graph.query(queries, count, torch.get_num_threads(), count + 8)
         except voyager.RecallError:  # many equal vectors can cut the graph apart
-            return self._exactly(queries, count)
+            return super().search(queries, count)
         return Neighbours(rows.astype(np.int64), 1 - distances)
 
-    def _exactly(self, queries: Tensor, count: int) -> Neighbours:
-        parts = ((part @ self.vectors.T).topk(count) for part in queries.split(1 + _PAIRS // (1 + len(self.vectors))))
-        return _joined(Neighbours(rows.numpy(), similarity.numpy()) for similarity, rows in parts)
+    def __getstate__(self) -> tuple[Tensor, bytes]:
+        return self.vectors, self.graph.as_bytes()
+
+    def __setstate__(self, state: tuple[Tensor, bytes]) -> None:
+        self.vectors, self.graph = state[0], voyager.Index.load(BytesIO(state[1]))
 
 
 def _joined(parts: Iterable[Neighbours]) -> Neighbours:

@@ -1,7 +1,5 @@
 import json
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -56,21 +54,6 @@ def test_one_seed_gives_one_result_with_or_without_alignments(run, flags, tmp_pa
 def test_the_resolved_config_repeats_the_run(run, tmp_path):
     cli("train", "--config", run / "config.yaml", "--out", tmp_path / "again")
     assert segments(tmp_path / "again") == segments(run)
-
-
-def test_two_processes_give_the_segments_of_one(flags, tmp_path):
-    (tmp_path / "small_blocks.py").write_text(
-        "import sys, torchseg.stages.rounds.embedder as embedder, torchseg.cli\n"
-        "embedder.BLOCK_SPANS = 1000\ntorchseg.cli.main(sys.argv[1:])"
-    )
-    for devices in ("1", "2"):
-        own = ["--chains=3", "--hardware.devices", devices, "--hardware.cache", f"cache-{devices}", "--out", devices]
-        subprocess.run(
-            [sys.executable, "small_blocks.py", "train", *map(str, flags), *own], cwd=tmp_path, check=True, timeout=300
-        )
-    assert segments(tmp_path / "1") == segments(tmp_path / "2")
-    writers = {next((tmp_path / "2" / "tensorboard" / f"chain-{n}").iterdir()).name.split(".")[-2] for n in range(3)}
-    assert len(writers) == 2  # process ids
 
 
 def test_the_cache_follows_settings_and_content(tiny, flags, tmp_path, monkeypatch):

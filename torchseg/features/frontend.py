@@ -1,6 +1,7 @@
 """From a corpus to `Speech`: features and speech detection."""
 
 from collections.abc import Callable, Iterable
+from copy import deepcopy
 from itertools import chain
 from typing import NamedTuple
 
@@ -14,8 +15,10 @@ from torchseg.errors import AudioError, require
 from torchseg.features.base import Features
 from torchseg.features.detection import SpeechDetector
 from torchseg.features.speech import Speech
+from torchseg.fitted import device_of
 from torchseg.progress import progress
 from torchseg.spans import Spans
+from torchseg.spreading import spread
 
 
 class Extracted(NamedTuple):
@@ -30,28 +33,14 @@ def analyse(
 
     `check` is given the number of features per frame as soon as it is known.
     """
-    features.eval()
-    bad: dict[str, str] = {}
-
-    def decode(batch: list[Utterance]) -> list[tuple[Utterance, Tensor, np.ndarray, Spans]]:
-        try:
-            found = _frames(batch, features, detector.cues(features.frame_rate), rate)
-        except AudioError as error:
-            if len(batch) > 1:
-                return [own for utterance in batch for own in decode([utterance])]
-            bad[batch[0].id], found = str(error), []
-        bar.update(len(batch))
-        return [
-            (utterance, frames, loudness, detector(loudness, features.frame_rate, *others))
-            for utterance, frames, (loudness, *others) in found
-        ]
-
+    reader = _Reader(features.eval(), detector, rate)
     first, *others = _batches(corpus.utterances, features.batch_seconds)
-    with progress(None, "Features", "utterance", total=len(corpus.utterances)) as bar:
-        decoded = decode(first)
-        if decoded and check:
-            check(decoded[0][1].shape[1])
-        decoded += chain.from_iterable(thread_map(decode, others))
+    outcomes = reader.read(first)
+    if check and isinstance(outcomes[0], _Read):
+        check(outcomes[0].frames.shape[1])
+    outcomes += spread(reader, others)
+    decoded = [own for own in outcomes if isinstance(own, _Read)]
+    bad = {own.id: own.reason for own in outcomes if isinstance(own, _Unread)}
     require(decoded, f"no audio file could be read; the first is {min(bad.values(), default='')}")
     kept, frames, loudness, stretches = zip(*decoded, strict=True)
     for utterance, own in zip(kept, frames, strict=True):
@@ -69,6 +58,54 @@ def analyse(
         stretches=Spans.joined([own.shifted(first) for own, first in zip(stretches, utterances.start, strict=True)]),
     )
     return speech, dict(sorted(bad.items()))
+
+
+class _Read(NamedTuple):
+    utterance: Utterance
+    frames: Tensor
+    loudness: np.ndarray
+    stretches: Spans
+
+
+class _Unread(NamedTuple):
+    id: str
+    reason: str
+
+
+class _Reader:
+    """A run's processes each take a share of the batches, on their own device."""
+
+    def __init__(self, features: Features, detector: SpeechDetector, rate: int) -> None:
+        self.features, self.detector, self.rate = features, detector, rate
+
+    def __call__(self, batches: list[list[Utterance]]) -> list[_Read | _Unread]:
+        def counted(batch: list[Utterance]) -> list[_Read | _Unread]:
+            outcomes = self.read(batch)
+            bar.update(len(batch))
+            return outcomes
+
+        with progress(None, "Features", "utterance", total=sum(map(len, batches))) as bar:
+            return list(chain.from_iterable(thread_map(counted, batches)))
+
+    def read(self, batch: list[Utterance]) -> list[_Read | _Unread]:
+        frame_rate = self.features.frame_rate
+        try:
+            found = _frames(batch, self.features, self.detector.cues(frame_rate), self.rate)
+        except AudioError as error:
+            if len(batch) == 1:
+                return [_Unread(batch[0].id, str(error))]
+            return [outcome for utterance in batch for outcome in self.read([utterance])]
+        return [
+            _Read(utterance, frames, loudness, self.detector(loudness, frame_rate, *others))
+            for utterance, frames, (loudness, *others) in found
+        ]
+
+    def __getstate__(self) -> tuple[Features, str, SpeechDetector, int]:
+        return deepcopy(self.features).cpu(), device_of(self.features).type, self.detector, self.rate
+
+    def __setstate__(self, state: tuple[Features, str, SpeechDetector, int]) -> None:
+        features, kind_of_device, self.detector, self.rate = state
+        self.features = features.to(kind_of_device)
 
 
 def _batches(utterances: Iterable[Utterance], seconds: float) -> list[list[Utterance]]:

@@ -11,8 +11,7 @@ from torch import Tensor
 from torchseg import files
 from torchseg.errors import require, require_memory
 from torchseg.observers.callbacks import Callback
-from torchseg.runner.processes import FabricProcesses
-from torchseg.stages.context import Context, State, Table
+from torchseg.stages.context import Context, Processes, State, Table
 from torchseg.stages.reports import Cost, StageResult, Step
 from torchseg.storage.cache import Cache, fingerprint
 from torchseg.storage.embeddings import EmbeddingFile
@@ -22,10 +21,8 @@ log = logging.getLogger(__name__)
 
 
 class RunContext(Context):
-    processes: FabricProcesses
-
     def __init__(
-        self, seed: int, processes: FabricProcesses, folder: RunFolder, cache: Cache, callbacks: list[Callback]
+        self, seed: int, processes: Processes, folder: RunFolder, cache: Cache, callbacks: list[Callback]
     ) -> None:
         super().__init__(seed, processes)
         self.folder, self.cache, self.callbacks, self._forecasts = folder, cache, callbacks, set[str]()

@@ -1,59 +1,69 @@
-"""The processes that share a run, on Lightning Fabric."""
+"""Starting or joining the processes that share a run, on Lightning Fabric, and choosing each one's device."""
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
-from typing import Any
 
-from torchseg.errors import TorchsegError
+import torch
+
+from torchseg.errors import TorchsegError, one_line, require
+from torchseg.runner.lifeline import anchor, tied_to
+from torchseg.runner.team import Team
 from torchseg.settings.recipe import Hardware
-from torchseg.stages.context import Item, Processes
+from torchseg.stages.context import Processes
+
+_JOINING = timedelta(minutes=10)
 
 
-class FabricProcesses(Processes):
+@contextmanager
+def processes_of(hardware: Hardware) -> Iterator[Processes]:
     """The run folder and the cache must be shared by all."""
+    # Lightning is slow to import, and not needed for --help.
+    from lightning.fabric import Fabric
+    from lightning.fabric.plugins.environments import LightningEnvironment
+    from lightning.fabric.strategies import DDPStrategy
 
-    def __init__(self, hardware: Hardware) -> None:
-        from lightning.fabric import Fabric  # slow to import, and not needed for --help
-        from lightning.fabric.strategies import DDPStrategy
+    from torchseg.runner.launchers import launched
 
-        logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
-        devices, nodes = hardware.devices or int(os.environ.get("LOCAL_WORLD_SIZE", 1)), hardware.nodes
-        # The others may wait hours for the first to fit an embedder.
-        strategy = DDPStrategy(timeout=timedelta(days=7)) if devices * nodes > 1 else "auto"
-        try:
-            self.fabric = Fabric(accelerator=hardware.accelerator, strategy=strategy, devices=devices, num_nodes=nodes)
-        except (ValueError, RuntimeError) as error:
-            raise TorchsegError(f"hardware: {error}") from error
-        self.fabric.launch()
-        self.device, self.size, self.leads = self.fabric.device, self.fabric.world_size, self.fabric.is_global_zero
-        if not self.leads:
-            logging.getLogger("torchseg").setLevel(logging.ERROR)
+    logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
+    try:
+        device = Fabric(accelerator=hardware.accelerator, devices=1, plugins=LightningEnvironment()).device
+    except (ValueError, RuntimeError) as error:
+        raise TorchsegError(f"hardware: {error}") from error
+    place = launched(hardware)
+    devices, nodes = (1, place.size) if place else (hardware.devices or 1, hardware.nodes)
+    if devices * nodes == 1:
+        yield Processes(device)
+        return
 
-    def once(self, task: Callable[[], Item]) -> Item:
-        if self.size == 1:
-            return task()
-        outcome: Any = None
-        if self.leads:
-            try:
-                outcome = task()
-            except (TorchsegError, OSError) as error:
-                outcome = error
-        outcome = self.fabric.broadcast(outcome)
-        if isinstance(outcome, Exception):
-            raise outcome
-        return outcome
+    # Only Python objects pass between them, so they meet on the CPU, where a lost peer is noticed.
+    strategy = DDPStrategy(timeout=_JOINING)
+    known = place or (LightningEnvironment() if "SLURM_JOB_ID" in os.environ else None)
+    fabric = Fabric(accelerator="cpu", strategy=strategy, devices=devices, num_nodes=nodes, plugins=known)
+    cluster = strategy.cluster_environment
+    assert cluster
+    can_meet = nodes == 1 or type(cluster) is not LightningEnvironment or "MASTER_PORT" in os.environ
+    require(can_meet, f"hardware.nodes is {nodes}, so start the run with srun or torchrun")
+    try:
+        fabric.launch()
+    except (ValueError, RuntimeError) as error:
+        advice = "to run alone, add --hardware.devices 1"
+        raise TorchsegError(f"{devices * nodes} processes could not meet ({one_line(error)}); {advice}") from error
+    team = Team(_own(device, place.rank_on_machine if place else fabric.local_rank), fabric.global_rank)
+    if not team.leads:
+        logging.getLogger("torchseg").setLevel(logging.ERROR)
+    with ExitStack() as stack:
+        port = team.once(lambda: stack.enter_context(anchor(cluster.main_address, team.size)).getsockname()[1])
+        if not team.leads:
+            stack.enter_context(tied_to(cluster.main_address, port))
+        team.wait()
+        yield team
 
-    @contextmanager
-    def holding(self, resource: Callable[[], Any]) -> Iterator[Any]:
-        """Enter a context, such as a lock, in the first process on behalf of everyone."""
-        with ExitStack() as stack:
-            yield self.once(lambda: stack.enter_context(resource()))
 
-    def share(self, items: Sequence[Item]) -> Sequence[Item]:
-        return items[self.fabric.global_rank :: self.size]
-
-    def wait(self) -> None:
-        self.fabric.barrier()
+def _own(device: torch.device, rank_on_machine: int) -> torch.device:
+    """SLURM may show each task only its own GPU."""
+    if device.type == "cuda":
+        torch.cuda.set_device(device := torch.device("cuda", rank_on_machine % torch.cuda.device_count()))
+    return device

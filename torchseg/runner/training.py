@@ -18,7 +18,7 @@ from torchseg.observers.tensorboard import TensorBoard
 from torchseg.report import write_report
 from torchseg.runner.context import RunContext
 from torchseg.runner.frontend import data_digest, extract_features
-from torchseg.runner.processes import FabricProcesses
+from torchseg.runner.processes import processes_of
 from torchseg.settings.parsing import Config
 from torchseg.settings.saved import keep_detector
 from torchseg.stages.base import Analysis
@@ -32,10 +32,10 @@ log = logging.getLogger(__name__)
 
 def run(config: Config) -> None:
     recipe, folder, began = config.recipe, RunFolder(config.out), time.perf_counter()
-    processes, cache = FabricProcesses(config.hardware), Cache(config.hardware.cache, config.hardware.cache_gb)
+    cache = Cache(config.hardware.cache, config.hardware.cache_gb)
     if config.resume:
         keep_detector(config, folder.settings())
-    with ExitStack() as stack:
+    with processes_of(config.hardware) as processes, ExitStack() as stack:
         stack.enter_context(processes.holding(lambda: folder.claimed(config.resolved, config.resume)))
         corpus = processes.once(config.data.corpus)
         scorer = read_scorer(config.data, corpus)

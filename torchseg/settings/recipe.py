@@ -115,8 +115,8 @@ class Hardware:
 
     Args:
         accelerator: auto, cpu, cuda or mps.
-        devices: processes on each machine; by default one, or as many as torchrun started.
-        nodes: machines.
+        devices: processes on each machine; by default one, or as many as torchrun or srun started.
+        nodes: machines; torchrun and srun tell how many there are.
         cache: folder for features and embeddings; by default $TORCHSEG_CACHE, or the user's cache folder.
         cache_gb: beyond this size, the entries used longest ago are deleted.
     """

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -31,11 +31,20 @@ class Table:
 class Processes:
     """A single process. Where there are several, the first does what must be done once."""
 
-    device, size, leads = torch.device("cpu"), 1, True
+    size, leads = 1, True
+
+    def __init__(self, device: torch.device | None = None) -> None:
+        self.device = device or torch.device("cpu")
 
     def once(self, task: Callable[[], Item]) -> Item:
         """Run a task in the first process, and give everyone its result or its error."""
         return task()
+
+    @contextmanager
+    def holding(self, resource: Callable[[], Any]) -> Iterator[Any]:
+        """Enter a context, such as a lock, in the first process on behalf of everyone."""
+        with ExitStack() as stack:
+            yield self.once(lambda: stack.enter_context(resource()))
 
     def share(self, items: Sequence[Item]) -> Sequence[Item]:
         return items
