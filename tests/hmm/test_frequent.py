@@ -7,8 +7,9 @@ import torch
 
 from tests.helpers import planted, speech_of
 from torchseg import Segmentation, TorchsegError
-from torchseg.hmm import FrequentWords
-from torchseg.hmm.loop import GENERAL, SILENCE, General, WordLoop
+from torchseg.hmm import FrequentWords, frequent
+from torchseg.hmm.consensus import agreements
+from torchseg.hmm.loop import GENERAL, SILENCE, Decoding, General, WordLoop
 from torchseg.hmm.observations import Folds
 from torchseg.metrics import Scorer
 from torchseg.spans import Spans
@@ -72,6 +73,31 @@ def test_too_few_tokens_are_passed_on_and_named_ones_refused():
     assert list(learned(FrequentWords(), speech, words)) == list(words)
     with pytest.raises(TorchsegError, match="numbers its clusters"):
         learned(FrequentWords(), speech, Segmentation.of((*place, "word") for *place, _ in words))
+
+
+def test_chains_agree_whatever_their_numbering_and_silences():
+    def decoding(*labels):
+        return Decoding(Spans.adjacent(np.full(len(labels), 10)), np.array(labels), np.zeros(0), np.zeros(0))
+
+    sound, renamed = decoding(0, 0, 1, GENERAL, SILENCE), decoding(1, 1, 0, GENERAL, 0)
+    split, merged = decoding(0, 2, 1, GENERAL, SILENCE), decoding(0, 0, 0, 0, SILENCE)
+    assert agreements([sound, renamed]).tolist() == [1, 1]
+    assert agreements([split, sound, merged]).tolist() == [(0.75 + 0.25) / 2, (0.75 + 0.5) / 2, (0.25 + 0.5) / 2]
+
+
+def test_a_chain_that_goes_astray_is_outvoted(monkeypatch):
+    speech, words = planted(800, types=4)
+    coarse, calls = frequent._coarse_clusters, []
+
+    def seeds(*arguments):
+        calls.append(labels := coarse(*arguments))
+        return np.where(words.cluster == 3, 0, words.cluster) if len(calls) == 1 else labels
+
+    monkeypatch.setattr(frequent, "_coarse_clusters", seeds)
+    monkeypatch.setattr("torchseg.hmm.variants.VariantMoves.split", lambda _, words: words)
+    assert Scorer(words)(learned(FrequentWords(chains=1), speech, alone(words)))["wer"] > 15
+    calls.clear()
+    assert Scorer(words)(learned(FrequentWords(), speech, alone(words)))["wer"] < 5
 
 
 def test_the_general_state_takes_what_it_fits_better_than_it_costs():

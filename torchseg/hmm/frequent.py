@@ -2,21 +2,25 @@
 
 import logging
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import replace
 from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from torchseg.compiled import thread_map
 from torchseg.embedders.base import numpy_random
 from torchseg.embedders.slices import Slices
 from torchseg.errors import require, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.graph.attestation import agreement
 from torchseg.hmm.base import PASSES, WordModels
+from torchseg.hmm.consensus import agreements
 from torchseg.hmm.general import general_scores, held_out_mixture, share_held
 from torchseg.hmm.loop import GENERAL, SILENCE, Decoding, General
 from torchseg.hmm.moves import in_order
@@ -27,7 +31,9 @@ from torchseg.hmm.variants import VariantMoves
 from torchseg.hmm.words import Word, average_score, group_means
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
+from torchseg.stages.context import State
 from torchseg.stages.refinement import Cycle
+from torchseg.text import counted
 
 log = logging.getLogger(__name__)
 _SEED_TOKENS, _LEAST_SEEDS = 25, 4  # tokens for each first model; fewer models are not worth training
@@ -39,6 +45,11 @@ _JOIN_SHARE, _JOINING = 0.5, 6  # joins end after so many cycles, or they would 
 _FEATURES = 36
 _SWITCH = 0.5  # the cost of leaving the word models, as a share of an average token's score
 _LONG_TOKEN = 0.6  # seconds that count at most in that score, or models of whole utterances would shut it out
+
+
+class _Outcome(NamedTuple):
+    state: State
+    decoding: Decoding
 
 
 class FrequentWords(WordModels):
@@ -53,6 +64,7 @@ class FrequentWords(WordModels):
         attestation: that a word needs: the share of its tokens that it holds against the general model, times the
             share of their nearest neighbours in the other half of the speech that are the same word.
         minutes: of speech that the models are trained on, at most.
+        chains: searches from different seeds, of which the one most like the others is kept.
     """
 
     mixture: Tensor  # (component, feature)
@@ -66,13 +78,14 @@ class FrequentWords(WordModels):
         distinctness: float = -1.0,
         attestation: float = 0.6,
         minutes: float = 45.0,
+        chains: int = 3,
     ) -> None:
         super().__init__(state_duration=0.035, language_weight=50, adaptation=2, rotate_speakers=True, min_pause=0.15)
-        require_positive(max_words=max_words, cycles=cycles, minutes=minutes)
+        require_positive(max_words=max_words, cycles=cycles, minutes=minutes, chains=chains)
         require_share(attestation=attestation)
         require(math.isfinite(distinctness), f"distinctness must be finite, not {distinctness}")
         self.max_words, self.cycles, self.distinctness = max_words, cycles, distinctness
-        self.attestation, self.minutes = attestation, minutes
+        self.attestation, self.minutes, self.chains = attestation, minutes, chains
 
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
         require(previous.cluster.dtype.kind == "i", "FrequentWords must follow a stage that numbers its clusters")
@@ -81,32 +94,55 @@ class FrequentWords(WordModels):
         if (count := min(self.max_words, len(tokens) // _SEED_TOKENS)) < min(_LEAST_SEEDS, self.max_words):
             yield Cycle(previous)
             return
-        training = self._begin(sample, basis := principal_basis(sample, _FEATURES, standardise=True))
-        training.train(tokens, _coarse_clusters(speech, tokens, count))
+        basis, untrained = principal_basis(sample, _FEATURES, standardise=True), deepcopy(self)
+        first, *others = (_coarse_clusters(speech, tokens, count) for _ in range(self.chains))
+        for _ in self._cycles(training := self._begin(sample, basis), tokens, first):
+            yield Cycle(self._combined(speech, previous, *in_order(training.words), training.regions))
+        if not (outcome := self._outcome(speech, training, basis)):
+            log.info("No word earned a model of its own")
+            yield Cycle(previous)
+            return
+
+        def chain(seeds: np.ndarray) -> _Outcome | None:
+            own = deepcopy(untrained)
+            deque(own._cycles(training := own._begin(sample, basis), tokens, seeds), maxlen=0)
+            return own._outcome(speech, training, basis)
+
+        if len(outcomes := [outcome, *filter(None, thread_map(chain, others))]) > 1:
+            agreed = agreements([own.decoding for own in outcomes])
+            outcome = outcomes[agreed.argmax()]
+            log.info("The other chains agree with the chosen one on %.0f%% of the speech", 100 * agreed.max())
+        self.restore(outcome.state)
+        log.info("Kept whole-word models of %s", counted(len(self.loop.sizes), "frequent word"))
+        yield Cycle(self._result(speech, previous, outcome.decoding) if sample is speech else self(speech, previous))
+
+    def forward(self, speech: Speech, previous: Segmentation) -> Segmentation:
+        return self._result(speech, previous, self._decode(speech)) if len(self.basis) else previous
+
+    def _cycles(self, training: Training, tokens: Spans, seeds: np.ndarray) -> Iterator[None]:
+        """Train in place, and pause before each change of the lexicon."""
+        training.train(tokens, seeds)
         try:
             for cycle in range(self.cycles + 1):
                 for _ in range(PASSES):
                     average = average_score(training.words)
                     training.language_weight = np.clip(_ENTRY_SHARE * average, 1, self.language_weight)
                     training.retrain()
-                yield Cycle(self._combined(speech, previous, *in_order(training.words), training.regions))
+                yield
                 if cycle == self.cycles or (not self._change_lexicon(training, cycle) and cycle >= _RAMP):
                     break
         except OnlySilence:
-            log.info("No word earned a model of its own: silence fits the speech better")
-            yield Cycle(previous)
-            return
+            training.words = []
 
+    def _outcome(self, speech: Speech, training: Training, basis: np.ndarray) -> _Outcome | None:
+        """None if no word earns a model."""
+        if not training.words:
+            return None
         words, decoding = self._attested(speech, training)
-        log.info("%d of %d frequent words earned a model of their own", len(words), len(training.words))
         if not words:
-            yield Cycle(previous)
-            return
+            return None
         self._keep(training, basis, words)
-        yield Cycle(self._result(speech, previous, decoding) if sample is speech else self(speech, previous))
-
-    def forward(self, speech: Speech, previous: Segmentation) -> Segmentation:
-        return self._result(speech, previous, self._decode(speech)) if len(self.basis) else previous
+        return _Outcome(self.state_dict(), decoding)
 
     def _change_lexicon(self, training: Training, cycle: int) -> bool:
         general, adapted, words, average = training.judges()
