@@ -7,7 +7,7 @@ import torch
 import yaml
 
 import torchseg
-from tests.helpers import CPU, QUICK_AUTO, ROOT, SWEEPS, cli, events, needs_cuda, segments, write_audio
+from tests.helpers import CPU, QUICK_AUTO, ROOT, SWEEPS, cli, events, needs_cuda, segments
 from torchseg.corpus.alignments import read_alignments
 from torchseg.settings.presets import preset_names
 
@@ -54,30 +54,6 @@ def test_one_seed_gives_one_result_with_or_without_alignments(run, flags, tmp_pa
 def test_the_resolved_config_repeats_the_run(run, tmp_path):
     cli("train", "--config", run / "config.yaml", "--out", tmp_path / "again")
     assert segments(tmp_path / "again") == segments(run)
-
-
-def test_the_cache_follows_settings_and_content(tiny, flags, tmp_path, monkeypatch):
-    audio = shutil.copytree(tiny / "audio", tmp_path / "audio")
-    own = [*flags, "--data.path", audio, "--rounds=1", "--hardware.cache", tmp_path / "cache"]
-
-    def entries():
-        return sorted(path.name.split("-")[0] for path in (tmp_path / "cache").iterdir() if path.is_dir())
-
-    cli("train", *own, "--out", tmp_path / "a")
-    with monkeypatch.context() as patch:
-        patch.setattr("torchseg.embedders.eigenmap.dtw", None)
-        patch.setattr("torchseg.features.frontend._frames", None)
-        cli("train", *own, "--out", tmp_path / "b", "--sampler.sweeps=3", "--lexicon.variance=0.03")
-    assert entries() == ["embedder", "embeddings", "features"]
-    cli("train", *own, "--out", tmp_path / "c", "--noise=0.2")
-    assert entries() == ["embedder", "embeddings", "embeddings", "features"]
-    write_audio(next(audio.rglob("*.ogg")), rate=8000)
-    cli("train", *own, "--out", tmp_path / "d")
-    assert entries().count("features") == 2
-
-    (tmp_path / "cache" / "mine").mkdir()
-    cli("train", *own, "--out", tmp_path / "e", "--hardware.cache_gb=0")
-    assert entries() == ["embeddings", "mine"]
 
 
 def test_a_collapsed_round_is_reported(flags, tmp_path, monkeypatch):

@@ -41,6 +41,7 @@ class RunContext(Context):
 
     def tabulate(self, table: Table, before: Callable[[int], None]) -> Tensor:
         def prepare() -> list[int]:
+            self.cache.prune()  # no earlier, or a resumed run would delete these embeddings before it reached them
             missing = file.missing()
             before(int(table.blocks.lengths[missing].sum()))
             if not file.exists():

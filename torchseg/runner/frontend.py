@@ -13,7 +13,8 @@ from torchseg.features.amount import describe_speech
 from torchseg.features.frontend import Extracted, analyse
 from torchseg.settings.recipe import Recipe
 from torchseg.stages.context import State
-from torchseg.storage.cache import Cache, content_digest, fingerprint
+from torchseg.storage.cache import Cache, fingerprint
+from torchseg.storage.sources import content_digest
 
 log = logging.getLogger(__name__)
 _COPIES = 4  # of the frames: raw, normalised, and both while they are joined or saved

@@ -67,6 +67,7 @@ def run(config: Config) -> None:
             normalisation, calibration = recipe.normalisation.state_dict(), dict(recipe.features.calibration)
             model = SavedModel(corpus.sample_rate, normalisation, states, clusters, calibration)
             _write_results(folder.path, corpus, speech, analysis, model, metrics)
+            cache.prune()
         processes.wait()
 
 

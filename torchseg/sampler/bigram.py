@@ -50,7 +50,7 @@ class BigramSampler(GibbsSampler):
         def resample(stretch: int, tokens: np.ndarray, clusters: np.ndarray) -> Tokens:
             lexicon.remove(torch.from_numpy(vectors[tokens]), clusters)
             counts.remove(clusters)
-            spans = torch.from_numpy(vectors[slice(*blocks[stretch])])
+            spans = torch.from_numpy(vectors[slice(*blocks[stretch])].copy())  # the map is read-only
             tokens, clusters, scores = search(stretch, spans, inverse_temperature, chain.random)
             new = lexicon.counts.cpu().numpy()[clusters] == 0  # several new words must not all share one cluster
             lexicon.add(torch.from_numpy(vectors[tokens[~new]]), clusters[~new])

@@ -98,7 +98,8 @@ class GibbsSampler:
         def resample(stretch: int, tokens: np.ndarray, clusters: np.ndarray) -> Tokens:
             first, stop = blocks[stretch]
             lexicon.remove(torch.from_numpy(vectors[tokens]), clusters)
-            scores = lexicon(torch.from_numpy(vectors[first:stop])).cpu().numpy() + chain.lattice.evidence_in(stretch)
+            own = torch.from_numpy(vectors[first:stop].copy())  # the map is read-only, and a user's lexicon may write
+            scores = lexicon(own).cpu().numpy() + chain.lattice.evidence_in(stretch)
             tokens = search(stretch, scores, inverse_temperature, chain.random)
             clusters = np.full(len(tokens), -1)
             lexicon.assign(torch.from_numpy(vectors[tokens]), clusters, None if self.viterbi else chain.random)

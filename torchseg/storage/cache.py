@@ -7,7 +7,6 @@ import re
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,8 @@ import torch
 from filelock import FileLock, Timeout
 from torch import Tensor, nn
 
-from torchseg import files
+from torchseg import __version__, files
+from torchseg.storage.sources import source_digests
 
 _ENTRY = re.compile(r"[a-z]+-[0-9a-f]{32}")
 
@@ -31,12 +31,11 @@ class Cache:
     @contextmanager
     def entry(self, kind: str, key: str) -> Iterator[Path]:
         """The entry's folder, held against other runs, which wait and then find the work done."""
-        path = self.folder / f"{kind}-{key}"
+        path = self.folder / f"{kind}-{fingerprint(key, __version__)}"
         self.folder.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_suffix(".lock")):
             path.mkdir(exist_ok=True)
             path.touch()
-            self._prune()
             yield path
 
     def remember(self, kind: str, key: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
@@ -47,35 +46,26 @@ class Cache:
             files.save(folder / "content.pt", content)
             return content
 
-    def _prune(self) -> None:
+    def prune(self) -> None:
+        """Delete the entries used longest ago, beyond the limit. The newest stays, whatever its size."""
         entries, total = [], 0
-        for path in self.folder.iterdir():
+        for path in self.folder.glob("*"):
             with suppress(FileNotFoundError):  # another run may be pruning too
                 if _ENTRY.fullmatch(path.name):
                     entries.append((path.stat().st_mtime, sum(file.stat().st_size for file in path.iterdir()), path))
-        for _, size, path in sorted(entries, reverse=True):
+        for age, (_, size, path) in enumerate(sorted(entries, reverse=True)):
             total += size
-            if total > self.limit:
+            if age and total > self.limit:
                 with suppress(Timeout), FileLock(path.with_suffix(".lock"), timeout=0):
                     shutil.rmtree(path, ignore_errors=True)
 
 
 def fingerprint(*values: Any) -> str:
-    """A digest of settings, arrays and objects, including the source files of the objects' classes."""
+    """A digest of settings, arrays and objects, including the code of the objects' classes."""
     digest = hashlib.blake2b(digest_size=16)
     for part in _parts(values, set()):
         digest.update(part.encode() + b"\0" if isinstance(part, str) else part)
     return digest.hexdigest()
-
-
-@cache
-def _file_digest(path: Path, size: int, changed: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha1").hexdigest()
-
-
-def content_digest(path: Path) -> str:
-    return _file_digest(path, path.stat().st_size, path.stat().st_ctime_ns)
 
 
 def _parts(value: Any, parents: set[int]) -> Iterator[Any]:
@@ -95,7 +85,7 @@ def _parts(value: Any, parents: set[int]) -> Iterator[Any]:
             yield from _parts(item, inner)
     elif isinstance(value, type) or inspect.isroutine(value):
         yield f"{getattr(value, '__module__', '')}.{value.__qualname__}"
-        yield _source(value)
+        yield from source_digests(value)
     elif hasattr(value, "__dict__"):
         attributes = {name: item for name, item in vars(value).items() if name not in _BOOKKEEPING}
         if isinstance(value, nn.Module):
@@ -106,12 +96,3 @@ def _parts(value: Any, parents: set[int]) -> Iterator[Any]:
 
 
 _BOOKKEEPING = set(vars(nn.Module())) - {"_parameters", "_buffers", "_modules"} | {"_laid_out", "_flat_weight_refs"}
-
-
-def _source(definition: Any) -> str:
-    """A digest of its file; for a class typed into a notebook, of the code of its methods."""
-    with suppress(TypeError, OSError):
-        return content_digest(Path(inspect.getfile(definition)))
-    members = vars(definition).values() if isinstance(definition, type) else [definition]
-    codes = [member.__code__ for member in members if inspect.isfunction(member)]
-    return repr([(code.co_code, code.co_names, [c for c in code.co_consts if not inspect.iscode(c)]) for code in codes])

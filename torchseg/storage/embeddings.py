@@ -1,6 +1,7 @@
 """The embedding pass: every span's vector, in a memory-mapped file that fills block by block."""
 
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,10 @@ class EmbeddingFile:
                 bar.update(len(vectors))
 
     def open(self) -> Tensor:
-        return torch.from_numpy(np.memmap(self.vectors, np.float32, "c").reshape(-1, self.dim))
+        """Read-only, since a system may refuse a copy-on-write map that is larger than its memory."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The given NumPy array is not writable")
+            return torch.from_numpy(np.memmap(self.vectors, np.float32, "r").reshape(-1, self.dim))
 
 
 def _write(path: Path, position: int, data: bytes) -> None:
