@@ -28,6 +28,7 @@ WHISPER = ["--features=Pretrained", f"--features.model={os.environ.get('WHISPER'
 FEATURES = {"Whisper base": WHISPER, "none": []}
 SETUPS = [(corpus, features) for features in FEATURES for corpus in ("libri", "mboshi")]
 MEASURES = {"token_f": "Token F", "lexicon_f": "Lexicon F", "entries": "Entries"}
+TRUST = {"attested_speech": "Well attested", "halves_agree": "Halves agree"}
 
 
 def trained(jobs: list[tuple[Path, str, int]], out: Path) -> list[dict[str, Any]]:
@@ -42,18 +43,16 @@ def trained(jobs: list[tuple[Path, str, int]], out: Path) -> list[dict[str, Any]
         return list(pool.map(one, *zip(*jobs, strict=True)))
 
 
-def of_setups(corpora: Path, out: Path, seed: int = 0) -> list[dict[str, Any]]:
-    return trained([(corpora / corpus, features, seed) for corpus, features in SETUPS], out)
+def of_setups(corpora: Path, out: Path) -> list[dict[str, Any]]:
+    return trained([(corpora / corpus, features, 0) for corpus, features in SETUPS], out)
 
 
 def accuracy(corpora: Path, out: Path) -> Table:
-    """Start with an empty cache: the cost is that of seed 0, whose features the other reuses."""
-    columns = {"boundary_f": "Boundary F"} | MEASURES | {"top_entries": "Top entries", "coverage": "Coverage"}
-    rows: list[list[object]] = []
-    for setup, first, second in zip(SETUPS, of_setups(corpora, out), of_setups(corpora, out, 1), strict=True):
-        scores = (f"{round(first[key], 1)}, {round(second[key], 1)}" for key in columns)
-        rows.append([*setup, *scores, first["minutes"], first["peak_gb"]])
-    return ["Corpus", "Pretrained model", *columns.values(), "Minutes", "Peak GB"], rows
+    """Start with an empty cache, for the cost."""
+    columns = {"boundary_f": "Boundary F"} | MEASURES | {"top_entries": "Top entries"} | TRUST
+    columns |= {"minutes": "Minutes", "peak_gb": "Peak GB"}
+    runs = zip(SETUPS, of_setups(corpora, out), strict=True)
+    return ["Corpus", "Pretrained model", *columns.values()], [[*own, *map(run.get, columns)] for own, run in runs]
 
 
 def held_out(corpora: Path, out: Path) -> Table:

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 from common import Table, show_chosen_table
 from copies import files_of, noisy, reverberant, some_words, stretched, subset, telephone
-from natural_speech import trained
+from natural_speech import TRUST, trained
 
 CORPORA = "digits", "an4-digits", "arabic", "an4"
-COLUMNS = {"token_f": "Token F", "attested_speech": "Well attested", "halves_agree": "Halves agree"}
+COLUMNS = {"token_f": "Token F", **TRUST}
 
 
 def table(sets: dict[str, Path], out: Path, features: str = "none") -> Table:

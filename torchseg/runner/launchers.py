@@ -61,7 +61,7 @@ def _by_srun() -> Launched | None:
     """A job's script and its shell are also told of all its tasks, although they run alone."""
     if "SLURM_STEP_ID" not in os.environ and "SLURM_STEP_NUM_TASKS" not in os.environ:
         return None
-    size = int(os.environ.get("SLURM_STEP_NUM_TASKS") or os.environ.get("SLURM_NTASKS", 1))
+    size = int(os.environ.get("SLURM_STEP_NUM_TASKS") or os.environ.get("SLURM_NTASKS", "1"))
     if size == 1 or ("SLURM_PTY_PORT" in os.environ and os.isatty(0)):
         return None
     machines = os.environ.get("SLURM_STEP_NODELIST") or os.environ.get("SLURM_NODELIST", "127.0.0.1")
