@@ -1,5 +1,8 @@
 """The exceptions for mistakes that a user can mend."""
 
+import shutil
+from pathlib import Path
+
 
 class TorchsegError(ValueError):
     """Bad input or settings. The command line prints the message as one line, without a traceback."""
@@ -39,3 +42,9 @@ def require_memory(size: float, what: str, advice: str) -> None:
 
     free = psutil.virtual_memory().available
     require(size <= free, f"{what} would need {size / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free; {advice}")
+
+
+def require_disk(size: float, cache: Path, what: str, advice: str) -> None:
+    free = shutil.disk_usage(cache).free
+    shortage = f"{cache}: {what} need {size / 1e9:.2f} GB of disk, and {free / 1e9:.2f} GB is free"
+    require(size <= free, f"{shortage}; free some, move --hardware.cache, or {advice}")

@@ -1,6 +1,5 @@
 """Writing files so that a crash leaves the old content or the new, never a part."""
 
-import io
 import os
 import pickle
 import zipfile
@@ -43,10 +42,11 @@ def write_text(path: Path, text: str) -> None:
 
 def save(path: Path, content: dict[str, Any]) -> None:
     """Save tensors and plain values, with the format version."""
-    buffer = io.BytesIO()  # torch's own writer hides the cause when a disk is full
-    torch.save({"format_version": FORMAT_VERSION, **content}, buffer)
     with replacing(path) as file:
-        file.write(buffer.getbuffer())
+        try:
+            torch.save({"format_version": FORMAT_VERSION, **content}, file)
+        except RuntimeError as error:  # when a disk is full, torch's own error hides the cause
+            raise error.__context__ if isinstance(error.__context__, OSError) else error from None
 
 
 def load(path: Path) -> dict[str, Any]:

@@ -66,6 +66,12 @@ def runs(values: np.ndarray) -> Spans:
     return Spans(np.r_[0, changes], np.r_[changes, len(values)])
 
 
+def grouped(values: np.ndarray) -> dict[int, np.ndarray]:
+    """The positions of each value."""
+    order = np.argsort(values, kind="stable")
+    return {int(values[order[first]]): order[first:stop] for first, stop in runs(values[order])}
+
+
 def batches(count: int, size: int) -> list[slice]:
     return [slice(first, min(first + size, count)) for first in range(0, count, size)]
 

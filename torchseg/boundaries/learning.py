@@ -14,7 +14,6 @@ from torchseg.boundaries.syllables import typical_word
 from torchseg.errors import require, require_non_negative, require_positive
 from torchseg.features import Speech
 from torchseg.lattice.evidence import evidence_of
-from torchseg.progress import progress
 from torchseg.stages.preparation import Preparation, Reporter
 
 _TRUST = 0.6  # the network learns from the cues, so the sum of their odds overstates what they know
@@ -64,15 +63,17 @@ class BoundaryLearning(Preparation):
         require(len(inner_frames(speech)), "too little speech to learn boundaries from")
         if self.pauses:
             self.edges.fit(speech)
-        edges, earlier = self.pauses * self.edges(speech), _everywhere(speech)
+        cues = (edges := self.pauses * self.edges(speech)) + self.prior * _everywhere(speech)
         self.register_buffer("typical", torch.tensor(typical_word(speech), dtype=torch.float64))
-        cuts = Paths(_plus(speech, edges), self.duration).best()
-        for _ in progress(range(self.rounds), "Learning boundaries", "round"):
+        rounds = report.rounds(self, self.rounds, "Learning boundaries")
+        resumed = speech.spans(report.tokens)
+        tokens = resumed if len(resumed) else Paths(_plus(speech, edges), self.duration).best().tokens
+        for _ in rounds:
             self.network = BoundaryNetwork(self.context, self.hidden)  # afresh, so that old slips are forgotten
-            self.network.fit(speech, cuts.tokens, self.steps, report.loss)
-            paths = Paths(_plus(self.network(speech), edges + self.prior * earlier, _TRUST), self.duration)
-            cuts = paths.best(self.matching and self._matching * self.matcher.fit(speech, cuts.tokens, paths.spans))
-            report.cuts(cuts.tokens)
+            self.network.fit(speech, tokens, self.steps, report.loss)
+            paths = Paths(_plus(self.network(speech), cues, _TRUST), self.duration)
+            cuts = paths.best(self.matching and self._matching * self.matcher.fit(speech, tokens, paths.spans))
+            report.cuts(tokens := cuts.tokens)
         self.bonuses = torch.tensor([paths.bonus, cuts.bonus])
         return cuts.evidence
 

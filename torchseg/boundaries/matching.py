@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchseg.boundaries.windows import spread
 from torchseg.embedders.slices import Slices
 from torchseg.features import Speech
 from torchseg.fitted import Fitted
@@ -12,6 +13,7 @@ from torchseg.spans import Spans, batches
 
 _MATCHES, _SEARCHED = 4, 7  # neighbours that count, and that are looked up, since some are the span itself
 _DURATION_WEIGHT, _DURATION_ANGLE = 0.7, 1.2  # durations lie on a circle, at this many radians for a factor of e
+_KEPT = 200_000  # tokens at most, or about 18 hours of them
 _APART = 1.2  # seconds; a nearer token may overlap the span
 
 
@@ -31,6 +33,7 @@ class Matching(Fitted):
 
     def fit(self, speech: Speech, tokens: Spans, spans: Spans) -> np.ndarray:
         """Keep these tokens, and score spans of the same speech."""
+        tokens = tokens[spread(np.arange(len(tokens)), _KEPT)]
         self.slices.fit(speech.frames, tokens)
         self.vectors = self._embed(speech, tokens).half()
         similarity, lengths = self._similarity(speech, spans, tokens), spans.lengths

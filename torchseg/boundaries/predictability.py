@@ -79,13 +79,14 @@ class Predictability(Preparation):
         """(place, cue): those of `_WEIGHTS`, then the change. `own` are the kept places, if they are this speech's."""
         rate, cues = speech.frame_rate * speech.pace, []
         for matched, compared in progress(list(zip_longest(self.matched, self.compared)), "Predictability", "cue"):
-            index = NeighbourIndex(matched.kept.float())
-            rows, similarity = index.nearest(matched(speech, places), self.neighbours + 1)
-            elsewhere = similarity < _ITSELF if own is None else abs(own[rows] - places[:, None]) > _APART * rate
-            measures = (
-                [similarity, _agreement(compared(speech, places), compared.kept, rows)] if compared else [similarity]
-            )
-            cues += [(values * elsewhere).sum(1) / elsewhere.sum(1).clip(1) for values in measures]
+            index, parts = NeighbourIndex(matched.kept.float()), []
+            for part in np.array_split(places, 1 + len(places) // _KEPT):
+                rows, similarity = index.nearest(matched(speech, part), self.neighbours + 1)
+                elsewhere = similarity < _ITSELF if own is None else abs(own[rows] - part[:, None]) > _APART * rate
+                agreement = [_agreement(compared(speech, part), compared.kept, rows)] if compared else []
+                counts = elsewhere.sum(1).clip(1)
+                parts.append([(values * elsewhere).sum(1) / counts for values in (similarity, *agreement)])
+            cues += list(np.concatenate(parts, 1))
         return np.stack([*cues, change(speech.frames, places, max(1, round(_CHANGE * rate)))], 1)
 
 

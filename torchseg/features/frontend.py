@@ -1,14 +1,15 @@
 """From a corpus to `Speech`: features and speech detection."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from copy import deepcopy
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from torchseg import scratch
 from torchseg.compiled import thread_map
 from torchseg.corpus import Corpus, Utterance
 from torchseg.errors import AudioError, require
@@ -17,8 +18,10 @@ from torchseg.features.detection import SpeechDetector
 from torchseg.features.speech import Speech
 from torchseg.fitted import device_of
 from torchseg.progress import progress
-from torchseg.spans import Spans
+from torchseg.spans import Spans, runs
 from torchseg.spreading import spread
+
+_AT_ONCE = 2 * 3600  # seconds of audio whose frames are gathered before they are put away
 
 
 class Extracted(NamedTuple):
@@ -33,21 +36,27 @@ def analyse(
 
     `check` is given the number of features per frame as soon as it is known.
     """
-    reader = _Reader(features.eval(), detector, rate)
-    first, *others = _batches(corpus.utterances, features.batch_seconds)
-    outcomes = reader.read(first)
-    if check and isinstance(outcomes[0], _Read):
-        check(outcomes[0].frames.shape[1])
-    outcomes += spread(reader, others)
-    decoded = [own for own in outcomes if isinstance(own, _Read)]
-    bad = {own.id: own.reason for own in outcomes if isinstance(own, _Unread)}
-    require(decoded, f"no audio file could be read; the first is {min(bad.values(), default='')}")
-    kept, frames, loudness, stretches = zip(*decoded, strict=True)
-    for utterance, own in zip(kept, frames, strict=True):
-        require(own.shape[1] == frames[0].shape[1], f"'{utterance.id}' and '{kept[0].id}' differ in features per frame")
-    utterances = Spans.adjacent(np.array([len(own) for own in frames]))
+    reader, decoded, bad = _Reader(features.eval(), detector, rate), list[_Read](), dict[str, str]()
+
+    def readable() -> Iterator[Tensor]:
+        for own in _outcomes(reader, _batches(corpus.utterances, features.batch_seconds)):
+            if isinstance(own, _Unread):
+                bad[own.id] = own.reason
+                continue
+            decoded.append(own._replace(frames=own.frames.to("meta")))  # only their shape stays in memory
+            first, size = decoded[0], own.frames.shape[1]
+            names = f"'{own.utterance.id}' and '{first.utterance.id}'"
+            require(size == first.frames.shape[1], f"{names} differ in features per frame")
+            if check and len(decoded) == 1:
+                check(size)
+            yield own.frames
+        require(decoded, f"no audio file could be read; the first is {min(bad.values(), default='')}")
+
+    frames = scratch.joined(readable())
+    kept, shapes, loudness, stretches = zip(*decoded, strict=True)
+    utterances = Spans.adjacent(np.array([len(own) for own in shapes]))
     speech = Speech(
-        frames=torch.cat(frames),
+        frames=frames,
         loudness=np.concatenate(loudness),
         frame_rate=features.frame_rate,
         ids=[utterance.id for utterance in kept],
@@ -75,17 +84,19 @@ class _Unread(NamedTuple):
 class _Reader:
     """A run's processes each take a share of the batches, on their own device."""
 
+    bar: Any = None  # of progress, in the first process
+
     def __init__(self, features: Features, detector: SpeechDetector, rate: int) -> None:
         self.features, self.detector, self.rate = features, detector, rate
 
     def __call__(self, batches: list[list[Utterance]]) -> list[_Read | _Unread]:
         def counted(batch: list[Utterance]) -> list[_Read | _Unread]:
             outcomes = self.read(batch)
-            bar.update(len(batch))
+            if self.bar is not None:
+                self.bar.update(len(batch))
             return outcomes
 
-        with progress(None, "Features", "utterance", total=sum(map(len, batches))) as bar:
-            return list(chain.from_iterable(thread_map(counted, batches)))
+        return list(chain.from_iterable(thread_map(counted, batches)))
 
     def read(self, batch: list[Utterance]) -> list[_Read | _Unread]:
         frame_rate = self.features.frame_rate
@@ -106,6 +117,17 @@ class _Reader:
     def __setstate__(self, state: tuple[Features, str, SpeechDetector, int]) -> None:
         features, kind_of_device, self.detector, self.rate = state
         self.features = features.to(kind_of_device)
+
+
+def _outcomes(reader: _Reader, batches: list[list[Utterance]]) -> Iterator[_Read | _Unread]:
+    """The first batch is read alone, so that a mistake shows at once."""
+    yield from reader.read(batches[0])
+    ends = np.cumsum([sum(utterance.duration for utterance in batch) for batch in batches])
+    with progress(None, "Features", "utterance", total=sum(map(len, batches[1:]))) as reader.bar:
+        for first, stop in runs(ends[1:] // _AT_ONCE).shifted(1):
+            done = reader.bar.n + sum(map(len, batches[first:stop]))
+            yield from spread(reader, batches[first:stop])
+            reader.bar.update(done - reader.bar.n)  # the other processes' shares
 
 
 def _batches(utterances: Iterable[Utterance], seconds: float) -> list[list[Utterance]]:

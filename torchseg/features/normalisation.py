@@ -8,12 +8,13 @@ import torch
 from scipy.ndimage import uniform_filter1d
 from torch import Tensor
 
+from torchseg import scratch
 from torchseg.errors import require, require_non_negative
 from torchseg.features.speaking_rate import at_pace, measure_pace
 from torchseg.features.speech import Speech
 from torchseg.features.warping import choose_warp, fit_voice, warp_matrices
 from torchseg.fitted import Fitted
-from torchseg.spans import Spans, runs
+from torchseg.spans import grouped
 
 log = logging.getLogger(__name__)
 _PRIOR_SECONDS = 0.3  # of the corpus's statistics in every speaker's, so that a lone word is not flattened
@@ -44,7 +45,7 @@ class Normalisation(Fitted):
 
     def fit(self, speech: Speech) -> Speech:
         """Learn the corpus's statistics, by which later audio is normalised too, and normalise it."""
-        rows = speech.stretches.rows()
+        rows = scratch.thinned(speech.stretches.rows(), speech.frames.shape[1])
         require(
             len(rows) > 1,
             "found no speech in any of the audio; for sounds other than a voice, add --detector SpeechDetector",
@@ -53,12 +54,13 @@ class Normalisation(Fitted):
         if self.warp and not speech.cepstral:
             log.info("These features are not cepstra, so they are not warped")
         elif self.warp:
-            self.voice = fit_voice([speech.frames[own] for own in _by_speaker(speech, rows).values()])
+            self.voice = fit_voice([speech.frames[rows[own]] for own in grouped(speech.speaker_at(rows)).values()])
         speech = self._standardise(speech)
         self.pace = torch.tensor(measure_pace(speech) if self.follow_pace else 1.0, dtype=torch.float64)
         speech = self._resample(speech)
         if self.deltas:
-            spread = slopes(speech, speech.frames)[speech.stretches.rows()].std(0, correction=0)
+            rows = scratch.thinned(speech.stretches.rows(), speech.frames.shape[1])
+            spread = slopes(speech, speech.frames)[rows].std(0, correction=0)
             self.slope_scale = self.deltas / (spread + 1e-6)
         return self._append_slopes(speech)
 
@@ -67,17 +69,20 @@ class Normalisation(Fitted):
         return self._append_slopes(self._resample(self._standardise(speech, own_statistics)))
 
     def _standardise(self, speech: Speech, own_statistics: bool = True) -> Speech:
-        frames, prior = torch.empty_like(speech.frames), _PRIOR_SECONDS * speech.frame_rate if own_statistics else 1e9
-        spoken = _by_speaker(speech, speech.stretches.rows())
-        for speaker, rows in _by_speaker(speech, np.arange(len(frames))).items():
-            own, everything = speech.frames[spoken.get(speaker, rows[:0])], speech.frames[rows]
+        frames, size = scratch.zeros(*speech.frames.shape), speech.frames.shape[1]
+        prior = _PRIOR_SECONDS * speech.frame_rate if own_statistics else 1e9
+        stretches = grouped(speech.speaker_at(speech.stretches.start))
+        for speaker, utterances in grouped(speech.speakers).items():
+            own = speech.frames[scratch.thinned(speech.stretches[stretches.get(speaker, slice(0))].rows(), size)]
+            matrix = None
             if len(self.voice) and len(own) > 3 * prior:
-                matrix = warp_matrices(own.shape[1])[choose_warp(own, self.voice)]
-                own, everything = own @ matrix, everything @ matrix
+                own = own @ (matrix := warp_matrices(size)[choose_warp(own, self.voice)])
             mean = (own.sum(0) + prior * self.mean) / (len(own) + prior)
             mean[0] = own[:, 0].mean() if len(own) else mean[0]  # the recording's gain says nothing of others'
             variance = ((own - mean).square().sum(0) + prior * self.variance) / (len(own) + prior)
-            frames[rows] = (everything - mean) / (variance + 1e-10).sqrt()
+            for block in scratch.blocks(len(rows := speech.utterances[utterances].rows()), size):
+                raw = speech.frames[rows[block]]
+                frames[rows[block]] = ((raw if matrix is None else raw @ matrix) - mean) / (variance + 1e-10).sqrt()
         if self.local_mean and own_statistics:
             _centre_locally(frames.numpy(), speech, 1 + 2 * round(self.local_mean * speech.frame_rate / 2))
         return replace(speech, frames=frames)
@@ -88,17 +93,24 @@ class Normalisation(Fitted):
     def _append_slopes(self, speech: Speech) -> Speech:
         if not self.deltas:
             return speech
-        return replace(speech, frames=torch.cat([speech.frames, slopes(speech, speech.frames) * self.slope_scale], 1))
+        frames, rises = speech.frames, slopes(speech, speech.frames)
+        parts = (torch.cat([frames[own], rises[own] * self.slope_scale], 1) for own in scratch.blocks(*frames.shape))
+        return replace(speech, frames=scratch.joined(parts))
 
 
 def slopes(speech: Speech, frames: Tensor, seconds: float = 0.03) -> Tensor:
     """Regression slopes over this time on either side, which never reach into another utterance."""
-    reach, rows = max(1, round(seconds * speech.frame_rate * speech.pace)), np.arange(len(frames))
-    bounds = speech.utterances[speech.utterance_at(rows)]
-    total = torch.zeros_like(frames)
-    for lag in range(1, reach + 1):
-        total += lag * (frames[np.minimum(rows + lag, bounds.end - 1)] - frames[np.maximum(rows - lag, bounds.start)])
-    return total / (2 * sum(lag**2 for lag in range(1, reach + 1)))
+    lags = range(1, max(1, round(seconds * speech.frame_rate * speech.pace)) + 1)
+
+    def within(block: slice) -> Tensor:
+        rows, total = np.arange(block.start, block.stop), torch.zeros_like(frames[block])
+        bounds = speech.utterances[speech.utterance_at(rows)]
+        for lag in lags:
+            later, earlier = np.minimum(rows + lag, bounds.end - 1), np.maximum(rows - lag, bounds.start)
+            total += lag * (frames[later] - frames[earlier])
+        return total / (2 * sum(lag**2 for lag in lags))
+
+    return scratch.joined(map(within, scratch.blocks(*frames.shape)))
 
 
 def _centre_locally(frames: np.ndarray, speech: Speech, window: int) -> None:
@@ -107,12 +119,7 @@ def _centre_locally(frames: np.ndarray, speech: Speech, window: int) -> None:
     spoken[speech.stretches.rows()] = 1
     for start, end in speech.utterances:
         own, weights = frames[start:end], spoken[start:end]
-        sums, counts = (uniform_filter1d(part, window, axis=0, mode="constant") for part in (own * weights, weights))
-        own -= sums / (counts + prior)
-
-
-def _by_speaker(speech: Speech, rows: np.ndarray) -> dict[int, np.ndarray]:
-    speakers = speech.speaker_at(rows)
-    order = np.argsort(speakers, kind="stable")
-    groups: Spans = runs(speakers[order])
-    return {int(speakers[order[first]]): rows[order[first:stop]] for first, stop in groups}
+        counts = uniform_filter1d(weights, window, axis=0, mode="constant")
+        for columns in scratch.blocks(*own.T.shape) if len(own) else ():  # a recording may last for days
+            sums = uniform_filter1d(own[:, columns] * weights, window, axis=0, mode="constant")
+            own[:, columns] -= sums / (counts + prior)

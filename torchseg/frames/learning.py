@@ -7,18 +7,20 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, normalize
 
+from torchseg import scratch
 from torchseg.embedders.base import numpy_random
 from torchseg.errors import require_non_negative, require_positive
 from torchseg.features import Speech
+from torchseg.features.excerpts import Excerpt
 from torchseg.features.speaking_rate import at_pace
 from torchseg.features.warping import warp_matrices
 from torchseg.frames.pairs import matching_frames
-from torchseg.progress import progress
 from torchseg.spans import batches
 from torchseg.stages.optimising import optimise, windows_around
 from torchseg.stages.preparation import Preparation, Reporter
 
 _FRAME_RATE = 50  # of the learned frames
+_MINUTES = 300.0  # of speech that is learned from, at most; more would give more pairs than the steps can use
 _FIRST_CEPSTRA = 13  # by which the first round matches; the others say more about the speaker
 _CEPSTRA = 0.7  # their weight beside the learned frames; they keep the detail that tells words apart in one voice
 _BATCH, _TEMPERATURE = 384, 0.1
@@ -64,22 +66,30 @@ class LearnedFrames(Preparation):
         if not speech.cepstral:
             return
         self._build()
+        speech = Excerpt.of(speech, _MINUTES).speech
         coarse, sources = _coarser(speech)
         self.network(windows_around(speech, sources[:1], self.context))  # gives the lazy layer its shape
-        current = replace(coarse, frames=coarse.frames[:, :_FIRST_CEPSTRA].contiguous())
-        for _ in progress(range(self.rounds), "Learning frames", "round"):
-            self._train(speech, sources[matching_frames(current, numpy_random())], report)
-            learned = self._unit_frames(speech, sources)
-            spoken = learned[coarse.stretches.rows()]
+        rounds = report.rounds(self, self.rounds, "Learning frames")
+        current = coarse.frames[:, :_FIRST_CEPSTRA].contiguous()
+        if len(self.mean):  # it was resumed
+            current = (self._unit_frames(speech, sources) - self.mean) * self.scale
+        for _ in rounds:
+            self._train(speech, sources[matching_frames(replace(coarse, frames=current), numpy_random())], report)
+            spoken = (learned := self._unit_frames(speech, sources))[coarse.stretches.rows()]
             self.mean, self.scale = spoken.mean(0), spoken.var(0).mean().add(1e-12).rsqrt()
-            current = replace(coarse, frames=(learned - self.mean) * self.scale)
+            current = (learned - self.mean) * self.scale
 
     def forward(self, speech: Speech) -> Speech:
         if not speech.cepstral:
             return speech
         coarse, sources = _coarser(speech)
-        learned = (self._unit_frames(speech, sources) - self.mean) * self.scale
-        return replace(coarse, frames=torch.cat([learned, _CEPSTRA * coarse.frames], 1), cepstral=False)
+
+        def within(block: slice) -> Tensor:
+            learned = (self._unit_frames(speech, sources[block]) - self.mean) * self.scale
+            return torch.cat([learned, _CEPSTRA * coarse.frames[block]], 1)
+
+        frames = scratch.joined(map(within, batches(len(sources), 2**16)))
+        return replace(coarse, frames=frames, cepstral=False)
 
     def restore(self, state: dict[str, Tensor]) -> None:
         if len(state["mean"]):

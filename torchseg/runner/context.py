@@ -1,7 +1,6 @@
 """The context that a run gives its stages: its folder, the cache, its processes and its observers."""
 
 import logging
-import shutil
 from collections.abc import Callable
 
 import numpy as np
@@ -9,7 +8,7 @@ import psutil
 from torch import Tensor
 
 from torchseg import files
-from torchseg.errors import require, require_memory
+from torchseg.errors import require_disk, require_memory
 from torchseg.observers.callbacks import Callback
 from torchseg.stages.context import Context, Processes, State, Table
 from torchseg.stages.reports import Cost, StageResult, Step
@@ -32,6 +31,9 @@ class RunContext(Context):
 
     def load(self, stage: str, part: str) -> State | None:
         return self.folder.checkpoints(stage, part).load()
+
+    def forget(self, stage: str, part: str) -> None:
+        self.folder.checkpoints(stage, part).delete()
 
     def publish(self, name: str, state: State) -> None:
         self.processes.once(lambda: files.save(self.folder.path / f"{name}.pt", state))
@@ -56,14 +58,13 @@ class RunContext(Context):
             return file.open()
 
     def forecast(self, label: str, cost: Cost) -> None:
-        disk, free = f"{cost.disk / 1e9:.2f} GB of disk", shutil.disk_usage(self.cache.folder).free
         if label not in self._forecasts:
             self._forecasts.add(label)
+            disk = f"{cost.disk / 1e9:.2f} GB of disk"
             time = f"about {cost.seconds / 60:.0f} min" if cost.seconds > 90 else "a minute or less"
             memory = (psutil.Process().memory_info().rss + cost.memory) / 1e9
             log.info("%s: %s spans; expect %s, %.1f GB of memory and %s", label, f"{cost.spans:,}", disk, memory, time)
-        shortage = f"{self.cache.folder}: the embeddings need {disk}, and {free / 1e9:.2f} GB is free"
-        require(cost.disk <= free, f"{shortage}; free some, move --hardware.cache, or use a coarser lattice")
+        require_disk(cost.disk, self.cache.folder, "the embeddings", "use a coarser lattice")
         require_memory(cost.memory, "a round", "use fewer references, chains or dimensions")
 
     def report_loss(self, stage: str, step: int, loss: float) -> None:

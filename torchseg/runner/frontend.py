@@ -1,13 +1,16 @@
 """The front end of a run: from a corpus to normalised frames, through the cache."""
 
 import logging
+from contextlib import suppress
 from copy import deepcopy
+from pathlib import Path
 
 import numpy as np
 import torch
 
+from torchseg import files, scratch
 from torchseg.corpus import Corpus
-from torchseg.errors import require_memory
+from torchseg.errors import require_disk
 from torchseg.features import Speech
 from torchseg.features.amount import describe_speech
 from torchseg.features.frontend import Extracted, analyse
@@ -17,7 +20,7 @@ from torchseg.storage.cache import Cache, fingerprint
 from torchseg.storage.sources import content_digest
 
 log = logging.getLogger(__name__)
-_COPIES = 4  # of the frames: raw, normalised, and both while they are joined or saved
+_COPIES = 4  # of the frames: raw, normalised, cached, and those that a stage learns
 
 
 def data_digest(corpus: Corpus, recipe: Recipe) -> str:
@@ -33,8 +36,8 @@ def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, 
     corpus.describe()
 
     def check(size: int) -> None:
-        frames = seconds * recipe.features.frame_rate
-        require_memory(_COPIES * 4 * size * frames, "the features", "use fewer dimensions or less audio")
+        needed = _COPIES * 4 * size * seconds * recipe.features.frame_rate
+        require_disk(needed, cache.folder, "the features", "use fewer dimensions")
 
     def compute() -> State:
         features = deepcopy(recipe.features).to(device)
@@ -44,7 +47,9 @@ def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, 
         return content | {"calibration": features.calibration, "normalisation": recipe.normalisation.state_dict()}
 
     key = fingerprint(digest, recipe.features, recipe.detector, recipe.normalisation, analyse)
-    content = cache.remember("features", key, compute)
+    with cache.entry("features", key) as folder:
+        if (content := _recalled(folder)) is None:
+            _keep(folder, content := compute())
     recipe.features.calibration = content["calibration"]
     recipe.normalisation.restore(content["normalisation"])
     speech = Speech.from_state(content["speech"])
@@ -52,3 +57,20 @@ def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, 
     if recipe.normalisation.follow_pace:
         log.info("The speech takes %.2f times as long as usual; durations are scaled to match", speech.pace)
     return Extracted(corpus.without(content["bad"]), speech)
+
+
+def _keep(folder: Path, content: State) -> None:
+    """The frames go into files of a block each, so that they need never be in memory together."""
+    frames = content["speech"]["frames"]
+    for number, block in enumerate(blocks := scratch.blocks(*frames.shape)):
+        files.save(folder / f"frames-{number}.pt", {"frames": frames[block].clone()})
+    files.save(folder / "content.pt", content | {"speech": content["speech"] | {"frames": len(blocks)}})
+
+
+def _recalled(folder: Path) -> State | None:
+    with suppress(FileNotFoundError, files.DamagedFile):
+        content = files.load(folder / "content.pt")
+        paths = (folder / f"frames-{number}.pt" for number in range(content["speech"]["frames"]))
+        content["speech"]["frames"] = scratch.joined(files.load(path)["frames"] for path in paths)
+        return content
+    return None

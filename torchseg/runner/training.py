@@ -5,7 +5,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from torchseg import files
+from torchseg import files, scratch
 from torchseg.corpus import Corpus
 from torchseg.errors import require
 from torchseg.export.tables import write_lexicon, write_utterances
@@ -37,6 +37,7 @@ def run(config: Config) -> None:
         keep_detector(config, folder.settings())
     with processes_of(config.hardware) as processes, ExitStack() as stack:
         stack.enter_context(processes.holding(lambda: folder.claimed(config.resolved, config.resume)))
+        stack.enter_context(scratch.kept_in(cache.folder))
         corpus = processes.once(config.data.corpus)
         scorer = read_scorer(config.data, corpus)
         digest = processes.once(lambda: data_digest(corpus, recipe))

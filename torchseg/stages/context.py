@@ -72,6 +72,9 @@ class Context:
         """The newest checkpoint."""
         return self._checkpoints.get((stage, part))
 
+    def forget(self, stage: str, part: str) -> None:
+        self._checkpoints.pop((stage, part), None)
+
     def publish(self, name: str, state: State) -> None:
         """Leave a result for other runs to start from."""
 

@@ -1,11 +1,14 @@
 """Stages before the sampler, which improve the speech's frames or its evidence of boundaries."""
 
+from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 
 from torchseg.features import Speech
+from torchseg.progress import progress
 from torchseg.segmentation import UNCLUSTERED, Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.base import Analysis, Stage
@@ -34,6 +37,30 @@ class Reporter:
         self.tokens = tokens
         self.context.report_step(Step(name, 0, self.context.steps + len(self.history), tokens, self.history[-1], name))
 
+    def rounds(self, stage: Stage, count: int, label: str) -> Iterator[int]:
+        """The rounds still to do, with a checkpoint between any two.
+
+        In a resumed run, the call restores the stage, `tokens` and torch's random numbers. A round is always left.
+        """
+        context, first = self.context, 0
+        if saved := context.load(context.name, "round"):
+            stage.restore(saved["state"])
+            torch.set_rng_state(saved["random"])
+            first, self.batches, self.history = saved["done"], saved["batches"], saved["history"]
+            self.tokens = Segmentation.from_state(saved["tokens"])
+
+        def left() -> Iterator[int]:
+            for number in progress(range(first, count), label, "round", initial=first, total=count):
+                yield number
+                if number + 1 < count:
+                    place = {"done": number + 1, "batches": self.batches, "random": torch.get_rng_state()}
+                    context.save(context.name, "round", number + 1, self.state_of(stage) | place)
+
+        return left()
+
+    def state_of(self, stage: Stage) -> State:
+        return {"state": deepcopy(stage.state_dict()), "tokens": self.tokens.state(), "history": list(self.history)}
+
 
 class Preparation(Stage):
     def forward(self, speech: Speech) -> Speech:
@@ -53,12 +80,12 @@ class Preparation(Stage):
             with torch.random.fork_rng(devices=[]):
                 torch.manual_seed(seed)
                 evidence = self.fit(speech, report := Reporter(context, speech))
-            saved = {"state": self.state_dict(), "tokens": report.tokens.state(), "history": report.history}
-            return saved | {"evidence": None if evidence is None else torch.from_numpy(evidence)}
+            return report.state_of(self) | {"evidence": None if evidence is None else torch.from_numpy(evidence)}
 
         def train_or_recall() -> State:
             saved = context.remember("preparation", (self, speech, seed), train)
             context.save(name, "state", 0, saved)
+            context.forget(name, "round")
             return saved
 
         with context.timed(name):

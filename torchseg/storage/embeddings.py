@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchseg import files
+from torchseg import files, scratch
 from torchseg.errors import require
 from torchseg.progress import progress
 from torchseg.stages.context import Table
@@ -46,10 +46,10 @@ class EmbeddingFile:
                 bar.update(len(vectors))
 
     def open(self) -> Tensor:
-        """Read-only, since a system may refuse a copy-on-write map that is larger than its memory."""
-        with warnings.catch_warnings():
+        """Read-only."""
+        with warnings.catch_warnings(), self.vectors.open("rb") as file:
             warnings.filterwarnings("ignore", "The given NumPy array is not writable")
-            return torch.from_numpy(np.memmap(self.vectors, np.float32, "r").reshape(-1, self.dim))
+            return torch.from_numpy(scratch.mapped(file, np.float32).reshape(-1, self.dim))
 
 
 def _write(path: Path, position: int, data: bytes) -> None:

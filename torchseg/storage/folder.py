@@ -136,6 +136,10 @@ class Checkpoints:
                 log.warning("%s; going back to the state before it", error)
         return None
 
+    def delete(self) -> None:
+        for _, path in self._newest_first():
+            path.unlink()
+
     def _newest_first(self) -> list[tuple[int, Path]]:
         found = ((path.stem.rpartition("-")[2], path) for path in self.folder.glob(f"{self.name}-step-*.pt"))
         return sorted(((int(step), path) for step, path in found if step.isdecimal()), reverse=True)

@@ -82,9 +82,7 @@ def _start(
     random = np.random.default_rng(task.context.seed_of(CHAIN, number, index))
     start = task.settings.initialisation
     tokens, clusters = start.tokens(task.speech, task.lattice, lexicon.initial_clusters, random, task.terms)
-    own = deepcopy(
-        lexicon
-    )  # on the CPU whatever the device: tokens move one at a time, which only compiled code does fast
+    own = deepcopy(lexicon)  # always on the CPU: tokens move one at a time, which only compiled code does fast
     chain = Chain(lattice, embeddings, own, random, tokens, clusters, np.zeros(len(tokens), np.float32))
     if saved:
         chain.restore(saved)
