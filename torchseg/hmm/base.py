@@ -5,14 +5,16 @@ import torch
 from torch import Tensor
 
 from torchseg.features import Speech
+from torchseg.features.excerpts import in_excerpts, regions_of
 from torchseg.hmm.loop import Decoding, WordLoop
-from torchseg.hmm.observations import Folds, folds_of, observe, regions_of, rotated
+from torchseg.hmm.observations import Folds, folds_of, observe, rotated
 from torchseg.hmm.training import Training
 from torchseg.hmm.words import Word, WordTrainer
 from torchseg.spans import Spans
 from torchseg.stages.refinement import Refinement
 
 PASSES = 2  # of decoding and training in a cycle
+_DECODED = 30.0  # minutes at once
 
 
 class WordModels(Refinement):
@@ -43,6 +45,17 @@ class WordModels(Refinement):
 
     def _decode(self, speech: Speech) -> Decoding:
         """With the means of all training speakers, to which this speech's speakers are rotated."""
+        found, states = [], np.zeros(len(speech.frames), np.int32)
+        for excerpt in in_excerpts(speech, _DECODED):
+            own = self._decode_at_once(excerpt.speech)
+            found.append(own._replace(pieces=(pieces := excerpt.outward(own.pieces)), states=states))
+            states[pieces.rows()] = own.states[own.pieces.rows()]
+        pieces = Spans.joined([own.pieces for own in found])
+        labels, scores = np.concatenate([own.labels for own in found]), np.concatenate([own.scores for own in found])
+        order = np.argsort(pieces.start)
+        return Decoding(pieces[order], labels[order], scores[order], states)
+
+    def _decode_at_once(self, speech: Speech) -> Decoding:
         raw, whitening, regions = observe(speech, self.basis.numpy()), self.whitening.numpy(), regions_of(speech)
         speakers, one_fold = speech.speaker_at(np.arange(len(raw))), Folds(*np.zeros((2, len(raw)), np.int64))
         adapted = raw

@@ -1,7 +1,7 @@
 """Whether two clusters are two words, or one word in two voices or surroundings."""
 
 import math
-from functools import cache
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import xlogy
@@ -35,8 +35,9 @@ class Distinctness:
         self.trainer, self._word_at = adapted, np.zeros(len(adapted.observations), np.int64)  # from 1
         tokens, labels, _ = in_order(spoken)
         self._word_at[tokens.rows()] = np.repeat(labels + 1, tokens.lengths)
-        self._own_score = cache(lambda word: adapted.train(word.tokens).scores.sum())
-        self._loss = cache(self._loss_of_merging)
+        # Weak keys, since a word's means are large, and most words are soon discarded.
+        self._own_scores = WeakKeyDictionary[Word, float]()
+        self._losses = WeakKeyDictionary[Word, WeakKeyDictionary[Word, float]]()
 
     def __call__(self, a: Word, b: Word, distance: float, others: np.ndarray, limit: float = math.inf) -> float:
         """`others` is (2, word), the `distances` from both to the rest of the lexicon.
@@ -66,6 +67,16 @@ class Distinctness:
         reach = round(_REACH * self.trainer.state_frames)
         before, after = (self._word_at.take(at, mode="clip") for at in (tokens.start - reach, tokens.end + reach))
         return [before, after, (before == 0) + 2 * (after == 0)]
+
+    def _own_score(self, word: Word) -> float:
+        if word not in self._own_scores:
+            self._own_scores[word] = self.trainer.train(word.tokens).scores.sum()
+        return self._own_scores[word]
+
+    def _loss(self, a: Word, b: Word) -> float:
+        if b not in (known := self._losses.setdefault(a, WeakKeyDictionary())):
+            known[b] = self._loss_of_merging(a, b)
+        return known[b]
 
     def _loss_of_merging(self, a: Word, b: Word) -> float:
         """For each unit of entropy saved, as a share of a token's score."""

@@ -5,7 +5,6 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
@@ -18,16 +17,17 @@ from torchseg.embedders.base import numpy_random
 from torchseg.embedders.slices import Slices
 from torchseg.errors import require, require_positive, require_share
 from torchseg.features import Speech
+from torchseg.features.excerpts import Excerpt
 from torchseg.graph.attestation import agreement
 from torchseg.hmm.base import PASSES, WordModels
 from torchseg.hmm.consensus import agreements
 from torchseg.hmm.general import general_scores, held_out_mixture, share_held
 from torchseg.hmm.loop import GENERAL, SILENCE, Decoding, General
 from torchseg.hmm.moves import in_order
-from torchseg.hmm.observations import Folds, principal_basis, regions_of
+from torchseg.hmm.observations import Folds, principal_basis
 from torchseg.hmm.overlay import overlaid
 from torchseg.hmm.training import OnlySilence, Training
-from torchseg.hmm.variants import VariantMoves
+from torchseg.hmm.variants import DISTINCT, VariantMoves
 from torchseg.hmm.words import Word, average_score, group_means
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
@@ -75,7 +75,7 @@ class FrequentWords(WordModels):
         self,
         max_words: int = 150,
         cycles: int = 10,
-        distinctness: float = -1.0,
+        distinctness: float = DISTINCT,
         attestation: float = 0.6,
         minutes: float = 45.0,
         chains: int = 3,
@@ -89,24 +89,28 @@ class FrequentWords(WordModels):
 
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
         require(previous.cluster.dtype.kind == "i", "FrequentWords must follow a stage that numbers its clusters")
-        sample, tokens = _at_most(speech, self.minutes), speech.spans(previous)
+        excerpt, tokens = Excerpt.of(speech, self.minutes), speech.spans(previous)
+        sample, tokens = excerpt.speech, excerpt.inward(tokens[excerpt.holds(tokens)])
         tokens = tokens[np.isin((tokens.start + tokens.end) // 2, sample.stretches.rows())]
         if (count := min(self.max_words, len(tokens) // _SEED_TOKENS)) < min(_LEAST_SEEDS, self.max_words):
             yield Cycle(previous)
             return
         basis, untrained = principal_basis(sample, _FEATURES, standardise=True), deepcopy(self)
-        first, *others = (_coarse_clusters(speech, tokens, count) for _ in range(self.chains))
+        first, *others = (_coarse_clusters(sample, tokens, count) for _ in range(self.chains))
         for _ in self._cycles(training := self._begin(sample, basis), tokens, first):
-            yield Cycle(self._combined(speech, previous, *in_order(training.words), training.regions))
-        if not (outcome := self._outcome(speech, training, basis)):
+            found, labels, scores = in_order(training.words)
+            claimed = excerpt.outward(training.regions)
+            yield Cycle(self._combined(speech, previous, excerpt.outward(found), labels, scores, claimed))
+        if not (outcome := self._outcome(sample, training, basis)):
             log.info("No word earned a model of its own")
             yield Cycle(previous)
             return
+        del training  # to make room for the other chains
 
         def chain(seeds: np.ndarray) -> _Outcome | None:
             own = deepcopy(untrained)
             deque(own._cycles(training := own._begin(sample, basis), tokens, seeds), maxlen=0)
-            return own._outcome(speech, training, basis)
+            return own._outcome(sample, training, basis)
 
         if len(outcomes := [outcome, *filter(None, thread_map(chain, others))]) > 1:
             agreed = agreements([own.decoding for own in outcomes])
@@ -114,7 +118,7 @@ class FrequentWords(WordModels):
             log.info("The other chains agree with the chosen one on %.0f%% of the speech", 100 * agreed.max())
         self.restore(outcome.state)
         log.info("Kept whole-word models of %s", counted(len(self.loop.sizes), "frequent word"))
-        yield Cycle(self._result(speech, previous, outcome.decoding) if sample is speech else self(speech, previous))
+        yield Cycle(self._result(speech, previous, outcome.decoding if excerpt.is_whole else self._decode(speech)))
 
     def forward(self, speech: Speech, previous: Segmentation) -> Segmentation:
         return self._result(speech, previous, self._decode(speech)) if len(self.basis) else previous
@@ -215,15 +219,6 @@ class FrequentWords(WordModels):
     ) -> Segmentation:
         tokens = self._without_brief_pauses(speech, tokens)
         return overlaid(speech, previous, tokens, labels, scores, claimed, self.max_words)
-
-
-def _at_most(speech: Speech, minutes: float) -> Speech:
-    """With only so much of its speech marked, spread evenly."""
-    share = minutes * 60 * speech.frame_rate / speech.stretches.lengths.sum()
-    if share >= 1:
-        return speech
-    region = np.searchsorted(regions_of(speech).end, speech.stretches.start, "right")
-    return replace(speech, stretches=speech.stretches[region * share % 1 < share])
 
 
 def _coarse_clusters(speech: Speech, tokens: Spans, count: int) -> np.ndarray:

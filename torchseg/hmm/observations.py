@@ -7,10 +7,8 @@ import torch
 
 from torchseg.features import Speech
 from torchseg.features.normalisation import slopes
-from torchseg.spans import Spans, runs
+from torchseg.spans import Spans, grouped
 
-_MARGIN = 0.2  # seconds beside the detected speech, in which the models decide what is silence
-_LONGEST_REGION = 30.0  # seconds; bounds the memory of the search
 _SPEAKER_GROUPS = 128  # further speakers share folds
 _STIFFNESS = 100.0  # frames' worth of evidence for no rotation
 
@@ -48,23 +46,6 @@ def principal_basis(speech: Speech, size: int, standardise: bool = False) -> np.
     return (scale * torch.linalg.eigh(scale * products * scale.T)[1][:, -size:]).contiguous().numpy()
 
 
-def regions_of(speech: Speech) -> Spans:
-    """The stretches of speech with a margin, joined where they then touch."""
-    rate = speech.frame_rate * speech.pace
-    margin, regions, spoken_until = round(_MARGIN * rate), list[list[int]](), 0
-    bounds = speech.utterances[speech.utterance_at(speech.stretches.start)]
-    for (start, end), (first, last) in zip(speech.stretches, bounds, strict=True):
-        wide = [max(start - margin, first), min(end + margin, last)]
-        if regions and wide[0] < regions[-1][1]:
-            if wide[1] - regions[-1][0] <= _LONGEST_REGION * rate:
-                wide[0] = regions.pop()[0]
-            else:
-                wide[0] = regions[-1][1] = (spoken_until + start) // 2
-        regions.append(wide)
-        spoken_until = end
-    return Spans(*np.array(regions, np.int64).reshape(-1, 2).T)
-
-
 def folds_of(speech: Speech, regions: Spans) -> Folds:
     """A speaker's regions go to the two halves in turn."""
     speakers = np.unique(speech.speaker_at(regions.start), return_inverse=True)[1] % _SPEAKER_GROUPS
@@ -79,11 +60,10 @@ def rotated(observations: np.ndarray, speakers: np.ndarray, rows: np.ndarray, ta
     keeps all distances within a speaker. Observations are frames with two orders of slopes, which turn alike.
     """
     size, result = observations.shape[1] // 3, observations.copy()
-    order = np.argsort(speakers[rows], kind="stable")
-    for first, stop in runs(speakers[rows][order]):
-        own = order[first:stop]
+    everything = grouped(speakers)
+    for speaker, own in grouped(speakers[rows]).items():
         agreement = observations[rows[own], :size].T @ targets[own, :size]
         left, _, right = np.linalg.svd(agreement + _STIFFNESS * np.eye(size))
-        theirs, rotation = speakers == speakers[rows[own[0]]], (left @ right).astype(np.float32)
+        theirs, rotation = everything[speaker], (left @ right).astype(np.float32)
         result[theirs] = (observations[theirs].reshape(-1, size) @ rotation).reshape(-1, 3 * size)
     return result

@@ -19,7 +19,7 @@ def overlaid(
     words: int,
 ) -> Segmentation:
     """The tokens, and what is left of the earlier ones outside the `claimed` frames, numbered from `words` on."""
-    earlier, owners = speech.spans(previous), np.full(len(speech.frames), -1)
+    earlier, owners = speech.spans(previous), np.full(len(speech.frames), -1, np.int32)
     owners[earlier.rows()] = np.repeat(np.arange(len(earlier)), earlier.lengths)
     owners[(claimed + tokens).rows()] = -1
     rests = runs(owners)

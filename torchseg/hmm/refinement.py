@@ -8,10 +8,13 @@ import numpy as np
 
 from torchseg.errors import require_non_negative, require_positive, require_share
 from torchseg.features import Speech
+from torchseg.features.excerpts import Excerpt
 from torchseg.hmm.base import PASSES, WordModels
 from torchseg.hmm.loop import SILENCE
-from torchseg.hmm.moves import in_order
+from torchseg.hmm.moves import Moves, in_order
 from torchseg.hmm.observations import principal_basis
+from torchseg.hmm.training import Training
+from torchseg.hmm.variants import DISTINCT, VariantMoves
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.base import Stage
@@ -27,7 +30,7 @@ class HMMRefinement(WordModels):
 
     Args:
         cycles: of training followed by lexicon moves, at most; it stops once no move is left.
-        moves: merge, split, join and drop words. Without moves, only words that fall out of use are lost.
+        moves: merge, split, join and drop words, and match them across voices. Without, only unused words are lost.
         max_words: upper bound on the vocabulary; training starts from this many of the largest clusters.
         state_duration: seconds of a word's median duration for each of its states.
         language_weight: of a word's log probability against its frames' log likelihood, in decoding.
@@ -40,6 +43,7 @@ class HMMRefinement(WordModels):
             frame than this many times what a plain mixture of Gaussians gains. So few words then cannot
             describe the speech.
         min_share: give up at once if the `max_words` largest clusters hold less than this share of the tokens.
+        minutes: of speech that the models are trained on, at most.
     """
 
     def __init__(
@@ -56,14 +60,15 @@ class HMMRefinement(WordModels):
         join_share: float = 0.8,
         min_fit: float = 0.0,
         min_share: float = 0.0,
+        minutes: float = 120.0,
     ) -> None:
         super().__init__(state_duration, language_weight, adaptation, rotate_speakers, min_pause)
-        require_positive(cycles=cycles, max_words=max_words, state_duration=state_duration)
+        require_positive(cycles=cycles, max_words=max_words, state_duration=state_duration, minutes=minutes)
         require_positive(language_weight=language_weight, lexicon_weight=lexicon_weight, adaptation=adaptation)
         require_non_negative(min_pause=min_pause, min_fit=min_fit)
         require_share(join_share=join_share, min_share=min_share)
         self.cycles, self.moves, self.max_words, self.lexicon_weight = cycles, moves, max_words, lexicon_weight
-        self.join_share, self.min_fit, self.min_share = join_share, min_fit, min_share
+        self.join_share, self.min_fit, self.min_share, self.minutes = join_share, min_fit, min_share, minutes
 
     def replaces(self, previous: Stage) -> bool:
         return len(self.basis) > 0  # unless it gave up
@@ -79,8 +84,9 @@ class HMMRefinement(WordModels):
         if len(common) < self.min_share * len(start):
             log.info("The %d largest clusters hold too few tokens for whole-word models (min_share)", self.max_words)
             return
-        training = self._begin(speech, basis := principal_basis(speech, _FEATURES))
-        training.train(speech.spans(common), common.cluster)
+        excerpt, tokens = Excerpt.of(speech, self.minutes), speech.spans(common)
+        training = self._begin(excerpt.speech, basis := principal_basis(excerpt.speech, _FEATURES))
+        training.train(excerpt.inward(tokens[held := excerpt.holds(tokens)]), common.cluster[held])
         for cycle in range(self.cycles + 1):
             for _ in range(PASSES):
                 training.retrain()
@@ -89,21 +95,32 @@ class HMMRefinement(WordModels):
                 return
             words = sorted(training.words, key=len, reverse=True)
             self._keep(training, basis, words)
-            yield Cycle(self._segmentation(speech, *in_order(words)), training.log_probability)
-            if self.moves and cycle < self.cycles:
-                made = training.change_lexicon(self.lexicon_weight, self.max_words, self.join_share)
-                log.debug("Moves: %s", dict(Counter(move.kind for move in made)))
-                if not made:
-                    break
+            tokens, labels, scores = in_order(words)
+            yield Cycle(self._segmentation(speech, excerpt.outward(tokens), labels, scores), training.log_probability)
+            if self.moves and cycle < self.cycles and not self._change_lexicon(training):
+                break
+        if not excerpt.is_whole:
+            yield Cycle(self(speech), training.log_probability)
 
     def forward(self, speech: Speech, previous: Segmentation | None = None) -> Segmentation:
         """Decode new speech."""
         if previous is not None and len(self.basis) == 0:
             return previous
-        pieces, labels, _, _ = self._decode(speech)
-        return self._segmentation(speech, pieces[labels != SILENCE], labels[labels != SILENCE], None)
+        pieces, labels, scores, _ = self._decode(speech)
+        spoken = labels != SILENCE
+        return self._segmentation(speech, pieces[spoken], labels[spoken], (scores / pieces.lengths)[spoken])
 
-    def _segmentation(
-        self, speech: Speech, tokens: Spans, labels: np.ndarray, scores: np.ndarray | None
-    ) -> Segmentation:
+    def _change_lexicon(self, training: Training) -> bool:
+        general, adapted, words, average = training.judges()
+        judges = general, adapted, self.lexicon_weight * average, self.max_words  # so the weight suits any noise level
+        moves = Moves(*judges)
+        words = moves.join(words, training.regions, self.join_share)
+        words = moves.drop(moves.transfer(moves.merge(moves.split(words))), training.loop)
+        voices = VariantMoves(*judges, DISTINCT, words)
+        training.adopt(voices.match_voices(words, training.unrotated()))
+        made = Counter(move.kind for move in moves.made + voices.made)
+        log.debug("Moves: %s", dict(made))
+        return bool(made)
+
+    def _segmentation(self, speech: Speech, tokens: Spans, labels: np.ndarray, scores: np.ndarray) -> Segmentation:
         return speech.segmentation(self._without_brief_pauses(speech, tokens), labels, scores)

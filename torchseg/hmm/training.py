@@ -6,7 +6,6 @@ import numpy as np
 
 from torchseg.errors import TorchsegError
 from torchseg.hmm.loop import SILENCE, WordLoop
-from torchseg.hmm.moves import Move, Moves
 from torchseg.hmm.observations import rotated
 from torchseg.hmm.words import Word, WordTrainer, average_score, k_means
 from torchseg.spans import Spans
@@ -54,14 +53,6 @@ class Training:
             self.raw = rotated(self._original, self.trainer.folds.speaker, rows, means)
         self._whiten(self.raw[rows] - means)
         self.train(pieces[labels != SILENCE], labels[labels != SILENCE])
-
-    def change_lexicon(self, weight: float, max_words: int, join_share: float) -> list[Move]:
-        """`weight` is relative to what a word's model gains for an average token, so it suits any noise level."""
-        general, adapted, words, average = self.judges()
-        moves = Moves(general, adapted, weight * average, max_words)
-        words = moves.join(words, self.regions, join_share)
-        self.adopt(moves.drop(moves.transfer(moves.merge(moves.split(words))), self.loop))
-        return moves.made
 
     def judges(self) -> tuple[WordTrainer, WordTrainer, list[Word], float]:
         """The two trainers of `Moves`, the words as the first sees them, and their average token's score."""

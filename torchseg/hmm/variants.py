@@ -13,6 +13,7 @@ from torchseg.hmm.voices import matched
 from torchseg.hmm.words import Word, WordTrainer, group_means
 from torchseg.spans import Spans, slice_means
 
+DISTINCT = -1.0  # the usual distinctness from which two clusters are two words
 _HYSTERESIS = 0.5  # of distinctness between merging and splitting, so that neither undoes the other
 _PARTS = slice(0, 6), slice(0, 2), slice(4, 6)  # of a word's six slices, in which two words may differ
 _VOICE_PRIOR = 3  # tokens
