@@ -24,6 +24,7 @@ from torchseg.spans import batches
 
 SHARD = 50  # clusters per file of sound
 _MANY_EXAMPLES = 300  # the first clusters get more examples than the rest
+_MOST_LISTED = 10_000  # their sound takes about 300 MB
 _EXCERPTS, _EXCERPT_SECONDS = 60, 8.0
 _READ_WHOLE = 30.0  # seconds; seeking in compressed audio costs more than decoding this much
 
@@ -73,12 +74,12 @@ def write_report(
 
 
 def _listed(tokens: Segmentation, confidence: np.ndarray | None) -> tuple[list[np.ndarray], int]:
-    """The rows of each cluster to show, the most trustworthy first, and how many lone tokens are not shown."""
+    """The rows of each cluster to show, the most trustworthy first, and how many clusters are not shown."""
     groups = list(tokens.by_cluster().values())
     if confidence is None:
         return groups, 0
     groups.sort(key=lambda rows: -confidence[tokens.cluster[rows[0]]])
-    listed = [rows for rank, rows in enumerate(groups) if len(rows) > 1 or rank < _MANY_EXAMPLES]
+    listed = [rows for rank, rows in enumerate(groups) if len(rows) > 1 or rank < _MANY_EXAMPLES][:_MOST_LISTED]
     return listed, len(groups) - len(listed)
 
 

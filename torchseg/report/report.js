@@ -89,7 +89,7 @@ function lexicon(page, chosen) {
     if (target.reportValidity()) location.hash = `lexicon/${Math.floor(rank / shard)}/${clusters[rank].id}`;
   };
   const headings = ["Cluster", "Tokens", "Typical", "Borderline", "Confidence", "Median duration, 10–90%", "Speakers"];
-  const alone = unlisted ? ` Only lexicon.tsv lists the tokens that match no other (${count(unlisted)}).` : "";
+  const alone = unlisted ? ` Only lexicon.tsv lists the lone tokens and the least likely entries (${count(unlisted)}).` : "";
   return [
     note(`The entries most likely to be one whole word come first.${alone}`),
     pager("lexicon", page, clusters.length, shard, element("input", { placeholder: "Go to cluster", ariaLabel: "Go to cluster", onchange })),
