@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from scipy.signal import butter, fftconvolve, sosfiltfilt
+from scipy.signal import butter, fftconvolve, lfilter, resample_poly, sosfiltfilt
 
 from torchseg import Segmentation
 from torchseg.corpus.alignments import read_alignments
+from torchseg.spans import runs
 
 
 def files_of(corpus: Path) -> list[Path]:
@@ -86,6 +87,31 @@ def telephone(corpus: Path, out: Path) -> Path:
         soundfile.write(target, sosfiltfilt(band, samples).clip(-1, 1), rate)
 
     return _copy(corpus, files_of(corpus), out, make)
+
+
+def in_other_voices(corpora: list[Path], hours: float, out: Path) -> Path:
+    """About so many hours of copies, at 16 kHz. Every five minutes are a speaker, with a speed and a channel."""
+    if not (out / "words.wrd").exists():
+        random, moved, turns = np.random.default_rng(0), [], list[list[Path]]()
+        words = {name: own for c in corpora for name, own in read_alignments(c / "words.wrd").by_utterance().items()}
+        lengths = {path: soundfile.info(path).duration for corpus in corpora for path in files_of(corpus)}
+        for _, group in groupby(lengths, lambda path: path.parent):
+            files = list(group)
+            turns += [files[first:stop] for first, stop in runs(np.cumsum([lengths[path] for path in files]) // 300)]
+        copies = np.diff(np.rint(np.linspace(0, len(turns) * hours * 3600 / sum(lengths.values()), len(turns) + 1)))
+        for number, (files, count) in enumerate(zip(turns, copies.astype(int), strict=True)):
+            originals = {path.stem: soundfile.read(path, dtype="float32")[0] for path in files}
+            for speaker in (f"{number:03}-{copy}" for copy in range(count)):
+                (out / "audio" / speaker).mkdir(parents=True, exist_ok=True)
+                percent, tilt, decibels = random.integers(88, 113), random.uniform(-0.6, 0.6), random.uniform(20, 40)
+                for name, samples in originals.items():
+                    sound = lfilter([1, tilt], 1, resample_poly(samples, percent, 100))
+                    sound += sound.std() / 10 ** (decibels / 20) * random.standard_normal(len(sound))
+                    soundfile.write(out / "audio" / speaker / f"{speaker}-{name}.wav", sound / abs(sound).max(), 16000)
+                    times = ((start * percent / 100, end * percent / 100, word) for _, start, end, word in words[name])
+                    moved += [(f"{speaker}-{name}", *own) for own in times]
+        write_words(out, Segmentation.of(moved))
+    return out
 
 
 def some_words(corpus: Path, count: int, out: Path) -> Path:
