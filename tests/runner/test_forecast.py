@@ -41,8 +41,8 @@ def test_cached_embeddings_need_no_disk(own, costs, tmp_path):
 @pytest.mark.parametrize(
     ("probe", "room", "message"),
     [
-        ("shutil.disk_usage", 1000, "the embeddings need"),
-        ("psutil.virtual_memory", 1000, "the features would need"),
+        ("shutil.disk_usage", 1000, "the features need"),
+        ("shutil.disk_usage", 2e6, "the embeddings need"),
         ("psutil.virtual_memory", 5e6, "a round would need"),
     ],
 )

@@ -37,7 +37,6 @@ def run(config: Config) -> None:
         keep_detector(config, folder.settings())
     with processes_of(config.hardware) as processes, ExitStack() as stack:
         stack.enter_context(processes.holding(lambda: folder.claimed(config.resolved, config.resume)))
-        stack.enter_context(scratch.kept_in(cache.folder))
         corpus = processes.once(config.data.corpus)
         scorer = read_scorer(config.data, corpus)
         digest = processes.once(lambda: data_digest(corpus, recipe))
@@ -45,6 +44,7 @@ def run(config: Config) -> None:
         if processes.once(lambda: folder.is_complete(config.resolved)):
             log.info("%s is already complete", folder.path)
             return
+        stack.enter_context(scratch.kept_in(cache.folder))
         corpus, speech = processes.once(lambda: extract_features(corpus, digest, recipe, cache, processes.device))
         recipe.load_weights()
         processes.once(lambda: folder.begin(config.resolved, digest))

@@ -58,10 +58,10 @@ def _imported(path: Path, root: Path) -> Iterator[Path]:
             if isinstance(node, ast.Import):
                 yield from (root.joinpath(*alias.name.split(".")) for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                module = (path.parents[node.level - 1] if node.level else root).joinpath(
-                    *(node.module or "").split(".")
-                )
-                yield from (module, *(module / alias.name for alias in node.names))
+                base = path.parents[node.level - 1] if node.level else root
+                module = base.joinpath(*(node.module or "").split("."))
+                for name in (module / alias.name for alias in node.names):
+                    yield from [name] if name.with_suffix(".py").is_file() else [module, name]
 
 
 @cache
