@@ -113,6 +113,18 @@ def like(_: Any, vector: Any, scalar: Any) -> Any:
 
 
 @intrinsic
+def repeated(_: Any, vector: Any, bits: Any) -> Any:
+    """A vector of the same type, filled with these 32 bits. Memory can deliver it, unlike one of 16 bits."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = ir.VectorType(_INT, vector.lanes * vector.dtype.bitwidth // 32)
+        first = builder.insert_element(empty := ir.Constant(words, ir.Undefined), args[1], _INT(0))
+        return builder.bitcast(builder.shuffle_vector(first, empty, ir.Constant(words, None)), args[0].type)
+
+    return vector(vector, types.uint32), emit
+
+
+@intrinsic
 def to_float(_: Any, vector: Any) -> Any:
     result = _Vector(types.float32, vector.lanes)
 
@@ -129,9 +141,25 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
+def product_less(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b - c. Of a product of signed 16-bit integers, the high half counts."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if a.is_float:
+            return _llvm(builder, "fmuladd", [args[0], args[1], builder.fneg(args[2])])
+        wide = ir.VectorType(_INT, a.lanes)
+        product = builder.mul(builder.sext(args[0], wide), builder.sext(args[1], wide))
+        high = builder.lshr(product, ir.Constant(wide, [16] * a.lanes))
+        return builder.sub(builder.trunc(high, args[0].type), args[2])
+
+    return a(a, b, c), emit
+
+
+@intrinsic
 def where_equal(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.fcmp_ordered("==", args[0], args[1]), args[2], args[3])
+        compare = builder.fcmp_ordered if a.is_float else builder.icmp_unsigned
+        return builder.select(compare("==", args[0], args[1]), args[2], args[3])
 
     return then(a, b, then, otherwise), emit
 
@@ -165,10 +193,15 @@ def _binary(on_floats: Callable[..., Any], on_integers: Callable[..., Any]) -> A
 
 
 def _extreme(order: str) -> Any:
-    return _binary(
-        lambda builder, a, b: builder.select(builder.fcmp_ordered(order, a, b), a, b),
-        lambda builder, a, b: builder.select(builder.icmp_unsigned(order, a, b), a, b),
-    )
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            compare = "fcmp_ordered" if a.is_float else "icmp_signed" if a.dtype.signed else "icmp_unsigned"
+            return builder.select(getattr(builder, compare)(order, *args), *args)
+
+        return a(a, b), emit
+
+    return apply
 
 
 def _define(symbol: Callable[..., Any], apply: Any) -> None:

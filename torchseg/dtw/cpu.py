@@ -9,12 +9,14 @@ from torch import Tensor
 
 from torchseg.compiled import thread_map
 from torchseg.compiled.simd import WIDTH, aligned
-from torchseg.dtw.cpu_kernels import LANES, ROWS, align_piece
+from torchseg.dtw.cpu_kernels import LANES, ONE, ROWS, align_piece
 from torchseg.dtw.problem import Problem, References
 from torchseg.spans import Spans, runs
 
 _PIECES_PER_THREAD, _PIECE_SPANS = 3, 2**14  # at least, so that threads end together; at most, to bound memory
 _COARSEST_SCALE = 32  # with fewer steps per unit of distance, 16 bits are not worth their error
+_FINEST_SCALE = ONE // 4
+_UNIT = 2**8 * ONE**0.5  # of a 16-bit feature, so that the high half of a product is in units of ONE
 
 
 class _Layout(NamedTuple):
@@ -24,27 +26,31 @@ class _Layout(NamedTuple):
     order: np.ndarray  # (block, lane) into the references; -1 in spare lanes
 
 
-def _lay_out(references: References) -> _Layout:
+def _lay_out(references: References, quantised: bool) -> _Layout:
     blocks = references.by_length(LANES)
     first_column = np.r_[0, np.cumsum([frames.shape[1] for _, frames in blocks])]
     size = references.frames.shape[1]
-    flat = aligned(first_column[-1] * size * LANES, np.zeros(0, np.float32))
-    index = np.full((len(blocks), LANES), -1)
+    flat = aligned((first_column[-1] + 1) * size * LANES, np.zeros(0, np.int16 if quantised else np.float32))
+    index, signs = np.full((len(blocks), LANES), -1), (-1) ** np.arange(size)[::-1, None]
     for block, (indices, frames) in enumerate(blocks):
         columns = flat.reshape(-1, size, LANES)[first_column[block] : first_column[block + 1]]
-        columns[..., : len(indices)] = -frames.permute(1, 2, 0).numpy()
+        columns[..., : len(indices)] = signs * _features(frames.permute(1, 2, 0), quantised)
         index[block, : len(indices)] = indices
     lengths = np.where(index < 0, references.lengths.max(), references.lengths[index])
-    return _Layout(flat, first_column, lengths.astype(np.float32), index)
+    return _Layout(flat, first_column, lengths.astype(np.uint16 if quantised else np.float32), index)
 
 
-def _number_format(problem: Problem) -> tuple[float, np.ndarray]:
-    """The units per unit of distance, and the value for "no path", whose type the kernel works in."""
+def _features(frames: Tensor, quantised: bool) -> np.ndarray:
+    return (frames * _UNIT).round().short().numpy() if quantised else frames.numpy()
+
+
+def _number_format(problem: Problem) -> tuple[int | None, np.ndarray]:
+    """The steps per unit of distance, if it has any, and the value for "no path", whose type the kernel works in."""
     # Distances reach 2 and no path weighs more than its two lengths, so sums cannot overflow.
     scale = 0xFFFF // (2 * (int(problem.spans.lengths.max() + problem.references.lengths.max()) + 2))
     if problem.quantise and scale >= _COARSEST_SCALE:
-        return float(scale), np.array([0xFFFF - 2 * scale], np.uint16)
-    return 1.0, np.array([np.inf], np.float32)
+        return (scale := min(scale, _FINEST_SCALE)), np.array([0xFFFF - 2 * scale], np.uint16)
+    return None, np.array([np.inf], np.float32)
 
 
 def _pieces(heights: np.ndarray, spans: int) -> Spans:
@@ -56,11 +62,11 @@ def _pieces(heights: np.ndarray, spans: int) -> Spans:
 
 def solve(problem: Problem) -> Tensor:
     spans, references, projection = problem.spans, problem.references, problem.projection
-    if "lanes" not in references.layouts:
-        references.layouts["lanes"] = _lay_out(references)
-    layout = references.layouts["lanes"]
     scale, no_path = _number_format(problem)
-    frames = np.pad(problem.frames.numpy() * np.float32(scale), ((0, ROWS), (0, 0)))
+    if (kind := f"lanes of {no_path.dtype}") not in references.layouts:
+        references.layouts[kind] = _lay_out(references, bool(scale))
+    layout, frames = references.layouts[kind], np.pad(_features(problem.frames, bool(scale)), ((0, ROWS), (0, 0)))
+    frames = frames.repeat(4 // frames.itemsize, 1).view(np.uint32)
     weights, width = None, 1.0
     if projection:
         dim, width = projection.weights.shape[1], projection.width

@@ -1,91 +1,109 @@
 """The compiled DTW kernel. Each vector lane holds another reference.
 
 Time advances by bands of ROWS frames. A band's distances to a block of references are computed once and stay
-in the first-level cache, and every table that is open at that time then grows by the band's rows, held in
+in the first-level cache, and the tables that are open at that time then grow by the band's rows, two at once and in
 registers. Of each table only its newest row is kept.
 
 `tables` is (starts, edges, ends): table t begins at frame `starts[t]` and serves the spans
-`edges[t]:edges[t + 1]`, whose `ends` rise. `double` and `weights` may be None, which Numba resolves while
+`edges[t]:edges[t + 1]`, whose `ends` rise. `scale`, `double` and `weights` may be None, which Numba resolves while
 compiling.
 """
 
 import numpy as np
 
 from torchseg.compiled import Array, inner, kernel, simd
-from torchseg.compiled.simd import WIDTH, Vec, aligned, fma, like, load, minimum, registers, store
+from torchseg.compiled.simd import WIDTH, Vec, aligned, fma, like, load, maximum, minimum, registers, store
 
 LANES = 2 * WIDTH  # references per vector: a register of 16-bit sums
 ROWS = 4  # more are no faster
 SHARING = 8  # spans projected with each load of weights
+ONE = 2**13  # a cosine of 1, in 16 bits
+_PAIR = 2 * ROWS
 
 Tables = tuple[Array, Array, Array]
 
 
 @inner
-def _distances(frames: Array, time: int, block: Array, columns: int, scale: float, band: Array) -> None:
-    """Fill the (column, row, lane) `band` for ROWS frames from `time`."""
-    size, one = frames.shape[1], like(load(block, 0, LANES), scale)
-    for column in range(columns):
-        distances = registers(one, ROWS)
+def _distances(frames: Array, time: int, block: Array, columns: int, scale: int | None, band: Array) -> None:
+    """Fill the (column, row, lane) `band` for ROWS frames from `time`.
+
+    The references' features alternate in sign, as the products do here, so that 16-bit ones cancel their rounding down.
+    """
+    size, zero, together = frames.shape[1], like(load(block, 0, LANES), 0), 1 if scale is None else 2
+    for column in range(0, columns, together):
+        cosines = registers(zero, _PAIR)
         for feature in range(size):
-            negated = load(block, (column * size + feature) * LANES, LANES)
-            for row in range(ROWS):
-                distances[row] = fma(negated, like(one, frames[np.uint64(time + row), feature]), distances[row])
-        for row in range(ROWS):
-            store(band, (column * ROWS + row) * LANES, distances[row])
+            for k in range(together):
+                theirs = load(block, ((column + k) * size + feature) * LANES, LANES)
+                for row in range(ROWS):
+                    ours = simd.repeated(zero, frames[np.uint64(time + row), feature])
+                    cosines[k * ROWS + row] = simd.product_less(theirs, ours, cosines[k * ROWS + row])
+        for k in range(together * ROWS):
+            if scale is None:
+                distance = like(zero, 1) - cosines[k]
+            else:
+                fine = like(zero, ONE + ONE // 2 // scale) - cosines[k]  # with half a step, for rounding
+                distance = simd.product_less(fine, like(zero, 2**16 // ONE * scale), zero)
+                distance = minimum(maximum(distance, zero), like(zero, 2 * scale))
+            store(band, (column * ROWS + k) * LANES, distance)
 
 
 @inner
 def _grow(
-    newest: Array,
-    at: int,
-    band: Array,
+    scratch: tuple[Array, Array, Array, Array],
+    tables: tuple[tuple[int, int, Vec], ...],
     first: int,
     rows: int,
-    corner: Vec,
     no_path: Vec,
     lengths: Array,
-    edge: Array,
     double: bool | None,
 ) -> None:
-    """Add rows of the band to the table whose newest row is at `at`, leaving each lane's last column in `edge`.
+    """Add rows of the band to one table or two, and write each lane's last column to the sums.
 
+    A table is where its newest row is, where the places of the band's sums are, and the cell before that row.
     `rows` must be a constant, so that the loops over it unroll.
     """
-    left, length, done = registers(no_path, ROWS), load(lengths, 0, LANES), 0
+    newest, band, places, sums = scratch
+    left, corners, length, done = registers(no_path, _PAIR), registers(no_path, 2), load(lengths, 0, LANES), 0
+    for k in range(len(tables)):
+        corners[k] = tables[k][2]
     for stop in range(int(lengths[0]), int(lengths[LANES - 1]) + 1):
         for column in range(done, stop):
-            cell = load(newest, at + column * LANES, LANES)
-            diagonal, corner = corner, cell
+            cells, diagonals = registers(no_path, 2), registers(no_path, 2)
+            for k in range(len(tables)):
+                cells[k] = load(newest, tables[k][0] + column * LANES, LANES)
+                diagonals[k], corners[k] = corners[k], cells[k]
             for row in range(rows):
                 distance = load(band, (column * ROWS + first + row) * LANES, LANES)
-                if double is not None:
-                    diagonal = diagonal + distance
-                cell = minimum(minimum(diagonal, left[row]), cell) + distance
-                diagonal, left[row] = left[row], cell
-            store(newest, at + column * LANES, cell)
-        done = stop
+                for k in range(len(tables)):
+                    diagonal, before = diagonals[k] if double is None else diagonals[k] + distance, left[2 * row + k]
+                    cells[k] = left[2 * row + k] = minimum(minimum(diagonal, before), cells[k]) + distance
+                    diagonals[k] = before
+            for k in range(len(tables)):
+                store(newest, tables[k][0] + column * LANES, cells[k])
         for row in range(rows):
-            place = (first + row) * LANES
-            store(edge, place, simd.where_equal(length, like(length, stop), left[row], load(edge, place, LANES)))
+            for k in range(len(tables)):
+                place, last = places[np.uint64(tables[k][1] + first + row)], left[2 * row + k]
+                if done:
+                    last = simd.where_equal(length, like(length, stop), last, load(sums, place, LANES))
+                store(sums, place, last)
+        done = stop
 
 
 @inner
 def _align_block(
     frames: Array,
-    tables: Tables,
+    plan: tuple[Array, Array, Array, int],
     block: Array,
     lengths: Array,
-    scale: float,
+    scale: int | None,
     no_path_value: Array,
     double: bool | None,
-    scratch: tuple[Array, Array, Array, Array, int],
-    sums: Array,
+    scratch: tuple[Array, Array, Array, Array],
 ) -> None:
-    """Fill `sums` with the (span, lane) path sums against one block of references."""
-    starts, edges, ends = tables
-    newest, band, edge, pending, slots = scratch
-    columns = int(lengths[LANES - 1])
+    """Fill the sums of the paths to one block of references."""
+    starts, stops, first_place, slots = plan
+    newest, band, columns = scratch[0], scratch[1], int(lengths[LANES - 1])
     no_path = like(load(band, 0, LANES), no_path_value[0])
     oldest = opened = time = 0
     while oldest < len(starts):
@@ -95,27 +113,27 @@ def _align_block(
         while opened < len(starts) and starts[opened] < time + ROWS:
             for column in range(columns):
                 store(newest, ((opened & (slots - 1)) * columns + column) * LANES, no_path)
-            pending[opened] = edges[opened]  # the table's first span without a cost
             opened += 1
+        waiting = -1, 0, no_path
         for table in range(oldest, opened):
-            span, late, at = pending[table], starts[table] - time, (table & (slots - 1)) * columns * LANES
-            if span == edges[table + 1]:
-                continue
-            corner = no_path if late < 0 else like(no_path, 0)
-            first, stop = max(late, 0), min(ends[edges[table + 1] - 1] - time, ROWS)
+            late, stop = starts[table] - time, stops[table] - time
+            at, place = (table & (slots - 1)) * columns * LANES, first_place[table] - late
+            own, first = (at, place, no_path if late < 0 else like(no_path, 0)), max(late, 0)
             if first == 0 and stop > ROWS // 2:
-                _grow(newest, at, band, 0, ROWS, corner, no_path, lengths, edge, double)
-            else:  # the table begins or ends within the band
-                for row in range(first, stop):
-                    _grow(newest, at, band, row, 1, corner, no_path, lengths, edge, double)
-                    corner = no_path
-            while span < edges[table + 1] and ends[span] <= time + ROWS:
-                store(sums, (span - edges[0]) * LANES, load(edge, (ends[span] - time - 1) * LANES, LANES))
-                span += 1
-            pending[table] = span
-        while oldest < opened and pending[oldest] == edges[oldest + 1]:
-            oldest += 1
+                if waiting[0] >= 0:
+                    _grow(scratch, (waiting, own), 0, ROWS, no_path, lengths, double)
+                waiting = (-1, 0, no_path) if waiting[0] >= 0 else own
+                continue
+            if first % 2:
+                _grow(scratch, (own,), first, 1, no_path, lengths, double)
+                own, first = (at, place, no_path), first + 1
+            if first < min(stop, ROWS):
+                _grow(scratch, (own,), first, 2, no_path, lengths, double)
+        if waiting[0] >= 0:
+            _grow(scratch, (waiting,), 0, ROWS, no_path, lengths, double)
         time += ROWS
+        while oldest < opened and stops[oldest] <= time:
+            oldest += 1
 
 
 @inner
@@ -158,11 +176,35 @@ def _scatter(costs: Array, count: int, index: Array, result: Array, first: int) 
 
 
 @kernel
+def _plan(tables: Tables) -> tuple[tuple[Array, Array, Array, int], Array, Array, Array]:
+    """Where each row of each table leaves its sums, where each span finds them, and the spans' heights.
+
+    Rows on which no span ends share the place after the spans'.
+    """
+    starts, edges, ends = tables
+    count, stops = edges[-1] - edges[0], ends[edges[1:] - 1]
+    first_place = np.cumsum(stops - starts + ROWS) - (stops - starts + ROWS)
+    places = np.full((stops - starts + ROWS).sum(), count * LANES, np.int32)
+    sources, heights = np.empty(count, np.int32), np.empty(count, np.int32)
+    slots, reach = 1, 0  # a power of two, no less than the number of tables ever open together
+    for table in range(len(starts)):
+        for span in range(edges[table] - edges[0], edges[table + 1] - edges[0]):
+            heights[span] = ends[edges[0] + span] - starts[table]
+            row = first_place[table] + heights[span] - 1
+            sources[span] = places[row] = min(places[row], span * LANES)  # a span may be given twice
+        while reach < len(starts) and starts[reach] < stops[table] + ROWS:
+            reach += 1
+        while slots < reach - table:
+            slots *= 2
+    return (starts, stops, first_place, slots), places, sources, heights
+
+
+@kernel
 def align_piece(
     frames: Array,
     tables: Tables,
     layout: tuple[Array, Array, Array, Array],
-    scale: float,
+    scale: int | None,
     no_path: Array,
     double: bool | None,
     width: float,
@@ -170,34 +212,24 @@ def align_piece(
     result: Array,
 ) -> None:
     """Write these tables' spans to `result`: (reference, span) costs or, given weights, (span, dim) sums."""
-    starts, edges, ends = tables
     references, first_column, lengths, index = layout
-    count, widest, batch = edges[-1] - edges[0], int(lengths[-1, -1]) * LANES, 128
-    heights = np.empty(count, np.int64)
-    slots, reach = 1, 0  # a power of two, no less than the number of tables ever open together
-    for table in range(len(starts)):
-        for span in range(edges[table], edges[table + 1]):
-            heights[span - edges[0]] = ends[span] - starts[table]
-        while reach < len(starts) and starts[reach] < ends[edges[table + 1] - 1] + ROWS:
-            reach += 1
-        while slots < reach - table:
-            slots *= 2
-    newest, band = aligned(slots * widest, no_path), aligned(ROWS * widest, no_path)
-    scratch = newest, band, aligned(ROWS * LANES, no_path), np.empty(len(starts), np.int64), slots
-    sums, costs = aligned(count * LANES, no_path), aligned(batch * LANES, references)
-    shares = aligned((heights.max() + 1) * LANES, references)  # by height and lane: one over the path's weight
+    plan, places, sources, heights = _plan(tables)
+    count, widest, batch, unit = len(heights), int(lengths[-1, -1] + 1) * LANES, 128, 1 if scale is None else scale
+    sums, costs = aligned((count + 1) * LANES, no_path), aligned(batch * LANES, result)
+    scratch = aligned(plan[3] * widest, no_path), aligned(ROWS * widest, no_path), places, sums
+    shares = aligned((heights.max() + 1) * LANES, result)  # by height and lane: one over the path's weight
     for block in range(len(lengths)):
         columns = references[first_column[block] * frames.shape[1] * LANES :]
-        _align_block(frames, tables, columns, lengths[block], scale, no_path, double, scratch, sums)
-        length = load(lengths, block * LANES, LANES)
+        _align_block(frames, plan, columns, lengths[block], scale, no_path, double, scratch)
+        length = simd.to_float(load(lengths, block * LANES, LANES))
         for height in range(len(shares) // LANES):
-            store(shares, height * LANES, like(length, 1 / scale) / (length + like(length, height)))
+            store(shares, height * LANES, like(length, 1 / unit) / (length + like(length, height)))
         for first in range(0, count, batch):
             size = min(batch, count - first)
             for span in range(size):
-                share = load(shares, heights[first + span] * LANES, LANES)
-                store(costs, span * LANES, simd.to_float(load(sums, (first + span) * LANES, LANES)) * share)
+                share = load(shares, heights[np.uint64(first + span)] * LANES, LANES)
+                store(costs, span * LANES, simd.to_float(load(sums, sources[np.uint64(first + span)], LANES)) * share)
             if weights is None:
-                _scatter(costs, size, index[block], result, edges[0] + first)
+                _scatter(costs, size, index[block], result, tables[1][0] + first)
             else:
-                _project(costs, size, width, weights[block], result, edges[0] + first)
+                _project(costs, size, width, weights[block], result, tables[1][0] + first)
