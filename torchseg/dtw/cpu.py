@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from torchseg.compiled import thread_map
-from torchseg.compiled.simd import WIDTH, aligned
-from torchseg.dtw.cpu_kernels import LANES, ONE, ROWS, align_piece
+from torchseg.compiled.simd import aligned
+from torchseg.dtw.cpu_kernels import DIMS, LANES, ONE, ROWS, align_piece
 from torchseg.dtw.problem import Problem, References
 from torchseg.spans import Spans, runs
 
@@ -70,7 +70,7 @@ def solve(problem: Problem) -> Tensor:
     weights, width = None, 1.0
     if projection:
         dim, width = projection.weights.shape[1], projection.width
-        padded = np.pad(projection.weights.float().numpy(), ((0, 1), (0, -dim % WIDTH)))  # row -1: spare lanes
+        padded = np.pad(projection.weights.float().numpy(), ((0, 1), (0, -dim % DIMS)))  # row -1: spare lanes
         weights = aligned(layout.order.size * padded.shape[1], padded).reshape(*layout.order.shape, -1)
         weights[:] = padded[layout.order]
         result = aligned(len(spans) * padded.shape[1], padded).reshape(len(spans), -1)

@@ -16,7 +16,7 @@ from torchseg.compiled.simd import WIDTH, Vec, aligned, fma, like, load, maximum
 
 LANES = 2 * WIDTH  # references per vector: a register of 16-bit sums
 ROWS = 4  # more are no faster
-SHARING = 8  # spans projected with each load of weights
+DIMS, SHARING = 16, WIDTH // 2  # that are projected at once, and the spans that share each load of weights
 ONE = 2**13  # a cosine of 1, in 16 bits
 _PAIR = 2 * ROWS
 
@@ -30,6 +30,7 @@ def _distances(frames: Array, time: int, block: Array, columns: int, scale: int 
     The references' features alternate in sign, as the products do here, so that 16-bit ones cancel their rounding down.
     """
     size, zero, together = frames.shape[1], like(load(block, 0, LANES), 0), 1 if scale is None else 2
+    one = like(zero, 1 if scale is None else ONE + ONE // 2 // scale)  # with half a step, for rounding
     for column in range(0, columns, together):
         cosines = registers(zero, _PAIR)
         for feature in range(size):
@@ -39,11 +40,9 @@ def _distances(frames: Array, time: int, block: Array, columns: int, scale: int 
                     ours = simd.repeated(zero, frames[np.uint64(time + row), feature])
                     cosines[k * ROWS + row] = simd.product_less(theirs, ours, cosines[k * ROWS + row])
         for k in range(together * ROWS):
-            if scale is None:
-                distance = like(zero, 1) - cosines[k]
-            else:
-                fine = like(zero, ONE + ONE // 2 // scale) - cosines[k]  # with half a step, for rounding
-                distance = simd.product_less(fine, like(zero, 2**16 // ONE * scale), zero)
+            distance = one - cosines[k]
+            if scale is not None:
+                distance = simd.product_less(distance, like(zero, 2**16 // ONE * scale), zero)
                 distance = minimum(maximum(distance, zero), like(zero, 2 * scale))
             store(band, (column * ROWS + k) * LANES, distance)
 
@@ -55,7 +54,7 @@ def _grow(
     first: int,
     rows: int,
     no_path: Vec,
-    lengths: Array,
+    lengths: tuple[Vec, Array],
     double: bool | None,
 ) -> None:
     """Add rows of the band to one table or two, and write each lane's last column to the sums.
@@ -64,10 +63,10 @@ def _grow(
     `rows` must be a constant, so that the loops over it unroll.
     """
     newest, band, places, sums = scratch
-    left, corners, length, done = registers(no_path, _PAIR), registers(no_path, 2), load(lengths, 0, LANES), 0
+    left, corners, (length, distinct), done = registers(no_path, _PAIR), registers(no_path, 2), lengths, 0
     for k in range(len(tables)):
         corners[k] = tables[k][2]
-    for stop in range(int(lengths[0]), int(lengths[LANES - 1]) + 1):
+    for stop in distinct:
         for column in range(done, stop):
             cells, diagonals = registers(no_path, 2), registers(no_path, 2)
             for k in range(len(tables)):
@@ -95,7 +94,7 @@ def _align_block(
     frames: Array,
     plan: tuple[Array, Array, Array, int],
     block: Array,
-    lengths: Array,
+    lengths: tuple[Vec, Array],
     scale: int | None,
     no_path_value: Array,
     double: bool | None,
@@ -103,7 +102,7 @@ def _align_block(
 ) -> None:
     """Fill the sums of the paths to one block of references."""
     starts, stops, first_place, slots = plan
-    newest, band, columns = scratch[0], scratch[1], int(lengths[LANES - 1])
+    newest, band, columns = scratch[0], scratch[1], lengths[1][-1]
     no_path = like(load(band, 0, LANES), no_path_value[0])
     oldest = opened = time = 0
     while oldest < len(starts):
@@ -143,17 +142,17 @@ def _project(costs: Array, count: int, width: float, weights: Array, result: Arr
     for span in range(count):
         cost = load(costs, span * LANES, LANES)
         store(costs, span * LANES, simd.exp(cost * cost * like(cost, -0.5 / width**2)))
-    for dim in range(0, dims, WIDTH):
+    for dim in range(0, dims, DIMS):
         for span in range(0, count, SHARING):  # `costs` has room for spare ones
-            totals = registers(like(load(weights, 0, WIDTH), 0), SHARING)
+            totals = registers(like(load(weights, 0, DIMS), 0), SHARING)
             for lane in range(LANES):
-                row = load(weights, lane * dims + dim, WIDTH)
+                row = load(weights, lane * dims + dim, DIMS)
                 for k in range(SHARING):
                     totals[k] = fma(row, like(row, costs[np.uint64((span + k) * LANES + lane)]), totals[k])
             for k in range(SHARING):
                 if span + k < count:
                     at = (first + span + k) * dims + dim
-                    store(result, at, load(result, at, WIDTH) + totals[k])
+                    store(result, at, load(result, at, DIMS) + totals[k])
 
 
 @inner
@@ -220,8 +219,9 @@ def align_piece(
     shares = aligned((heights.max() + 1) * LANES, result)  # by height and lane: one over the path's weight
     for block in range(len(lengths)):
         columns = references[first_column[block] * frames.shape[1] * LANES :]
-        _align_block(frames, plan, columns, lengths[block], scale, no_path, double, scratch)
-        length = simd.to_float(load(lengths, block * LANES, LANES))
+        own = load(lengths, block * LANES, LANES), np.unique(lengths[block]).astype(np.int64)
+        _align_block(frames, plan, columns, own, scale, no_path, double, scratch)
+        length = simd.to_float(own[0])
         for height in range(len(shares) // LANES):
             store(shares, height * LANES, like(length, 1 / unit) / (length + like(length, height)))
         for first in range(0, count, batch):
