@@ -24,6 +24,7 @@ embedder:
     regularisation: 0.1  # Departure: 2.0, which belongs to the paper's kernel matrix.
     double_diagonal: true  # The paper gives no step pattern.
     quantise: true  # Departure: 16-bit DTW, for speed. A cost errs by about 0.0002.
+    merged_frames: 2  # Departure: DTW aligns the means of two frames, for speed.
     discovered_share: 0.5
     coverage: 0.9
 noise: 0.1  # Departure: 0.05. The top of the range that the paper calls equivalent; it scatters more non-words.

@@ -6,6 +6,7 @@ from tests.dtw.oracle import double_loop, expected, ragged_case
 from tests.helpers import speech_of
 from torchseg.dtw import Projection, References, antidiagonal, cpu, dtw, pairwise_dtw
 from torchseg.dtw.costs import backend_for
+from torchseg.dtw.merging import merged
 from torchseg.dtw.subsequence import subsequence_dtw
 from torchseg.errors import TorchsegError
 from torchseg.lattice import Grid
@@ -49,6 +50,22 @@ def test_tables_may_begin_and_end_anywhere_in_a_band(seed):
     case = ragged_case(seed, spans=150, references=3, longest=2 + 5 * seed, frames=40 + 30 * seed)
     np.testing.assert_allclose(dtw(*case), expected(*case), atol=2e-6)
     np.testing.assert_allclose(dtw(*case, quantise=True), expected(*case), atol=2e-3)
+
+
+@pytest.mark.parametrize("features", [1, 2, 13, 768])
+def test_16_bit_distances_have_no_bias_however_many_features(features):
+    case = ragged_case(features, references=20, features=features)
+    error = dtw(*case, quantise=True).numpy() - expected(*case)
+    assert abs(error.mean()) < 2e-4 and abs(error).max() < 4e-3
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 20])
+def test_merged_frames_are_each_spans_own_means(count):
+    frames, spans, _ = ragged_case(count)
+    fewer, moved = merged(frames, spans, count)
+    for (start, end), (first, stop) in zip(spans, moved, strict=True):
+        means = [frames[at : at + count].mean(0) for at in range(start, end - count + 1, count)]
+        torch.testing.assert_close(fewer[first:stop], torch.stack(means) if means else frames[start:end])
 
 
 def test_the_number_of_threads_changes_no_bit(monkeypatch):

@@ -67,7 +67,13 @@ def test_slices_are_means_with_shared_edge_frames(start):
 
 
 @pytest.mark.parametrize(
-    "make", [lambda: Eigenmap(5, 60, neighbours=6, quantise=False), lambda: Downsample(4, 5), ConvEncoder]
+    "make",
+    [
+        lambda: Eigenmap(5, 60, neighbours=6, quantise=False),
+        lambda: Eigenmap(5, 60, neighbours=6, quantise=False, merged_frames=3),
+        lambda: Downsample(4, 5),
+        ConvEncoder,
+    ],
 )
 def test_shared_work_padding_and_saving_change_nothing(make):
     speech, embedder, restored = speech_of([120, 80]), make(), make()
@@ -80,7 +86,21 @@ def test_shared_work_padding_and_saving_change_nothing(make):
     torch.testing.assert_close(restored.embed_spans(speech.frames, spans), shared)
 
 
-@pytest.mark.parametrize("embedder", [Eigenmap(references=600, neighbours=15, rank=100), Downsample()])
+@pytest.mark.parametrize("merged_frames", [1, 3])
+def test_weights_are_applied_at_the_frame_rate_that_they_were_fitted_at(merged_frames):
+    speech, other = speech_of([120, 80]), Eigenmap(merged_frames=2)
+    fitted, lattice = Eigenmap(5, 60, neighbours=6, merged_frames=merged_frames), Grid().build(speech)
+    fitted.fit(speech, lattice, None)
+    state, spans = fitted.state_dict(), lattice.sample(20, np.random.default_rng(0))
+    if merged_frames == 1:
+        del state["fitted_merging"]  # as the first release saved it
+    other.restore(state)
+    assert torch.equal(other.embed_spans(speech.frames, spans), fitted.embed_spans(speech.frames, spans))
+
+
+@pytest.mark.parametrize(
+    "embedder", [*(Eigenmap(references=600, neighbours=15, rank=100, merged_frames=n) for n in (1, 2)), Downsample()]
+)
 def test_tokens_of_a_word_lie_together(embedder, demo):
     embedder.fit(demo.speech, Grid().build(demo.speech), None)
     assert precision(embedder, demo) > 55  # chance is 10

@@ -59,6 +59,7 @@ def test_emissions_equal_scipy_up_to_the_frames_own_term():
 
 def spoiled(words, fault):
     """The true words with one kind of fault."""
+    vocabulary = sorted(set(words.cluster))
     for index, (name, start, end, word) in enumerate(words):
         if fault == "one word in many clusters":
             yield name, start, end, word + name.split("/")[0]
@@ -66,6 +67,8 @@ def spoiled(words, fault):
             yield name, start, end, word.replace("six", "one")
         elif fault == "a word in two pieces" and word == "seven":
             yield from [(name, start, (start + end) / 2, "sev"), (name, (start + end) / 2, end, "en")]
+        elif fault == "a speaker's words in a ring" and name.split("/")[0] == words.utterance[0].split("/")[0]:
+            yield name, start, end, vocabulary[vocabulary.index(word) - 1]
         elif fault == "garbage" and index % 12 == 0:
             yield name, start, end, "garbage"
         else:
@@ -73,7 +76,14 @@ def spoiled(words, fault):
 
 
 @pytest.mark.parametrize(
-    "fault", ["one word in many clusters", "two words in one cluster", "a word in two pieces", "garbage"]
+    "fault",
+    [
+        "one word in many clusters",
+        "two words in one cluster",
+        "a word in two pieces",
+        "a speaker's words in a ring",
+        "garbage",
+    ],
 )
 def test_moves_mend_the_lexicon(demo, fault):
     start, score = Segmentation.of(spoiled(demo.words, fault)), Scorer(demo.words)
@@ -87,6 +97,13 @@ def test_the_upper_bound_holds_and_new_speech_is_decoded_alike(demo):
     *_, (refined, _) = hmms.fit(demo.speech, demo.words)
     assert len(refined.by_cluster()) <= 7
     assert Scorer(refined)(hmms(demo.speech))["wer"] < 15
+
+
+def test_models_trained_on_a_part_decode_the_whole_in_parts(demo, monkeypatch):
+    monkeypatch.setattr("torchseg.hmm.base._DECODED", 0.3)
+    minutes, score = demo.speech.stretches.lengths.sum() / demo.speech.frame_rate / 60, Scorer(demo.words)
+    *_, (part, _), (whole, _) = HMMRefinement(cycles=1, minutes=minutes / 2).fit(demo.speech, demo.words)
+    assert score(part)["coverage"] < 60 and score(whole)["wer"] < 5
 
 
 def test_it_gives_up_where_words_fit_too_little(demo):

@@ -129,3 +129,27 @@ def test_a_preparation_learns_resumes_and_is_restored(make, small):
     assert content(resumed.learn(given, context)) == content(learned)
     restored.restore(saved(stage.state_dict()))
     assert content(restored.transform(given)) == content(stage.transform(given))
+
+
+class Interrupted(Context):
+    """Counts the batches of training, and stops at one of them."""
+
+    batches, last = 0, None
+
+    def report_loss(self, *_):
+        self.batches += 1
+        if self.batches == self.last:
+            raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize("kind", [LearnedFrames, BoundaryLearning])
+def test_training_that_is_cut_short_loses_only_its_last_round(kind, small):
+    given, whole, broken = Analysis(Syllables()(small.speech)), Interrupted(), Interrupted()
+    expected = kind(rounds=3, steps=10).learn(given, whole).speech
+    broken.last = 25
+    with pytest.raises(KeyboardInterrupt):
+        kind(rounds=3, steps=10).learn(given, broken)
+    resumed = kind(rounds=3, steps=10).learn(given, broken).speech
+    assert (whole.batches, broken.batches) == (30, 35) and broken.load("stage", "round") is None
+    assert torch.equal(resumed.frames, expected.frames) and np.array_equal(resumed.evidence, expected.evidence)
+    assert [result.histories for result in broken.results] == [result.histories for result in whole.results]

@@ -1,6 +1,7 @@
 """The paper's embedder: DTW costs to a reference set, reduced by Laplacian eigenmaps."""
 
 import time
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -8,6 +9,7 @@ import torch
 from torch import Tensor
 
 from torchseg.dtw import Projection, References, dtw, pairwise_dtw
+from torchseg.dtw.merging import merged
 from torchseg.embedders.base import FitEstimate, SharedWorkEmbedder, numpy_random
 from torchseg.errors import require, require_memory, require_non_negative, require_positive, require_share
 from torchseg.features import Speech
@@ -38,12 +40,14 @@ class Eigenmap(SharedWorkEmbedder):
         coverage: discovered references come from the largest clusters, which hold this share of the tokens.
         double_diagonal: count DTW's diagonal step twice.
         quantise: use 16-bit DTW on CPUs.
+        merged_frames: DTW aligns the means of so many frames; 2 leaves a quarter of its work.
     """
 
     frames: Tensor
     lengths: Tensor
     weights: Tensor
     fitted_width: Tensor
+    fitted_merging: Tensor
 
     def __init__(
         self,
@@ -59,10 +63,11 @@ class Eigenmap(SharedWorkEmbedder):
         coverage: float = 0.9,
         double_diagonal: bool = True,
         quantise: bool = True,
+        merged_frames: int = 1,
     ) -> None:
-        super().__init__("frames", "lengths", "weights", "fitted_width")
+        super().__init__("frames", "lengths", "weights", "fitted_width", "fitted_merging")
         require_positive(dim=dim, neighbours=neighbours, width=width, relative_width=relative_width)
-        require_positive(references_per_second=references_per_second)
+        require_positive(references_per_second=references_per_second, merged_frames=merged_frames)
         require_non_negative(regularisation=regularisation)
         require_share(discovered_share=discovered_share, coverage=coverage)
         require(dim < min(rank, references), f"dim ({dim}) must be less than rank and references")
@@ -71,8 +76,11 @@ class Eigenmap(SharedWorkEmbedder):
         self.width, self.relative_width, self.regularisation = width, relative_width, regularisation
         self.discovered_share, self.coverage = discovered_share, coverage
         self.double_diagonal, self.quantise = double_diagonal, quantise
-        self.references_per_second = references_per_second
-        self._laid_out: References | None = None
+        self.references_per_second, self.merged_frames = references_per_second, merged_frames
+        self._laid_out: tuple[Tensor, References] | None = None
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore({"fitted_merging": torch.tensor(1)} | state)  # weights from before the setting lack it
 
     def fit(self, speech: Speech, lattice: Lattice, previous: Segmentation | None) -> None:
         count = self._count(speech, lattice)
@@ -96,7 +104,8 @@ class Eigenmap(SharedWorkEmbedder):
         spans = lattice.sample(self._count(speech, lattice), np.random.default_rng(0))
         stand_in = Eigenmap(double_diagonal=self.double_diagonal, quantise=self.quantise).to(self._device)
         references = {"frames": speech.frames[spans.rows()], "lengths": torch.as_tensor(spans.lengths)}
-        stand_in.restore(references | {"weights": torch.ones(len(spans), self.dim), "fitted_width": torch.tensor(1.0)})
+        fitted = {"fitted_width": torch.tensor(1.0), "fitted_merging": torch.tensor(self.merged_frames)}
+        stand_in.restore(references | fitted | {"weights": torch.ones(len(spans), self.dim)})
         few = Spans.adjacent(spans.lengths[:_TIMED_REFERENCES])
         stand_in.embed_spans(stand_in.frames, few[:1]).cpu()  # compiles, and lays the references out
         began = time.perf_counter()
@@ -105,7 +114,8 @@ class Eigenmap(SharedWorkEmbedder):
         return FitEstimate(stand_in, seconds, _BYTES_PER_PAIR * len(spans) ** 2)
 
     def solve(self) -> None:
-        references = References(self.frames, self.lengths.cpu().numpy())
+        self.fitted_merging, self._laid_out = self.lengths.new_tensor(self.merged_frames), None
+        references = self._references()
         require_memory(_BYTES_PER_PAIR * len(references) ** 2, f"{len(references)} references", "use fewer")
         costs = pairwise_dtw(references, double_diagonal=self.double_diagonal, quantise=self.quantise)
         nearest, neighbours = costs.fill_diagonal_(torch.inf).topk(min(self.neighbours, len(costs) - 1), largest=False)
@@ -119,11 +129,16 @@ class Eigenmap(SharedWorkEmbedder):
 
     def embed_spans(self, frames: Tensor, spans: Spans) -> Tensor:
         require(len(self.frames), "an Eigenmap must be fitted before it embeds")
-        if self._laid_out is None or self._laid_out.frames is not self.frames:
-            self._laid_out = References(self.frames, self.lengths.cpu().numpy())
+        frames, spans = merged(frames, spans, int(self.fitted_merging))
         projection = Projection(float(self.fitted_width), self.weights)
         double, quantise = self.double_diagonal, self.quantise
-        return dtw(frames, spans, self._laid_out, double_diagonal=double, quantise=quantise, projection=projection)
+        return dtw(frames, spans, self._references(), double_diagonal=double, quantise=quantise, projection=projection)
+
+    def _references(self) -> References:
+        if self._laid_out is None or self._laid_out[0] is not self.frames:
+            spans = Spans.adjacent(self.lengths.cpu().numpy())
+            self._laid_out = self.frames, References.cut(*merged(self.frames, spans, int(self.fitted_merging)))
+        return self._laid_out[1]
 
 
 def exemplars(tokens: Segmentation, count: int, coverage: float) -> np.ndarray:
