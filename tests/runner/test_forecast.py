@@ -1,4 +1,5 @@
 import re
+from itertools import chain, repeat
 from types import SimpleNamespace
 
 import pytest
@@ -39,15 +40,16 @@ def test_cached_embeddings_need_no_disk(own, costs, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("probe", "room", "message"),
+    ("probe", "rooms", "message"),
     [
-        ("shutil.disk_usage", 1000, "the features need"),
-        ("shutil.disk_usage", 2e6, "the embeddings need"),
-        ("psutil.virtual_memory", 5e6, "a round would need"),
+        ("shutil.disk_usage", [1000], "the features need"),
+        ("shutil.disk_usage", [1e9, 1000], "the embeddings need"),
+        ("psutil.virtual_memory", [5e6], "a round would need"),
     ],
 )
-def test_what_cannot_fit_is_refused_before_fitting(probe, room, message, own, tmp_path, monkeypatch):
-    monkeypatch.setattr(probe, lambda *_: SimpleNamespace(free=room, available=room))
+def test_what_cannot_fit_is_refused_before_fitting(probe, rooms, message, own, tmp_path, monkeypatch):
+    answers = (SimpleNamespace(free=room, available=room) for room in chain(rooms, repeat(rooms[-1])))
+    monkeypatch.setattr(probe, lambda *_: next(answers))
     monkeypatch.setattr(Eigenmap, "solve", None)
     assert message in refusal(*own)
     assert not list(tmp_path.rglob("vectors"))
