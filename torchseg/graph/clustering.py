@@ -70,7 +70,7 @@ class GraphClustering(Refinement):
         found = NeighbourIndex(self.vectors.float()).nearest(vectors, self.neighbours)
         members = scipy.sparse.csr_array((np.ones(len(known)), (np.arange(len(known)), known)))
         votes = _edges(found, len(known)) @ members
-        return replace(previous, cluster=votes.argmax(axis=1), score=found.similarity[:, 0])
+        return replace(previous, cluster=votes.argmax(axis=1).ravel(), score=found.similarity[:, 0])
 
 
 def _edges(found: Neighbours, tokens: int) -> scipy.sparse.csr_array:
