@@ -28,6 +28,7 @@ def sound(rate=16000):
 def encoded(kind, codec, rate=16000, part=slice(None), file=io.BytesIO, video=False, **options):
     buffer = file()
     with av.open(buffer, "w", kind, options) as container:
+        container.metadata["title"] = "cafe"
         picture = video and container.add_stream("mpeg4", 25, width=16, height=16)
         stream = container.add_stream(codec, rate, layout="mono", bit_rate=32000)
         frame = av.AudioFrame.from_ndarray(sound(rate)[None, part], "fltp", "mono")
@@ -111,3 +112,10 @@ def test_other_files_are_not_taken_for_sound(tmp_path, caplog):
     corpus = Corpus.find(tmp_path)
     assert list(corpus.by_id()) == ["talk"] and not corpus.skipped
     assert "talk.mp4, since talk.wav seems to be its sound" in caplog.text
+
+
+def test_tags_need_not_be_utf_8(tmp_path):
+    content = encoded("mp4", "aac")
+    assert b"cafe" in content
+    (tmp_path / "a.m4a").write_bytes(content.replace(b"cafe", "café".encode("latin-1")))
+    np.testing.assert_allclose(onsets(tmp_path), TIMES, atol=0.1)

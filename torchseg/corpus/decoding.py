@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import av
 import numpy as np
@@ -20,6 +21,8 @@ _CONTAINERS = (
     "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dss,dv,eac3,flac,flv,gsm,loas,matroska,mov,mp3,mpeg,mpegts,mxf,nistsphere,"
     "ogg,rm,shn,tta,voc,w64,wav,wv"
 )
+# Before version 19, PyAV refuses tags that are not UTF-8 unless it is told otherwise.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 _JITTER, _LONGEST_GAP = 0.1, 60.0  # seconds between packets; a longer gap is a wrong time stamp
 _KEPT_BYTES, _KEPT_FILES = 2e9, 4  # of decoded audio: the larger of the two
 
@@ -119,7 +122,7 @@ def _packets(container: InputContainer, stream: AudioStream, faults: list[str]) 
 def _opened(path: Path) -> Iterator[InputContainer]:
     options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"}
     try:
-        with av.open(f"file:{path}", container_options=options, metadata_errors="replace") as container:
+        with av.open(f"file:{path}", container_options=options, **_ANY_TAGS) as container:
             if not container.streams.audio or not container.streams.audio[0].codec_context:
                 raise AudioError(f"{path}: has no sound track of a known kind")
             yield container
