@@ -9,8 +9,9 @@ from torch.nn.functional import normalize
 from tests.helpers import planted, speech_of
 from torchseg.embedders.slices import Slices
 from torchseg.graph import GraphClustering
-from torchseg.graph.clustering import communities, merged
+from torchseg.graph.clustering import communities
 from torchseg.graph.confidence import cluster_confidence, signs_of
+from torchseg.graph.merging import merged
 from torchseg.metrics import Scorer
 from torchseg.spans import Spans
 from torchseg.stages.base import Analysis

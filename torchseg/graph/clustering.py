@@ -8,17 +8,16 @@ import scipy.sparse
 import torch
 from graspologic_native import leiden_csr
 from torch import Tensor
-from torch.nn.functional import normalize
 
 from torchseg.embedders.slices import Slices
 from torchseg.errors import require, require_positive, require_share
 from torchseg.features import Speech
+from torchseg.graph.merging import centres, merged
 from torchseg.neighbours import NeighbourIndex, Neighbours
 from torchseg.segmentation import Segmentation
 from torchseg.stages.refinement import Cycle, Refinement
 
 _FADING = 0.05  # of cosine behind a token's nearest neighbour, over which an edge loses a factor of e
-_LEAST_MERGED = 3  # tokens; the centre of fewer is too uncertain
 _STRICTER, _USUAL_SECONDS = 0.2, 0.28  # of cosine, for each factor of e by which tokens last longer than usual
 _LOOSER, _FREQUENT = 0.14, 40  # of cosine, for merges that end in a cluster of so many tokens
 
@@ -78,26 +77,6 @@ def _edges(found: Neighbours, tokens: int) -> scipy.sparse.csr_array:
     (count, each), nearest = found.rows.shape, found.similarity[:, :1].astype(float)
     weights = nearest.clip(1e-3) ** 2 * np.exp((found.similarity - nearest) / _FADING)
     return scipy.sparse.csr_array((weights.ravel(), found.rows.ravel(), np.arange(count + 1) * each), (count, tokens))
-
-
-def centres(vectors: Tensor, clusters: np.ndarray) -> Tensor:
-    sums = vectors.new_zeros(clusters.max() + 1, vectors.shape[1]).index_add_(0, torch.from_numpy(clusters), vectors)
-    return sums / torch.from_numpy(np.bincount(clusters))[:, None]
-
-
-def merged(vectors: Tensor, clusters: np.ndarray, needed: np.ndarray) -> np.ndarray:
-    """Join clusters that are each other's nearest and as alike as their tokens need, until no such pair is left."""
-    while len(large := np.flatnonzero((sizes := np.bincount(clusters)) >= _LEAST_MERGED)) > 1:
-        rows, similarity = NeighbourIndex(normalize(centres(vectors, clusters)[large])).others(1)
-        nearest, own = rows[:, 0], np.arange(len(large))
-        means = (np.bincount(clusters, needed) / sizes)[large]
-        joined = (nearest[nearest] == own) & (own < nearest) & (similarity[:, 0] > (means + means[nearest]) / 2)
-        if not joined.any():
-            break
-        targets = np.arange(clusters.max() + 1)
-        targets[large[nearest[joined]]] = large[joined]
-        clusters = np.unique(targets[clusters], return_inverse=True)[1]
-    return clusters
 
 
 def communities(graph: scipy.sparse.csr_array, resolution: float) -> np.ndarray:

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from torchseg.embedders.slices import Slices
 from torchseg.features import Speech
-from torchseg.graph.clustering import centres
+from torchseg.graph.merging import centres
 from torchseg.spans import Spans
 
 
