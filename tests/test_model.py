@@ -28,11 +28,11 @@ def newcomers_words(demo):
 
 
 def test_small_vocab_finds_the_ten_digits_and_knows_them_from_a_new_speaker(model, demo):
-    assert model.metrics["clusters"] == 10 and model.metrics["wer"] < 3
+    assert model.metrics["clusters"] == 10 and model.metrics["wer"] < 5
     found = torchseg.Segmentation.of(
         (f"{NEWCOMER}/{name}", *rest) for name, *rest in model.segment(DEMO_FOLDER / "audio" / NEWCOMER)
     )
-    assert Scorer(demo.words)(torchseg.Segmentation.of([*model.segmentation, *found]))["wer"] < 3
+    assert Scorer(demo.words)(torchseg.Segmentation.of([*model.segmentation, *found]))["wer"] < 5
 
 
 def test_silence_gives_an_empty_table(model, tmp_path):

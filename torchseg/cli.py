@@ -20,6 +20,7 @@ _TRAIN_FLAGS = "Further flags are those of `torchseg train`."
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        message = re.sub(r", maybe you meant '.*'\?", "", message)  # Python 3.15's own guess
         if choice := re.search(r"invalid choice: '(.*)' \(choose from (.*)\)", message):
             message += nearest(choice[1], re.findall(r"[\w-]+", choice[2]))
         for flag in self.given:

@@ -26,6 +26,7 @@ def said(path):
 
 
 @pytest.mark.filterwarnings("ignore:.*torch.jit")
+@pytest.mark.skipif(not hasattr(torch.jit, "load"), reason="the package's own loader needs TorchScript")
 def test_the_network_equals_the_packages_own():
     from silero_vad import load_silero_vad
 
