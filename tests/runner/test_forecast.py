@@ -2,11 +2,16 @@ import re
 from itertools import chain, repeat
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from tests.helpers import cli, refusal
+from torchseg import Refinement
 from torchseg.embedders import Eigenmap
 from torchseg.runner.context import RunContext
+from torchseg.runner.outlook import announce
+from torchseg.settings.parsing import parse
+from torchseg.spans import Spans
 
 
 @pytest.fixture
@@ -26,6 +31,22 @@ def test_each_round_is_costed_once_before_it_is_fitted(own, costs, tmp_path):
     said = re.findall(r"Round \d of \d(?=: [\d,]+ spans; expect)|Round \d: fitting", cli(*own).err)
     assert said == ["Round 1 of 2", "Round 1: fitting", "Round 2 of 2", "Round 2: fitting"]
     assert {path.stat().st_size for path in tmp_path.rglob("vectors")} == {costs[0].disk}
+
+
+def test_the_other_stages_are_costed_first(own):
+    said = cli(*own, "--rounds=1").err
+    assert 0 < said.index("Besides the rounds, expect") < said.index("Round 1 of 1") and "may be killed" not in said
+
+
+@pytest.mark.parametrize("preset", ["auto", "small-vocab", "large-vocab"])
+def test_a_long_corpus_is_costed_by_stage_and_a_lack_of_memory_is_named(preset, caplog, monkeypatch):
+    stages = parse(["--config", preset, "--data.path=unused"]).recipe.stages()
+    speech = SimpleNamespace(stretches=Spans.adjacent(np.array([1000 * 3600])), frame_rate=1, cepstral=True)
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=8e9))
+    with caplog.at_level("INFO", "torchseg"):
+        announce(stages | {"user's step": Refinement()}, speech)
+    assert "Besides the rounds, user's step, expect" in caplog.text and "may be killed" in caplog.text
+    assert all(re.search(rf"{name} \d", caplog.text) for name in set(stages) - {"rounds", "syllables"})
 
 
 def test_another_embedder_is_costed_before_it_embeds(own, costs, tmp_path):

@@ -15,6 +15,7 @@ from torchseg.errors import require, require_non_negative, require_positive
 from torchseg.features import Speech
 from torchseg.lattice.evidence import evidence_of
 from torchseg.stages.preparation import Preparation, Reporter
+from torchseg.stages.reports import Outlook
 
 _TRUST = 0.6  # the network learns from the cues, so the sum of their odds overstates what they know
 
@@ -58,6 +59,9 @@ class BoundaryLearning(Preparation):
         self.matcher = Matching()
         self.edges = Pauses()
         self.network = BoundaryNetwork(context, hidden)
+
+    def outlook(self, hours: float, cepstral: bool) -> Outlook:
+        return Outlook(0.18 * self.rounds * hours, 1.4 + 0.08 * hours)
 
     def fit(self, speech: Speech, report: Reporter) -> np.ndarray:
         require(len(inner_frames(speech)), "too little speech to learn boundaries from")

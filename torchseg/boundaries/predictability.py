@@ -16,6 +16,7 @@ from torchseg.neighbours import NeighbourIndex
 from torchseg.progress import progress
 from torchseg.spans import batches
 from torchseg.stages.preparation import Preparation, Reporter
+from torchseg.stages.reports import Outlook
 
 _ODDS = 2.0  # log odds for each standard deviation of the cues
 _APART = 0.3  # seconds; nearer places match only because they overlap
@@ -52,6 +53,9 @@ class Predictability(Preparation):
         compared = (0, continuation), (continuation, 0)
         self.matched = nn.ModuleList(Window(before, after, 4, dim=64, whitening=0) for before, after in matched)
         self.compared = nn.ModuleList(Window(before, after, 2, dim=48, whitening=0) for before, after in compared)
+
+    def outlook(self, hours: float, cepstral: bool) -> Outlook:
+        return Outlook(0.1 + 0.3 * hours, 1.3 + 0.07 * hours)
 
     def fit(self, speech: Speech, report: Reporter) -> np.ndarray | None:
         places, odds = peaks_of_change(speech), None

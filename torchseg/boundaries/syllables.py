@@ -8,6 +8,7 @@ from torchseg.boundaries.paths import inner_frames, with_evidence
 from torchseg.errors import require_positive
 from torchseg.features import Speech
 from torchseg.stages.preparation import Preparation
+from torchseg.stages.reports import Outlook
 
 _LONGEST_FALL = 0.15  # seconds
 _LEAST_DIP, _FULL_DIP = 0.05, 0.3  # standard deviations; deeper dips are no likelier to be boundaries
@@ -29,6 +30,9 @@ class Syllables(Preparation):
         super().__init__()
         require_positive(weight=weight)
         self.weight = weight
+
+    def outlook(self, hours: float, cepstral: bool) -> Outlook:
+        return Outlook(0, 0)
 
     def forward(self, speech: Speech) -> Speech:
         if not speech.cepstral:

@@ -18,6 +18,7 @@ from torchseg.frames.pairs import matching_frames
 from torchseg.spans import batches
 from torchseg.stages.optimising import optimise, windows_around
 from torchseg.stages.preparation import Preparation, Reporter
+from torchseg.stages.reports import Outlook
 
 _FRAME_RATE = 50  # of the learned frames
 _MINUTES = 300.0  # of speech that is learned from, at most; more would give more pairs than the steps can use
@@ -61,6 +62,10 @@ class LearnedFrames(Preparation):
         self.rounds, self.steps, self.context, self.noise = rounds, steps, context, noise
         self.hidden, self.dim = hidden, dim
         self.network = nn.Sequential()
+
+    def outlook(self, hours: float, cepstral: bool) -> Outlook:
+        used = cepstral * min(hours, _MINUTES / 60)
+        return Outlook(0.28 * self.rounds * used, 1.2 + 0.4 * used)
 
     def fit(self, speech: Speech, report: Reporter) -> None:
         if not speech.cepstral:

@@ -16,6 +16,7 @@ from torchseg.graph.merging import centres, merged
 from torchseg.neighbours import NeighbourIndex, Neighbours
 from torchseg.segmentation import Segmentation
 from torchseg.stages.refinement import Cycle, Refinement
+from torchseg.stages.reports import Outlook
 
 _FADING = 0.05  # of cosine behind a token's nearest neighbour, over which an edge loses a factor of e
 _STRICTER, _USUAL_SECONDS = 0.2, 0.28  # of cosine, for each factor of e by which tokens last longer than usual
@@ -47,6 +48,9 @@ class GraphClustering(Refinement):
         require_share(merge=merge)
         self.resolution, self.merge, self.neighbours = resolution, merge, neighbours
         self.slices = Slices(slices, dim, whitening=0.35)
+
+    def outlook(self, hours: float, cepstral: bool) -> Outlook:
+        return Outlook(0.05 * hours**1.35, 1.4 + 0.08 * hours)
 
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
         spans = speech.spans(previous)

@@ -33,6 +33,7 @@ from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.context import State
 from torchseg.stages.refinement import Cycle
+from torchseg.stages.reports import Outlook
 from torchseg.text import counted
 
 log = logging.getLogger(__name__)
@@ -86,6 +87,10 @@ class FrequentWords(WordModels):
         require(math.isfinite(distinctness), f"distinctness must be finite, not {distinctness}")
         self.max_words, self.cycles, self.distinctness = max_words, cycles, distinctness
         self.attestation, self.minutes, self.chains = attestation, minutes, chains
+
+    def outlook(self, hours: float, cepstral: bool) -> Outlook:
+        used = min(hours, self.minutes / 60)
+        return Outlook(0.38 * self.chains * self.cycles * used + 0.2 * hours, 1.2 + 2.2 * used + 0.06 * hours)
 
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
         require(previous.cluster.dtype.kind == "i", "FrequentWords must follow a stage that numbers its clusters")

@@ -20,6 +20,7 @@ from torchseg.spans import Spans
 from torchseg.stages.base import Stage
 from torchseg.stages.context import State
 from torchseg.stages.refinement import Cycle
+from torchseg.stages.reports import Outlook
 
 log = logging.getLogger(__name__)
 _FEATURES = 24  # more are reduced to their principal components
@@ -78,6 +79,10 @@ class HMMRefinement(WordModels):
             loop = {f"loop.{name}": state[name] for name in ("sizes", "entry", "silence")}
             state = loop | {"loop.means": state["means"][None, None], **{key: state[key] for key in self._buffers}}
         super().restore(state)
+
+    def outlook(self, hours: float, cepstral: bool) -> Outlook:
+        used = min(hours, self.minutes / 60)
+        return Outlook(2 * used + 0.2 * hours, 1.2 + 0.7 * used + 0.06 * hours)
 
     def fit(self, speech: Speech, start: Segmentation) -> Iterator[Cycle]:
         common = start[np.sort(np.concatenate(list(start.by_cluster().values())[: self.max_words]))]

@@ -18,6 +18,7 @@ from torchseg.observers.tensorboard import TensorBoard
 from torchseg.report import write_report
 from torchseg.runner.context import RunContext
 from torchseg.runner.frontend import data_digest, extract_features
+from torchseg.runner.outlook import announce
 from torchseg.runner.processes import processes_of
 from torchseg.settings.parsing import Config
 from torchseg.settings.saved import keep_detector
@@ -56,6 +57,7 @@ def run(config: Config) -> None:
             stack.callback(callback.on_end)
         context, stages = RunContext(recipe.seed, processes, folder, cache, callbacks), recipe.stages()
 
+        announce(stages, speech)
         analysis = Analysis(speech)
         for name, stage in stages.items():
             context.name = name

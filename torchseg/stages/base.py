@@ -6,6 +6,7 @@ from torchseg.features import Speech
 from torchseg.fitted import Fitted
 from torchseg.segmentation import Segmentation
 from torchseg.stages.context import Context
+from torchseg.stages.reports import Outlook
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,10 @@ class Stage(Fitted):
     def replaces(self, previous: "Stage") -> bool:
         """Whether `transform` has no use for the stage before it, which new speech can then skip."""
         return False
+
+    def outlook(self, hours: float, cepstral: bool) -> Outlook | None:
+        """Of `learn`, from the hours of speech and the kind of features that the run begins with; None if unknown."""
+        return None
 
     def learn(self, given: Analysis, context: Context) -> Analysis:
         """Learn from the training speech, reporting to the context. A resumed run calls this again."""

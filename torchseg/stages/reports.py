@@ -52,6 +52,14 @@ class Cost:
     seconds: float
 
 
+@dataclass(frozen=True)
+class Outlook:
+    """What a stage usually costs on one core. The stages' formulas are fitted to benchmarks/hours.py."""
+
+    minutes: float
+    gigabytes: float  # the whole process's peak
+
+
 def statistics(segmentation: Segmentation, log_probability: float | None, before: Segmentation) -> dict[str, float]:
     """What can be said of a segmentation without alignments."""
     sizes = np.sort(np.unique(segmentation.cluster, return_counts=True)[1])[::-1]
