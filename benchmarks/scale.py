@@ -1,8 +1,10 @@
 """One round of `paper` with one chain and 8,000 references, on a corpus and on a tenth of it, with empty caches.
 
-The tenth runs before and after the whole, and is averaged, because a machine's speed drifts.
+The tenth runs before and after the whole, and is averaged, because a machine's speed drifts. With `--baseline`,
+another checkout of torchseg then runs the whole too.
 """
 
+from contextlib import chdir
 from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
@@ -27,10 +29,13 @@ def one_round(corpus: Path, out: Path, *flags: str) -> dict[str, float]:
 
 
 def main() -> None:
-    options = arguments(__doc__, "corpus", "out").parse_args()
-    corpus, out, files = options.corpus, options.out, files_of(options.corpus)
+    parser = arguments(__doc__, "corpus", "out")
+    parser.add_argument("--baseline", type=Path)
+    options = parser.parse_args()
+    corpus, out = options.corpus.resolve(), options.out.resolve()
+    files = files_of(corpus)
     # Compiling the kernels would otherwise be charged to the tenth, and flatter the ratio.
-    one_round(subset(corpus, files[:20], out / "few"), out / "warm-up", "--embedder.references=500")
+    one_round(few := subset(corpus, files[:20], out / "few"), out / "warm-up", "--embedder.references=500")
     tenth, full_size = subset(corpus, files[::10], out / "tenth"), "--embedder.references_per_second=null"
     before, whole, after = (
         one_round(path, out / name, full_size)
@@ -38,7 +43,14 @@ def main() -> None:
     )
     small = {key: mean([before[key], after[key]]) for key in whole}
     rows = [[key, small[key], whole[key], whole[key] / small[key]] for key in whole]
-    show_table(["", "A tenth", "All", "Ratio"], rows, options.json)
+    header = ["", "A tenth", "All", "Ratio"]
+    if options.baseline:
+        with chdir(options.baseline):  # `python -m` looks there first
+            one_round(few, out / "baseline-warm-up", "--embedder.references=500")
+            old = one_round(corpus, out / "baseline", full_size)
+        header += ["Baseline", "Baseline / all"]
+        rows = [[*row, old[key], old[key] / whole[key]] for key, row in zip(whole, rows, strict=True)]
+    show_table(header, rows, options.json)
 
 
 if __name__ == "__main__":
