@@ -1,3 +1,4 @@
+import json
 import multiprocessing
 import os
 import shutil
@@ -129,6 +130,15 @@ def test_other_settings_or_data_are_refused_but_moved_data_is_not(unfinished, ru
     assert "already complete" in cli("train", *own).err
     write_audio(next((tmp_path / "audio").rglob("*.ogg")), rate=8000)
     assert "other data" in refusal("train", *own)
+
+
+def test_a_run_from_before_merged_frames_goes_on_without_them(unfinished, run, flags):
+    info = json.loads((unfinished / "run.json").read_text())
+    del info["settings"]["embedder"]["init_args"]["merged_frames"]
+    (unfinished / "run.json").write_text(json.dumps(info))
+    shutil.rmtree(unfinished / "checkpoints" / "round-2")
+    cli("train", *flags, "--embedder.merged_frames=2", "--out", unfinished, "--resume")
+    assert segments(unfinished) == segments(run) and "merged_frames: 1" in (unfinished / "config.yaml").read_text()
 
 
 def test_a_later_format_is_refused(unfinished, flags):

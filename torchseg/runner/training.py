@@ -21,7 +21,7 @@ from torchseg.runner.frontend import data_digest, extract_features
 from torchseg.runner.outlook import announce
 from torchseg.runner.processes import processes_of
 from torchseg.settings.parsing import Config
-from torchseg.settings.saved import keep_detector
+from torchseg.settings.saved import keep_earlier_presets
 from torchseg.stages.base import Analysis
 from torchseg.storage.cache import Cache
 from torchseg.storage.folder import RunFolder
@@ -35,7 +35,7 @@ def run(config: Config) -> None:
     recipe, folder, began = config.recipe, RunFolder(config.out), time.perf_counter()
     cache = Cache(config.hardware.cache, config.hardware.cache_gb)
     if config.resume:
-        keep_detector(config, folder.settings())
+        keep_earlier_presets(config, folder.settings())
     with processes_of(config.hardware) as processes, ExitStack() as stack:
         stack.enter_context(processes.holding(lambda: folder.claimed(config.resolved, config.resume)))
         corpus = processes.once(config.data.corpus)

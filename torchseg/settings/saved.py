@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from torchseg.embedders import Eigenmap
 from torchseg.errors import TorchsegError, require
 from torchseg.features import SpeechDetector
 from torchseg.settings.parsing import RECIPE_KEYS, Config, arguments_for, parse
@@ -25,7 +26,16 @@ def saved_recipe(config: dict[str, Any], file: Path, trust: bool) -> Recipe:
         raise TorchsegError(f"{file}: {error}") from error
 
 
-def keep_detector(config: Config, saved: dict[str, Any]) -> None:
+def keep_earlier_presets(config: Config, saved: dict[str, Any]) -> None:
+    """Undo, for a resumed run, what the presets have changed since it began."""
+    _keep_detector(config, saved)
+    before, embedder = (saved.get("embedder") or {}).get("init_args"), config.recipe.embedder
+    if before and "merged_frames" not in before and isinstance(embedder, Eigenmap) and embedder.merged_frames > 1:
+        log.info("This run began without merged frames, and goes on so")
+        embedder.merged_frames = config.resolved["embedder"]["init_args"]["merged_frames"] = 1
+
+
+def _keep_detector(config: Config, saved: dict[str, Any]) -> None:
     """A run that began when the presets had `SpeechDetector` goes on with it."""
     before, now = saved.get("detector") or {}, config.resolved["detector"]
     kinds = before.get("class_path"), now["class_path"]
