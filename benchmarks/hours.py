@@ -11,11 +11,8 @@ import time
 from pathlib import Path
 from threading import Timer
 
-from common import arguments, show_table, words_of
+from common import arguments, show_table
 from copies import files_of, in_other_voices, subset
-
-from torchseg import Segmentation
-from torchseg.metrics import Scorer
 
 KILLED_AFTER = 2.5  # times the short run's duration
 
@@ -45,9 +42,7 @@ def measured(corpus: Path, out: Path, killed_after: float | None = None) -> dict
         for name in ("run", "cache"):
             costs[f"{name} (GB)"] = sum(path.stat().st_size for path in (out / name).rglob("*")) / 1e9
         record.write_text(json.dumps(costs))
-    scores = Scorer(words_of(corpus))(Segmentation.read(out / "run" / "segments.tsv"))
-    sizes = {"speakers": len(list(corpus.glob("audio/*"))), "token F": scores["token_f"]}
-    return json.loads(record.read_text()) | sizes
+    return {"speakers": len(list(corpus.glob("audio/*")))} | json.loads(record.read_text())
 
 
 def main() -> None:
