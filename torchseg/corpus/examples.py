@@ -1,0 +1,135 @@
+"""Words that the user knows: alignments of part of a corpus, or the names.tsv that a report saves."""
+
+import logging
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from torchseg.corpus.alignments import read_words
+from torchseg.corpus.placing import placed
+from torchseg.corpus.utterance import Utterance
+from torchseg.errors import require
+from torchseg.segmentation import Segment, Segmentation
+from torchseg.table import read_table, without_sums
+from torchseg.text import canonical, cluster_labels, counted, interval, read_text
+
+log = logging.getLogger(__name__)
+SLIGHT_OVERLAP = 0.08  # seconds; up to so much is a slip of the hand
+# What a spreadsheet would turn into a number, a date or a truth value. The report puts an apostrophe before it.
+NOT_TEXT = (
+    r"'*([.,($]?\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ ./-]?\d"
+    r"|(true|false|wahr|falsch|vrai|faux)$)"
+)
+_MARKS = dict.fromkeys(("yes", "y", "x", "true", "1"), True) | dict.fromkeys(("", "no", "n", "false", "0"), False)
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """Each segment's cluster is a word. In `wrong` it is what the token is not, or "" if its entry had no name."""
+
+    words: Segmentation = field(default_factory=lambda: Segmentation.of([]))
+    wrong: Segmentation = field(default_factory=lambda: Segmentation.of([]))
+
+
+class NamedToken(NamedTuple):
+    """A row of names.tsv."""
+
+    utterance: str
+    start: float
+    end: float
+    name: str
+    wrong: bool
+    cluster: str  # in the run that saved it; may be empty
+
+
+def read_examples(path: str | Path, tier: str | None, utterances: list[Utterance]) -> Examples:
+    """The words of one utterance come back in order, and do not overlap."""
+    columns = columns_of(path := Path(path))
+    if "wrong" in columns or ("name" in columns and not columns & {"word", "label", "text", "annotation"}):
+        return examples_of(placed_tokens(read_named_tokens(path), utterances, path), path)
+    return Examples(_consistent(_audible(read_words(path, tier, utterances), utterances, path), path))
+
+
+def columns_of(path: Path) -> set[str]:
+    """Those of a table that has the column `utterance` or `cluster`. Other files have none."""
+    is_table = path.suffix.lower() in (".tsv", ".csv", ".txt") and not path.is_dir()
+    lines = read_text(path).split("\n", 20)[:20] if is_table else []
+    headers = ({cell.strip(' "').lower() for cell in re.split(r"[\t;,|]", line)} for line in lines)
+    return next((own for own in headers if len(own & {"utterance", "cluster", "name", "start"}) > 1), set())
+
+
+def read_named_tokens(path: Path) -> list[NamedToken]:
+    table, tokens = without_sums(read_table(path, ["utterance", "start", "end", "name"])), []
+    for (place, row), cluster in zip(table, cluster_labels([row.get("cluster", "") for _, row in table]), strict=True):
+        wrong = _MARKS.get(row.get("wrong", "").lower())
+        require(wrong is not None, f"{place}: `wrong` must be empty or yes, not '{row.get('wrong')}'")
+        if row["name"] or wrong:
+            require(row["utterance"], f"{place}: the utterance is missing")
+            times = interval(row["start"], row["end"], place)
+            tokens.append(NamedToken(_text(row["utterance"]), *times, _text(row["name"]), bool(wrong), cluster))
+    require(tokens, f"{path}: no token has a name or is marked as wrong")
+    if len(tokens) < len(table):
+        log.info("%s: left out %s without a name", path, counted(len(table) - len(tokens), "row"))
+    return tokens
+
+
+def placed_tokens(tokens: list[NamedToken], utterances: list[Utterance], source: Path) -> list[NamedToken]:
+    """With the ids of these utterances; see `placed`."""
+    numbered = Segmentation.of((*token[:3], row) for row, token in enumerate(tokens))
+    found = _audible(placed(numbered, [""] * len(tokens), utterances, source), utterances, source)
+    return [NamedToken(*own[:3], *tokens[int(own.cluster)][3:]) for own in found]
+
+
+def examples_of(tokens: list[NamedToken], source: Path) -> Examples:
+    words = _consistent(Segmentation.of(token[:4] for token in tokens if not token.wrong), source)
+    wrong, known = Segmentation.of(sorted({token[:4] for token in tokens if token.wrong})), words.by_utterance()
+    for token in wrong:
+        both = any(own.cluster == token.cluster and same_token(own, token) for own in known.get(token.utterance, []))
+        require(not both, f"{source}: in '{token.utterance}', {_described(token)} is also marked as wrong")
+    return Examples(words, wrong)
+
+
+def same_token(one: Segment, other: Segment) -> bool:
+    """Whether they share more than half of each, given that they are in one utterance."""
+    shared = min(one.end, other.end) - max(one.start, other.start)
+    return 2 * shared > max(one.end - one.start, other.end - other.start) + 1e-6
+
+
+def _text(cell: str) -> str:
+    return canonical(cell[1:] if cell.startswith("'") and re.match(NOT_TEXT, cell, re.IGNORECASE) else cell)
+
+
+def _audible(words: Segmentation, utterances: list[Utterance], source: Path) -> Segmentation:
+    """Cut to their utterances."""
+    bounds = {own.id: (own.start, own.end) for own in utterances}
+    first, last = np.reshape([bounds[name] for name in words.utterance], (-1, 2)).T
+    cut = replace(words, start=np.maximum(words.start, first), end=np.minimum(words.end, last))
+    kept = 2 * (cut.end - cut.start) > words.end - words.start
+    require(kept.any(), f"{source}: none of its words has a duration within its utterance")
+    if not kept.all():
+        message = "%s: left out %s without a duration or outside the audio, such as in '%s' at %g s"
+        log.warning(message, source, counted(int((~kept).sum()), "word"), *next(iter(words[~kept]))[:2])
+    return cut[kept]
+
+
+def _consistent(words: Segmentation, source: Path) -> Segmentation:
+    """A word that is listed twice counts once, and neighbours that overlap slightly meet in the middle."""
+    kept: list[Segment] = []
+    for word in sorted(words, key=lambda own: (own.utterance, own.start + own.end)):
+        if kept and (last := kept[-1]).utterance == word.utterance and word.start < last.end:
+            if last.cluster == word.cluster and same_token(last, word):
+                continue
+            middle = round((word.start + last.end) / 2, 6)
+            slight = last.end - word.start <= SLIGHT_OVERLAP + 1e-6 and last.start < middle < word.end
+            clash = f"in '{word.utterance}', {_described(last)} overlaps {_described(word)}"
+            require(slight and last[1:3] != word[1:3], f"{source}: {clash}; correct or remove one of them")
+            kept[-1], word = last._replace(end=middle), word._replace(start=middle)
+        kept.append(word)
+    return Segmentation.of(kept)
+
+
+def _described(word: Segment) -> str:
+    return f"'{word.cluster}' from {word.start:.3f} to {word.end:.3f} s"
