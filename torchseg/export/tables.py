@@ -1,5 +1,6 @@
 """Tables for people and spreadsheets."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,19 +17,24 @@ from torchseg.text import cluster_labels, interval, seconds
 _UTTERANCE_COLUMNS = "utterance", "speaker", "path", "start", "end", "file_duration"
 
 
-def write_lexicon(path: Path, tokens: Segmentation, confidence: np.ndarray, corpus: Corpus) -> None:
-    """A row for each cluster, with its most typical token, and an empty column for names."""
-    utterances = corpus.by_id()
+def write_lexicon(
+    path: Path, tokens: Segmentation, confidence: np.ndarray, corpus: Corpus, names: Mapping[int, str] | None = None
+) -> None:
+    """A row for each cluster, with its most typical token, and its name where one is known."""
+    utterances, names = corpus.by_id(), names or {}
     rows: list[tuple] = [
         ("cluster", "name", "tokens", "speakers", "median_duration", "utterance", "start", "end", "confidence")
     ]
     for cluster, members in tokens.by_cluster().items():
         own = tokens[members]
         speakers, duration = {utterances[name].speaker for name in own.utterance}, float(np.median(own.end - own.start))
-        rows.append(
-            (cluster, "", len(own), len(speakers), round(duration, 3), *next(iter(own))[:3], confidence[cluster])
-        )
+        name, typical = names.get(int(cluster), ""), next(iter(own))[:3]
+        rows.append((cluster, name, len(own), len(speakers), round(duration, 3), *typical, confidence[cluster]))
     write_text(path, format_table(rows, for_spreadsheets=True))
+
+
+def write_names(path: Path, names: Mapping[int, str]) -> None:
+    write_text(path, format_table([("cluster", "name"), *sorted(names.items())], for_spreadsheets=True))
 
 
 def read_names(path: Path) -> dict[str, str]:

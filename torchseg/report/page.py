@@ -7,6 +7,7 @@ import base64
 import io
 import json
 from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from torch import Tensor
 
 from torchseg.compiled import thread_map
 from torchseg.corpus import Corpus, Utterance
+from torchseg.corpus.examples import Examples
 from torchseg.progress import progress
 from torchseg.report.figures import spectrogram
 from torchseg.segmentation import Segment, Segmentation
@@ -39,18 +41,24 @@ def write_report(
     confidence: np.ndarray | None = None,
     trust: str = "",
     speech_minutes: float | None = None,
+    *,
+    names: Mapping[int, str] | None = None,
+    examples: Examples | None = None,
+    nearest: Mapping[int, Sequence[int]] | None = None,
 ) -> None:
     """`curves` holds each stage's chains' statistics at each step; `matrix` is `Scorer.mapping_matrix`."""
     (folder / "sound").mkdir(parents=True, exist_ok=True)
     utterances, rate = corpus.by_id(), corpus.sample_rate
-    groups, unlisted = _listed(tokens, confidence)
+    members = tokens.by_cluster()
+    groups = [members[cluster] for cluster in listed_clusters(tokens, confidence, names or {})]
+    unlisted = len(members) - len(groups)
     clusters = [_cluster(tokens[rows], rank, utterances) for rank, rows in enumerate(groups)]
     for cluster in clusters if confidence is not None else ():
         cluster["confidence"] = confidence[cluster["id"]]  # type: ignore[index]
-    examples = [cluster["typical"] + cluster["borderline"] for cluster in clusters]
-    clips = _clips([segment for own in examples for segment in own], utterances, rate)
+    shown = [cluster["typical"] + cluster["borderline"] for cluster in clusters]
+    clips = _clips([segment for own in shown for segment in own], utterances, rate)
     for number, shard in enumerate(batches(len(clusters), SHARD)):
-        _script(folder, f"sound/clusters-{number}", [[clips[segment] for segment in own] for own in examples[shard]])
+        _script(folder, f"sound/clusters-{number}", [[clips[segment] for segment in own] for own in shown[shard]])
 
     excerpts = _excerpts(tokens)
     for number, segments in enumerate(excerpts):
@@ -73,14 +81,14 @@ def write_report(
         (folder / name).write_bytes(Path(__file__).with_name(name).read_bytes())
 
 
-def _listed(tokens: Segmentation, confidence: np.ndarray | None) -> tuple[list[np.ndarray], int]:
-    """The rows of each cluster to show, the most trustworthy first, and how many clusters are not shown."""
-    groups = list(tokens.by_cluster().values())
+def listed_clusters(tokens: Segmentation, confidence: np.ndarray | None, named: Collection[int]) -> list[int]:
+    """Those that the report shows, the most trustworthy first."""
+    sizes = Counter(tokens.cluster.tolist())
+    ranked = sorted(sizes, key=lambda own: (0 if confidence is None else -confidence[own], -sizes[own], own))
     if confidence is None:
-        return groups, 0
-    groups.sort(key=lambda rows: -confidence[tokens.cluster[rows[0]]])
-    listed = [rows for rank, rows in enumerate(groups) if len(rows) > 1 or rank < _MANY_EXAMPLES][:_MOST_LISTED]
-    return listed, len(groups) - len(listed)
+        return ranked
+    likely = set([own for rank, own in enumerate(ranked) if sizes[own] > 1 or rank < _MANY_EXAMPLES][:_MOST_LISTED])
+    return [own for own in ranked if own in likely or own in named]
 
 
 def _cluster(members: Segmentation, rank: int, utterances: dict[str, Utterance]) -> dict[str, Any]:

@@ -7,15 +7,17 @@ from pathlib import Path
 
 from torchseg import files, scratch
 from torchseg.corpus import Corpus
+from torchseg.corpus.examples import Examples
 from torchseg.errors import require
 from torchseg.export.tables import write_lexicon, write_utterances
 from torchseg.features import Speech
 from torchseg.features.amount import speech_minutes
+from torchseg.graph.nearest import nearest_clusters
 from torchseg.graph.trust import Trust
 from torchseg.metrics import Scorer
 from torchseg.observers.scoring import Metrics, describe, read_scorer
 from torchseg.observers.tensorboard import TensorBoard
-from torchseg.report import write_report
+from torchseg.report import listed_clusters, write_report
 from torchseg.runner.context import RunContext
 from torchseg.runner.frontend import data_digest, extract_features
 from torchseg.runner.outlook import announce
@@ -75,13 +77,19 @@ def run(config: Config) -> None:
 
 
 def _write_results(
-    folder: Path, corpus: Corpus, speech: Speech, analysis: Analysis, model: SavedModel, metrics: Metrics
+    folder: Path,
+    corpus: Corpus,
+    speech: Speech,
+    analysis: Analysis,
+    model: SavedModel,
+    metrics: Metrics,
+    examples: Examples | None = None,
 ) -> None:
     began, tokens = time.perf_counter(), model.numbered(analysis.segmentation)
     trust = Trust.of(analysis.speech, analysis.speech.spans(tokens), tokens.cluster)
     confidence = trust.confidence
     tokens.write(folder / "segments.tsv")
-    write_lexicon(folder / "lexicon.tsv", tokens, confidence, corpus)
+    write_lexicon(folder / "lexicon.tsv", tokens, confidence, corpus, names=model.names)
     write_utterances(folder / "utterances.tsv", corpus)
     files.save(folder / "frames.pt", speech.state())
     files.save(folder / "model.pt", vars(model))
@@ -89,7 +97,9 @@ def _write_results(
     scores = metrics.score(tokens, confidence)
     matrix = metrics.scorer.mapping_matrix(tokens) if isinstance(metrics.scorer, Scorer) else None
     minutes = speech_minutes(speech)
-    write_report(folder / "report", corpus, tokens, metrics.curves, scores, matrix, confidence, str(trust), minutes)
+    nearest = nearest_clusters(analysis.speech, tokens, listed_clusters(tokens, confidence, model.names))
+    findings = tokens, metrics.curves, scores, matrix, confidence, str(trust), minutes
+    write_report(folder / "report", corpus, *findings, names=model.names, examples=examples, nearest=nearest)
     metrics.seconds["results"] = time.perf_counter() - began
     metrics.write(folder / "metrics.json", scores | trust.figures | {"speech_minutes": minutes}, corpus)
 
