@@ -30,8 +30,7 @@ class SpeechProbability(Features):
     def forward(self, waveform: Tensor, sample_rate: int) -> Tensor:
         chunks = encode(resampled(waveform, sample_rate, _RATE))
         seconds = functional.pad(chunks, (0, 0, 0, -len(chunks) % _MEMORY)).unflatten(0, (-1, _MEMORY))
-        silence = encode(torch.zeros(_LEAD * _CHUNK)).expand(len(seconds), -1, -1)
-        chances = classify(torch.cat([silence, seconds], 1))[:, _LEAD:].flatten()
+        chances = classify(seconds, [state.repeat(1, len(seconds), 1) for state in _after_silence()]).flatten()
         times = (np.arange(math.ceil(len(waveform) / sample_rate * self.frame_rate)) + 0.5) / self.frame_rate
         return chances[(times * _RATE / _CHUNK).astype(np.int64).clip(max=len(chunks) - 1), None]
 
@@ -39,20 +38,40 @@ class SpeechProbability(Features):
 @torch.no_grad()
 def encode(waveform: Tensor) -> Tensor:
     """(sample,) -> (chunk, feature). All chunks pass a layer at once, where the package takes one at a time."""
-    weights = _network()[0]
     chunks = functional.pad(waveform, (_CONTEXT, -len(waveform) % _CHUNK)).unfold(0, _CONTEXT + _CHUNK, _CHUNK)
     windows = functional.pad(chunks, (0, _CONTEXT), "reflect").unfold(1, 256, 128)
-    hidden = torch.fft.rfft(windows * torch.hann_window(256)).abs().mT
-    for layer, stride in {"conv1": 1, "conv2": 2, "conv3": 2, "conv4": 1}.items():
-        hidden = functional.conv1d(hidden, weights[f"{layer}.weight"], weights[f"{layer}.bias"], stride, 1).relu()
-    return hidden[..., 0]
+    spectra = torch.fft.rfft(windows * torch.hann_window(256))
+    hidden = (spectra.real.square() + spectra.imag.square()).sqrt_().flatten(1)
+    for matrix, bias in _layers():
+        hidden = torch.addmm(bias, hidden, matrix).relu_()
+    return hidden
 
 
 @torch.no_grad()
-def classify(chunks: Tensor) -> Tensor:
+def classify(chunks: Tensor, state: list[Tensor] | None = None) -> Tensor:
     """(sequence, chunk, feature) -> (sequence, chunk)."""
     weights, memory = _network()
-    return (memory(chunks)[0].relu() @ weights["final_conv.weight"].flatten() + weights["final_conv.bias"]).sigmoid()
+    hidden = memory(chunks, state)[0].relu()
+    return (hidden @ weights["final_conv.weight"].flatten() + weights["final_conv.bias"]).sigmoid()
+
+
+@cache
+@torch.no_grad()
+def _after_silence() -> tuple[Tensor, Tensor]:
+    return _network()[1](encode(torch.zeros(_LEAD * _CHUNK))[None])[1]
+
+
+@cache
+def _layers() -> list[tuple[Tensor, Tensor]]:
+    """The convolutions as matrices over (step, channel), which is far faster for a chunk's four steps."""
+    weights, layers, steps = _network()[0], [], 4
+    for name, stride in {"conv1": 1, "conv2": 2, "conv3": 2, "conv4": 1}.items():
+        kernels = weights[f"{name}.weight"]
+        impulses = torch.eye(steps * kernels.shape[1]).unflatten(1, (steps, -1)).mT
+        responses = functional.conv1d(impulses, kernels, None, stride, 1).mT
+        steps = responses.shape[1]
+        layers.append((responses.flatten(1), weights[f"{name}.bias"].repeat(steps)))
+    return layers
 
 
 @cache
