@@ -1,42 +1,17 @@
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.helpers import write_audio
+from tests.helpers import planted, write_audio
 from torchseg import Segmentation
 from torchseg.corpus import Corpus
+from torchseg.graph.nearest import nearest_clusters
 from torchseg.metrics import Scorer
-from torchseg.report import write_report
+from torchseg.report import listed_clusters, write_report
 from torchseg.table import read_table
-
-LISTEN = """
-window.played = [];
-const start = AudioBufferSourceNode.prototype.start;
-AudioBufferSourceNode.prototype.start = function (when, offset, duration) {
-  played.push(duration ?? this.buffer.duration);
-  start.call(this, when, offset, duration);
-};
-"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    system = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=system)
-
-
-@pytest.fixture
-def page(browser):
-    page, problems = browser.new_page(offline=True), []
-    page.add_init_script(LISTEN)
-    page.on("pageerror", lambda error: problems.append(error))
-    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or problems.append(request.url))
-    yield page
-    page.close()
-    assert not problems
 
 
 def heard(page, button):
@@ -55,7 +30,7 @@ def test_a_moved_report_shows_and_plays_everything(page, run, tmp_path):
     page.goto((shutil.copytree(run / "report", tmp_path / "moved") / "index.html").as_uri())
     clusters, rows = Segmentation.read(run / "segments.tsv").by_cluster(), read_table(run / "lexicon.tsv", ["cluster"])
     ranked = [int(row["cluster"]) for _, row in sorted(rows, key=lambda row: -float(row[1]["confidence"]))]
-    expect(page.locator(".clusters .chip")).to_have_text(list(map(str, ranked)))
+    expect(page.locator(".clusters .id")).to_have_text(list(map(str, ranked)))
     expect(page.locator(".clusters .count")).to_have_text([str(len(clusters[cluster])) for cluster in ranked])
     assert ranked != sorted(ranked)
     expect(page.locator("#trust")).to_contain_text("% of the speech is in")
@@ -92,13 +67,31 @@ def test_names_and_labels_stay_text(page, tmp_path):
 
 
 def test_5000_clusters_are_paged_and_load_sound_on_demand(page, tmp_path):
-    write_audio(tmp_path / "audio" / "a.wav", np.random.default_rng(0).normal(0, 0.1, 8000 * 26), 8000)
-    tokens = Segmentation.of(("a", n * 0.005, n * 0.005 + 0.05, n) for n in range(5000))
-    write_report(tmp_path / "report", Corpus.find(tmp_path / "audio"), tokens, {}, {}, None)
+    write_audio(tmp_path / "audio" / "a.wav", np.random.default_rng(0).normal(0, 0.1, 8000 * 101), 8000)
+    tokens = Segmentation.of(("a", n * 0.02, n * 0.02 + 0.05, n) for n in range(5000))
+    write_report(tmp_path / "report", Corpus.find(tmp_path / "audio"), tokens, {}, {}, None, nearest={4321: [49]})
     page.goto((tmp_path / "report" / "index.html").as_uri())
-    page.fill("input", "4321")
-    page.press("input", "Enter")
-    expect(page.locator(".chosen .chip")).to_have_text("4321")
-    assert heard(page, page.locator(".chosen button")) == pytest.approx(0.05, abs=0.002)
-    assert page.locator("*").count() < 1000 and page.locator("script[src^=sound]").count() == 1
+    page.fill("#filter", "4321")
+    page.press("#filter", "Enter")
+    expect(page.locator(".chosen .id")).to_have_text("4321")
+    assert heard(page, page.locator(".chosen .token")) == pytest.approx(0.05, abs=0.002)
+    for key, entry in [("Shift+1", "49"), ("ArrowDown", "50"), ("PageDown", "100"), ("b", "4321")]:
+        page.keyboard.press(key)
+        expect(page.locator(".chosen .id")).to_have_text(entry)
+    assert page.locator("*").count() < 2000 and page.locator("script[src^='sound/']").count() == 1
+    assert len(list((tmp_path / "report" / "sound").glob("tokens-*"))) > 1
     expect(page.locator("#mapping-link")).to_be_hidden()
+
+
+def test_a_named_entry_is_listed_even_with_one_token():
+    tokens, confidence = Segmentation.of(("a", n, n + 1, n) for n in range(400)), np.zeros(400)
+    assert listed_clusters(tokens, confidence, {350: "rare"}) == [*range(300), 350]
+
+
+def test_nearest_entries_are_of_the_same_word():
+    speech, words = planted()
+    halves = replace(words, cluster=words.cluster + 12 * (np.arange(len(words)) % 2))
+    found = nearest_clusters(speech, halves, among := list(range(23, 0, -1)))
+    assert all(found[own][0] == (own + 12) % 24 for own in among if own != 12)
+    assert all(len(others) == 3 and not {0, own} & set(others) for own, others in found.items())
+    assert nearest_clusters(speech, halves, [3]) == {3: []}

@@ -1,5 +1,6 @@
 """Pictures, and a report that opens offline."""
 
-from torchseg.report.page import listed_clusters, write_report
+from torchseg.report.entries import listed_clusters
+from torchseg.report.page import write_report
 
 __all__ = ["listed_clusters", "write_report"]

@@ -4,31 +4,24 @@ Browsers let a page opened from disk load scripts but not fetch files, so all da
 """
 
 import base64
+import hashlib
 import io
 import json
-from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import soundfile
 from matplotlib.image import imsave
-from torch import Tensor
 
-from torchseg.compiled import thread_map
-from torchseg.corpus import Corpus, Utterance
-from torchseg.corpus.examples import Examples
-from torchseg.progress import progress
+from torchseg.corpus import Corpus
+from torchseg.corpus.examples import NOT_TEXT, SLIGHT_OVERLAP, Examples
+from torchseg.report.entries import entry, example_rows, listed_clusters
 from torchseg.report.figures import spectrogram
+from torchseg.report.sound import CONTEXT, flac, write_sound
 from torchseg.segmentation import Segment, Segmentation
-from torchseg.spans import batches
 
-SHARD = 50  # clusters per file of sound
-_MANY_EXAMPLES = 300  # the first clusters get more examples than the rest
-_MOST_LISTED = 10_000  # their sound takes about 300 MB
 _EXCERPTS, _EXCERPT_SECONDS = 60, 8.0
-_READ_WHOLE = 30.0  # seconds; seeking in compressed audio costs more than decoding this much
 
 
 def write_report(
@@ -46,19 +39,28 @@ def write_report(
     examples: Examples | None = None,
     nearest: Mapping[int, Sequence[int]] | None = None,
 ) -> None:
-    """`curves` holds each stage's chains' statistics at each step; `matrix` is `Scorer.mapping_matrix`."""
+    """`curves` holds each stage's chains' statistics at each step; `matrix` is `Scorer.mapping_matrix`.
+
+    `examples` are those that the run was trained with, and `names` what they made of its clusters.
+    """
     (folder / "sound").mkdir(parents=True, exist_ok=True)
-    utterances, rate = corpus.by_id(), corpus.sample_rate
-    members = tokens.by_cluster()
-    groups = [members[cluster] for cluster in listed_clusters(tokens, confidence, names or {})]
-    unlisted = len(members) - len(groups)
-    clusters = [_cluster(tokens[rows], rank, utterances) for rank, rows in enumerate(groups)]
-    for cluster in clusters if confidence is not None else ():
-        cluster["confidence"] = confidence[cluster["id"]]  # type: ignore[index]
-    shown = [cluster["typical"] + cluster["borderline"] for cluster in clusters]
-    clips = _clips([segment for own in shown for segment in own], utterances, rate)
-    for number, shard in enumerate(batches(len(clusters), SHARD)):
-        _script(folder, f"sound/clusters-{number}", [[clips[segment] for segment in own] for own in shown[shard]])
+    utterances, rate, members = corpus.by_id(), corpus.sample_rate, tokens.by_cluster()
+    listed, names, nearest = listed_clusters(tokens, confidence, names or {}), names or {}, nearest or {}
+    clusters = [entry(tokens[members[cluster]], rank, utterances) for rank, cluster in enumerate(listed)]
+    shown = [token for cluster in clusters for token in cluster["typical"] + cluster["borderline"]]
+    places = write_sound(
+        shown, utterances, rate, lambda number, sound: _script(folder, f"sound/tokens-{number}", sound)
+    )
+    for number, cluster in zip(listed, clusters, strict=True):
+        cluster["name"], cluster["nearest"] = names.get(number, ""), list(map(int, nearest.get(number, [])))
+        cluster["confidence"] = None if confidence is None else float(confidence[number])
+        for kind in ("typical", "borderline"):
+            cluster[kind] = [
+                (own.utterance, round(own.start, 4), round(own.end, 4), *places[own]) for own in cluster[kind]
+            ]
+    known = example_rows(examples or Examples(), tokens, names)
+    # The browser keeps the user's work under this, by cluster numbers that mean nothing to another run.
+    digest = hashlib.sha256(json.dumps([shown, sorted(names.items()), known]).encode()).hexdigest()
 
     excerpts = _excerpts(tokens)
     for number, segments in enumerate(excerpts):
@@ -66,49 +68,26 @@ def write_report(
         start, end = max(segments[0].start - 0.2, utterance.start), min(segments[-1].end + 0.2, utterance.end)
         waveform, picture = utterance.read(start, end, rate), io.BytesIO()
         imsave(picture, spectrogram(waveform, rate), cmap="gray_r", vmin=0, vmax=1, format="jpeg")
-        content = {"start": start, "end": end, "sound": _flac(waveform, rate), "picture": _text(picture)}
+        content = {"start": start, "end": end, "sound": flac(waveform.numpy(), rate), "picture": picture.getvalue()}
         _script(folder, f"sound/excerpt-{number}", content)
 
     minutes, speakers = sum(u.duration for u in corpus.utterances) / 60, len({u.speaker for u in corpus.utterances})
     summary = {"title": folder.resolve().parent.name, "skipped": list(corpus.skipped.values()), "minutes": minutes}
-    summary |= {"utterances": len(utterances), "speakers": speakers, "unlisted": unlisted, "trust": trust}
+    summary |= {
+        "utterances": len(utterances),
+        "speakers": speakers,
+        "unlisted": len(members) - len(listed),
+        "trust": trust,
+    }
     summary |= {"speech_minutes": speech_minutes, "faults": corpus.faults}
     summary |= {"channels": [(u.id, u.own_channel) for u in corpus.utterances if u.own_channel is not None]}
     mapping = matrix and {"seconds": matrix[0].round(1).tolist(), "words": matrix[1], "clusters": matrix[2]}
-    parts = {"clusters": clusters, "shard": SHARD, "excerpts": excerpts, "curves": curves, "scores": scores}
-    _script(folder, "data", summary | parts | {"matrix": mapping})
-    for name in ("report.css", "report.js", "index.html"):
-        (folder / name).write_bytes(Path(__file__).with_name(name).read_bytes())
-
-
-def listed_clusters(tokens: Segmentation, confidence: np.ndarray | None, named: Collection[int]) -> list[int]:
-    """Those that the report shows, the most trustworthy first."""
-    sizes = Counter(tokens.cluster.tolist())
-    ranked = sorted(sizes, key=lambda own: (0 if confidence is None else -confidence[own], -sizes[own], own))
-    if confidence is None:
-        return ranked
-    likely = set([own for rank, own in enumerate(ranked) if sizes[own] > 1 or rank < _MANY_EXAMPLES][:_MOST_LISTED])
-    return [own for own in ranked if own in likely or own in named]
-
-
-def _cluster(members: Segmentation, rank: int, utterances: dict[str, Utterance]) -> dict[str, Any]:
-    """Of one cluster's tokens, the best fitting first."""
-    segments, (typical, borderline) = list(members), (5, 3) if rank < _MANY_EXAMPLES else (2, 1)
-    speakers = [utterances[name].speaker for name in members.utterance]
-    turns, seen = [], Counter[str]()
-    for speaker in speakers[: max(typical, len(segments) // 2)]:  # other voices before a second token of one
-        turns.append(seen[speaker])
-        seen[speaker] += 1
-    chosen = np.argsort(turns, kind="stable")[:typical].tolist()
-    return {
-        "id": segments[0].cluster,
-        "tokens": len(segments),
-        "durations": np.percentile(members.end - members.start, [10, 50, 90]).round(2).tolist(),
-        "speakers": len(set(speakers)),
-        "voices": Counter(speakers).most_common(4),
-        "typical": [segments[index] for index in chosen],
-        "borderline": segments[max(len(turns), len(segments) - borderline) :],
-    }
+    parts = {"clusters": clusters, "examples": known, "excerpts": excerpts, "curves": curves, "scores": scores}
+    rules = {"digest": digest, "context": CONTEXT, "not_text": NOT_TEXT, "slight_overlap": SLIGHT_OVERLAP}
+    _script(folder, "data", summary | parts | rules | {"matrix": mapping})
+    source = Path(__file__).parent
+    for path in (*source.glob("*.js"), source / "report.css", source / "index.html"):  # the last marks it complete
+        (folder / path.name).write_bytes(path.read_bytes())
 
 
 def _excerpts(tokens: Segmentation) -> list[list[Segment]]:
@@ -123,34 +102,6 @@ def _excerpts(tokens: Segmentation) -> list[list[Segment]]:
     return [pieces[index] for index in np.linspace(0, len(pieces) - 1, min(len(pieces), _EXCERPTS)).round().astype(int)]
 
 
-def _clips(segments: list[Segment], utterances: dict[str, Utterance], rate: int) -> dict[Segment, str]:
-    wanted, clips = defaultdict(list), {}
-    for segment in segments:
-        wanted[segment.utterance].append(segment)
-
-    def cut(name: str) -> None:
-        utterance = utterances[name]
-        whole = utterance.read(utterance.start, utterance.end, rate) if utterance.duration < _READ_WHOLE else None
-        for segment in wanted[name]:
-            first, last = (round((time - utterance.start) * rate) for time in (segment.start, segment.end))
-            clip = utterance.read(segment.start, segment.end, rate) if whole is None else whole[first:last]
-            clips[segment] = _flac(clip, rate)
-        bar.update()
-
-    with progress(None, "Report", "utterance", total=len(wanted)) as bar:
-        thread_map(cut, wanted)
-    return clips
-
-
-def _flac(waveform: Tensor, rate: int) -> str:
-    buffer, samples = io.BytesIO(), waveform.numpy()
-    soundfile.write(buffer, 0.8 * samples / (np.abs(samples).max(initial=0) + 1e-9), rate, format="FLAC")
-    return _text(buffer)
-
-
-def _text(buffer: io.BytesIO) -> str:
-    return base64.b64encode(buffer.getbuffer()).decode()
-
-
 def _script(folder: Path, name: str, content: Any) -> None:
-    (folder / f"{name}.js").write_text(f"receive({json.dumps(name)}, {json.dumps(content, separators=(',', ':'))});\n")
+    text = json.dumps(content, separators=(",", ":"), default=lambda data: base64.b64encode(data).decode())
+    (folder / f"{name}.js").write_text(f"receive({json.dumps(name)}, {text});\n")

@@ -1,0 +1,58 @@
+"""Which clusters the report lists, and what it shows of each."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from torchseg.corpus import Utterance
+from torchseg.corpus.examples import Examples, same_token
+from torchseg.segmentation import Segment, Segmentation
+
+_MANY_EXAMPLES = 300  # the first clusters get more examples than the rest
+_MOST_LISTED = 10_000  # their sound takes up to about 450 MB
+
+
+def listed_clusters(tokens: Segmentation, confidence: np.ndarray | None, named: Collection[int]) -> list[int]:
+    """Those that the report shows, the most trustworthy first."""
+    sizes = Counter(tokens.cluster.tolist())
+    ranked = sorted(sizes, key=lambda own: (0 if confidence is None else -confidence[own], -sizes[own], own))
+    if confidence is None:
+        return ranked
+    likely = set([own for rank, own in enumerate(ranked) if sizes[own] > 1 or rank < _MANY_EXAMPLES][:_MOST_LISTED])
+    return [own for own in ranked if own in likely or own in named]
+
+
+def entry(members: Segmentation, rank: int, utterances: dict[str, Utterance]) -> dict[str, Any]:
+    """Of one cluster's tokens, the best fitting first."""
+    segments, (typical, borderline) = list(members), (5, 3) if rank < _MANY_EXAMPLES else (2, 1)
+    speakers = [utterances[name].speaker for name in members.utterance]
+    turns, seen = [], Counter[str]()
+    for speaker in speakers[: max(typical, len(segments) // 2)]:  # other voices before a second token of one
+        turns.append(seen[speaker])
+        seen[speaker] += 1
+    chosen = np.argsort(turns, kind="stable")[:typical].tolist()
+    return {
+        "id": segments[0].cluster,
+        "tokens": len(segments),
+        "durations": np.percentile(members.end - members.start, [10, 50, 90]).round(2).tolist(),
+        "speakers": len(set(speakers)),
+        "voices": Counter(speakers).most_common(4),
+        "typical": [segments[index] for index in chosen],
+        "borderline": segments[max(len(turns), len(segments) - borderline) :],
+    }
+
+
+def example_rows(examples: Examples, tokens: Segmentation, names: Mapping[int, str]) -> list[tuple]:
+    """As in names.tsv. Each has the cluster whose name it bears, if any, so that it follows when that is renamed."""
+    largest = {name: cluster for cluster, name in sorted(names.items(), reverse=True)}
+    taught = set(examples.words.utterance) | set(examples.wrong.utterance)
+    found = tokens[np.array([name in taught for name in tokens.utterance], bool)].by_utterance()
+
+    def cluster(example: Segment) -> int | str | None:
+        namesakes = (own for own in found.get(example.utterance, []) if names.get(int(own.cluster)) == example.cluster)
+        return next((own.cluster for own in namesakes if same_token(own, example)), largest.get(str(example.cluster)))
+
+    parts = (examples.words, False), (examples.wrong, True)
+    return [(*example, wrong, cluster(example)) for part, wrong in parts for example in part]

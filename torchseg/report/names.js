@@ -1,0 +1,92 @@
+// names.tsv, which `torchseg.corpus.examples` reads.
+"use strict";
+
+const COLUMNS = ["utterance", "start", "end", "name", "wrong", "cluster"];
+const needsGuard = (text) => new RegExp(`^(?:'*[=+\\-@]|${report.not_text.replaceAll("\\d", "\\p{Nd}")})`, "iu").test(text);
+const shownTokens = () => report.clusters.flatMap((entry) => entry.shown);
+
+// What training refuses as a contradiction, with a margin.
+const clash = (one, other) => overlap(one, other) > Math.min(0.9 * report.slight_overlap, (one.end - one.start) / 3, (other.end - other.start) / 3);
+
+function savedRows() {
+  const shown = shownTokens();
+  const row = (token, wrong) => ({ ...token, name: nameOf(token.entry), wrong, cluster: token.entry.id });
+  const judged = new Set(shown.filter(({ key }) => key in work.wrong).flatMap((token) => examplesOf(token, true)));
+  const earlier = examples.filter((example) => !judged.has(example) && (exampleName(example) || !example.name))
+    .map((example) => ({ ...example, name: exampleName(example) }));
+  const wrong = [...earlier.filter((own) => own.wrong), ...shown.filter(({ key }) => work.wrong[key]).map((token) => row(token, true))];
+  const wrongIn = grouped(wrong, ({ utterance }) => utterance);
+  const isDenied = (word) => wrongIn.get(word.utterance)?.some((own) => own.name === word.name && sameToken(own, word));
+  const wordsIn = grouped(earlier.filter((own) => !own.wrong && !isDenied(own)), ({ utterance }) => utterance);
+  for (const word of shown.filter(isIncluded).map((token) => row(token, false))) {
+    const others = wordsIn.get(word.utterance) ?? [];
+    const rivals = others.filter((own) => clash(own, word));
+    // An example gives way only to a token that the user has heard and called something else.
+    const corrects = work.played[word.key] && word.cluster in work.names && rivals.every(({ name }) => name !== word.name);
+    if (!rivals.length || corrects) wordsIn.set(word.utterance, [...others.filter((own) => !rivals.includes(own)), word]);
+  }
+  return [...[...wordsIn.values()].flat(), ...wrong].sort((a, b) => (a.cluster ?? 1e9) - (b.cluster ?? 1e9));
+}
+
+function saveNames() {
+  document.activeElement?.onchange?.();
+  const rows = savedRows();
+  if (!rows.length) return tell("There is nothing to save yet. Name an entry first.");
+  const quoted = (text) => (/["\t\n,;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
+  const cell = (text) => quoted(needsGuard(text) ? `'${text}` : text);
+  const lines = rows.map((row) => [cell(row.utterance), row.start.toFixed(3), row.end.toFixed(3), cell(row.name), row.wrong ? "yes" : "", row.cluster]);
+  const text = [COLUMNS, ...lines].map((line) => `${line.join("\t")}\n`).join("");
+  const href = URL.createObjectURL(new Blob(["\ufeff", text], { type: "text/tab-separated-values" })); // Excel needs the mark
+  element("a", { href, download: "names.tsv" }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  work.unsaved = false;
+  keep();
+  paint();
+  const held = new Set(rows.filter(({ wrong }) => !wrong).map(({ name }) => name));
+  const lost = [...new Set(Object.values(work.names))].filter((name) => name && !held.has(name));
+  tell(`Saved ${counted(rows.length, "token")} of ${counted(held.size, "word")}.${lost.length ? ` No token is left for: ${lost.join(", ")}.` : ""}`);
+}
+
+function parsedRows(text) {
+  const unquoted = (cell) => (/^".*"$/s.test(cell) ? cell.slice(1, -1).replaceAll('""', '"') : cell);
+  const unguarded = (cell) => (cell.startsWith("'") && needsGuard(cell) ? cell.slice(1) : cell);
+  const [header, ...lines] = text.split(/\r?\n/).filter((line) => line.trim()).map((line) => line.split("\t").map(unquoted).map(unguarded));
+  if (String(header) !== String(COLUMNS)) throw new Error("it is not a names.tsv as the report saves it");
+  return lines.map(([utterance, start, end, name = "", wrong, cluster]) => (
+    { utterance, start: Number(start), end: Number(end), name: cleaned(name), wrong: Boolean(wrong), cluster: cluster ? Number(cluster) : null }));
+}
+
+// The work that would save these rows.
+function workOf(rows) {
+  const found = noWork();
+  const taught = new Set(examples.filter(({ wrong }) => !wrong).map(({ cluster }) => cluster));
+  const names = new Map(report.clusters.filter(({ id }) => taught.has(id)).map(({ id }) => [id, ""])); // cleared, if no row says more
+  for (const row of rows) {
+    const isRow = (own) => own.utterance === row.utterance && Math.abs(own.start - row.start) + Math.abs(own.end - row.end) < 0.002;
+    const token = entries.get(row.cluster)?.shown.find(isRow);
+    const isExample = examplesIn.get(row.utterance)?.some((own) => isRow(own) && own.cluster === row.cluster && own.wrong === row.wrong);
+    if (!token && !isExample) throw new Error("it is from another run's report; train with it, or give it to export");
+    if (!isExample) found[row.wrong ? "wrong" : "played"][token.key] = true;
+    if (entries.has(row.cluster)) names.set(row.cluster, row.name);
+  }
+  found.names = Object.fromEntries([...names].filter(([id, name]) => name !== entries.get(id).name));
+  return found;
+}
+
+async function openNames(file) {
+  try {
+    const rows = parsedRows(await file.text());
+    const opened = workOf(rows);
+    if (work.unsaved && !confirm(`Replace your unsaved work with ${file.name}?`)) return;
+    work = opened;
+    const denied = grouped(rows.filter(({ wrong }) => wrong), ({ utterance }) => utterance);
+    for (const token of shownTokens().filter(isWrong)) { // training's marks that the user had undone
+      if (!denied.get(token.utterance)?.some((row) => sameToken(row, token))) work.wrong[token.key] = false;
+    }
+    keep();
+    list(view.entry);
+    tell(`Opened ${file.name}.`);
+  } catch (error) {
+    tell(`Cannot open ${file.name}: ${error.message}.`);
+  }
+}
