@@ -96,11 +96,13 @@ def _parser() -> _Parser:
     add("--count", type=int, default=10, help="how many places to list")
     add("--trust", action="store_true", help="let the run import classes from outside torchseg")
 
-    add = command("export", _export, "write segments for Praat, ELAN and other tools")
+    add = command("export", _export, "write segments for Praat, ELAN, FieldWorks and other tools")
     add("folder", metavar="RUN", type=Path, help="a folder made by train or segment")
-    add("--format", required=True, type=str.lower, choices=["textgrid", "elan", "ctm", "zerospeech", "csv", "text"])
+    formats = ["textgrid", "elan", "ctm", "zerospeech", "csv", "text", "lift"]
+    add("--format", required=True, type=str.lower, choices=formats)
     add("--out", type=Path, required=True, help="folder to write to")
-    add("--names", type=Path, help="a table with the columns cluster and name, such as a filled-in lexicon.tsv")
+    add("--names", type=Path, help="the report's names.tsv, or a table with the columns cluster and name")
+    add("--language", metavar="TAG", help="for lift, the tag of the names' writing system (default: qaa, unlisted)")
 
     add = command("evaluate", _evaluate, "score segments against alignments or transcripts")
     add(
@@ -159,17 +161,26 @@ def _train(options: argparse.Namespace) -> None:
 
 def _segment(options: argparse.Namespace) -> None:
     from torchseg.corpus import Corpus
-    from torchseg.export.tables import write_utterances
+    from torchseg.export.tables import read_names, write_names, write_utterances
     from torchseg.runner.applying import FinishedRun
 
     target = options.out / "segments.tsv"
     holds_run = (options.out / "run.json").exists()
     require(not holds_run, f"{options.out} holds a run, whose segments would be lost; choose another --out")
     run = FinishedRun(options.folder, options.trust)
+    lexicon, names = options.out / "lexicon.tsv", {str(cluster): name for cluster, name in run.model.names.items()}
+    if lexicon.exists() and names:
+        require(
+            read_names(lexicon) == names, f"{lexicon} has other names, which may be your edits; choose another --out"
+        )
+    elif lexicon.exists():
+        log.warning("%s is not from this run, but `export` will use its names", lexicon)
     corpus = Corpus.find(options.audio, options.strict, options.speaker_per_file, options.speaker_per_channel)
     corpus, speech = run.extract_features(corpus)
     tokens = run.segment(speech)
     write_utterances(options.out / "utterances.tsv", corpus)
+    if names and not lexicon.exists():
+        write_names(lexicon, run.model.names)
     tokens.write(target)
     log.info("Wrote %s to %s", counted(len(tokens), "segment"), target)
 
@@ -186,7 +197,7 @@ def _search(options: argparse.Namespace) -> None:
 def _export(options: argparse.Namespace) -> None:
     from torchseg.export import export
 
-    export(options.folder, options.format, options.out, options.names)
+    export(options.folder, options.format, options.out, options.names, options.language)
     log.info("Wrote %s", options.out)
 
 

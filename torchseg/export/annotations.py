@@ -66,8 +66,8 @@ def _recordings(tokens: Segmentation, utterances: list[Utterance], out: Path, su
         tiers: dict[str, list[Interval]] = {}
         several = len({part.speaker for part in parts}) > 1
         for part in sorted(parts, key=lambda part: part.start):
-            name = _printable(part.speaker + part.side) if several or part.side else "words"
-            intervals = [(start, end, _printable(str(label))) for _, start, end, label in segments.get(part.id, [])]
+            name = printable(part.speaker + part.side) if several or part.side else "words"
+            intervals = [(start, end, printable(str(label))) for _, start, end, label in segments.get(part.id, [])]
             while intervals and tiers.get(name) and tiers[name][-1][1] > intervals[0][0]:
                 name += "+"  # a tier cannot hold overlapping utterances
             tiers.setdefault(name, []).extend(intervals)
@@ -76,5 +76,5 @@ def _recordings(tokens: Segmentation, utterances: list[Utterance], out: Path, su
         yield _Recording(targets[path], path, duration, tiers)
 
 
-def _printable(text: str) -> str:
-    return re.sub(r"[\x00-\x1f]", " ", text)  # XML cannot hold control characters
+def printable(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", text)  # XML cannot hold control characters
