@@ -13,7 +13,7 @@ HEADER = "utterance", "start", "end", "name", "wrong", "cluster"
 # A name, and its cell.
 CELLS = {name: name for name in ("sil", "sp", "ماء", "水", 'a "b", c;', '"', "'aina", "'a1", "total", "-")}
 CELLS |= {name: f"'{name}" for name in ("=1+1", "+a", "-ka", "@b", "'=c", "1.0", "007", "'7", "mar1", "true")}
-CELLS |= {"é": unicodedata.normalize("NFD", "é")}
+CELLS |= {"é": unicodedata.normalize("NFD", "é"), "two lines": "two\nlines\0"}
 
 
 def read(tmp_path, *rows, name="names.tsv", header=HEADER, delimiter="\t", encoding="utf-8"):

@@ -50,7 +50,8 @@ def read_examples(path: str | Path, tier: str | None, utterances: list[Utterance
     columns = columns_of(path := Path(path))
     if "wrong" in columns or ("name" in columns and not columns & {"word", "label", "text", "annotation"}):
         return examples_of(placed_tokens(read_named_tokens(path), utterances, path), path)
-    return Examples(_consistent(_audible(read_words(path, tier, utterances), utterances, path), path))
+    words = _audible(read_words(path, tier, utterances), utterances, path)
+    return Examples(_consistent(Segmentation.of((*own[:3], _one_line(str(own.cluster))) for own in words), path))
 
 
 def columns_of(path: Path) -> set[str]:
@@ -66,10 +67,10 @@ def read_named_tokens(path: Path) -> list[NamedToken]:
     for (place, row), cluster in zip(table, cluster_labels([row.get("cluster", "") for _, row in table]), strict=True):
         wrong = _MARKS.get(row.get("wrong", "").lower())
         require(wrong is not None, f"{place}: `wrong` must be empty or yes, not '{row.get('wrong')}'")
-        if row["name"] or wrong:
+        if (name := _one_line(_text(row["name"]))) or wrong:
             require(row["utterance"], f"{place}: the utterance is missing")
             times = interval(row["start"], row["end"], place)
-            tokens.append(NamedToken(_text(row["utterance"]), *times, _text(row["name"]), bool(wrong), cluster))
+            tokens.append(NamedToken(_text(row["utterance"]), *times, name, bool(wrong), cluster))
     require(tokens, f"{path}: no token has a name or is marked as wrong")
     if len(tokens) < len(table):
         log.info("%s: left out %s without a name", path, counted(len(table) - len(tokens), "row"))
@@ -100,6 +101,11 @@ def same_token(one: Segment, other: Segment) -> bool:
 
 def _text(cell: str) -> str:
     return canonical(cell[1:] if cell.startswith("'") and re.match(NOT_TEXT, cell, re.IGNORECASE) else cell)
+
+
+def _one_line(name: str) -> str:
+    """As the report's text fields can hold it."""
+    return re.sub(r"[\x00-\x1f]", " ", name).strip()
 
 
 def _audible(words: Segmentation, utterances: list[Utterance], source: Path) -> Segmentation:
