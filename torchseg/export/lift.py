@@ -49,7 +49,7 @@ def write_lift(tokens: Segmentation, utterances: list[Utterance], out: Path, lan
     for name, own in words.items():
         guid = str(uuid.uuid5(_NAMESPACE, f"{written} {name}"))  # by which a second import finds the entry again
         entry = SubElement(root, "entry", id=f"{name}_{guid}", guid=guid)
-        # Both programs look for a bare file name in `audio`. WeSay plays only that of the audio writing system.
+        # Both programs look for a bare file name in `audio`. WeSay keeps its recordings in the audio writing system.
         _forms(entry, "lexical-unit", {written: name, spoken: clips[own[0]].name})
         for token in own:
             media = SubElement(SubElement(entry, "pronunciation"), "media", href=clips[token].name)

@@ -11,7 +11,7 @@ from torchseg.corpus.examples import Examples, same_token
 from torchseg.segmentation import Segment, Segmentation
 
 _MANY_EXAMPLES = 300  # the first clusters get more examples than the rest
-_MOST_LISTED = 10_000  # their sound takes up to about 450 MB
+_MOST_LISTED = 10_000  # their sound takes up to about 500 MB
 
 
 def listed_clusters(tokens: Segmentation, confidence: np.ndarray | None, named: Collection[int]) -> list[int]:

@@ -22,7 +22,7 @@ function lexicon() {
     id: key, oninput: ({ target }) => ((view[key] = target.value), list()),
   }, ...Object.keys(options).map((option) => element("option", { selected: option === view[key] }, option))));
   const filter = element("input", {
-    id: "filter", type: "search", dir: "auto", value: view.text, placeholder: "Find a name or number", ariaLabel: "Find a name or number",
+    id: "filter", type: "search", dir: "auto", value: view.text, placeholder: "Name or number (/)", ariaLabel: "Find a name or number",
     oninput: () => ((view.text = filter.value), list()),
   });
   const file = element("input", { id: "file", type: "file", accept: ".tsv", hidden: true, oninput: () => openNames(file.files[0]).then(() => (file.value = "")) });
@@ -34,8 +34,8 @@ function lexicon() {
     element("div", { id: "tools" },
       element("div", { className: "line" }, filter, choice("Show", "only", FILTERS), choice("Sort by", "sort", SORTS),
         element("span", { id: "status", role: "status" }), file, ...FILE_ACTIONS.map(actionButton)),
-      element("div", { className: "line keys" }, ...ACTIONS.map(actionButton), element("small", {}, "Green tokens are saved.")),
-      element("div", { id: "message", role: "status" })),
+      element("div", { className: "line keys" }, ...ACTIONS.map(actionButton), element("small", {}, "Green: goes into the file")),
+      element("div", { id: "message", role: "status", onclick: () => tell("") })),
     element("table", { className: "clusters" }, element("thead", {}, element("tr", {}, ...headings.map((text) => element("th", {}, text)))), element("tbody")),
     element("div", { id: "pages" }),
     note(report.unlisted ? `Only lexicon.tsv lists the lone tokens and the least likely entries (${count(report.unlisted)}).` : ""),
@@ -120,7 +120,7 @@ function paint() {
     row.className = entry === view.entry ? "chosen" : "";
     if (name !== document.activeElement) name.value = nameOf(entry);
     const namesakes = (words.get(nameOf(entry)) ?? []).filter((other) => other !== entry).map(({ id }) => id);
-    setText(merged, namesakes.length ? `merged with ${namesakes.slice(0, 4).join(", ")}${namesakes.length > 4 ? ", …" : ""}` : "");
+    setText(merged, namesakes.length ? `merged with ${namesakes.slice(0, 2).join(", ")}${namesakes.length > 2 ? ", …" : ""}` : "");
     nearest.forEach(({ id, label }) => setText(label, String(labelOf(id))));
     entry.shown.forEach((token, index) => {
       const [button, wrong] = [buttons[index], isWrong(token)];
