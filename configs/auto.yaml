@@ -14,6 +14,7 @@ preparation:
   - class_path: torchseg.frames.LearnedFrames
   - class_path: torchseg.boundaries.Predictability
   - class_path: torchseg.boundaries.BoundaryLearning
+  - class_path: torchseg.teaching.Teaching  # only with --data.examples
 lattice:
   class_path: torchseg.lattice.Evidence
   init_args: {weight: 100}

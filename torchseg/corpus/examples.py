@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from torchseg.text import canonical, cluster_labels, counted, interval, read_tex
 
 log = logging.getLogger(__name__)
 SLIGHT_OVERLAP = 0.08  # seconds; up to so much is a slip of the hand
+_LONGEST_USUAL = 1.5  # seconds; tiers of sentences are commoner than tiers of words
 # What a spreadsheet would turn into a number, a date or a truth value. The report puts an apostrophe before it.
 NOT_TEXT = (
     r"'*([.,($]?\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ ./-]?\d"
@@ -32,6 +34,28 @@ class Examples:
 
     words: Segmentation = field(default_factory=lambda: Segmentation.of([]))
     wrong: Segmentation = field(default_factory=lambda: Segmentation.of([]))
+
+    def __len__(self) -> int:
+        return len(self.words) + len(self.wrong)
+
+    def __str__(self) -> str:
+        own, wrong = self.figures, f", and {counted(len(self.wrong), 'wrong token')}" * bool(len(self.wrong))
+        counts = counted(len(self.words), "example"), counted(len(set(self.words.cluster)), "word")
+        return f"{' of '.join(counts)}, {own['minutes']:.1f} minutes in all{wrong}"
+
+    @property
+    def utterances(self) -> set[str]:
+        return {*self.words.utterance, *self.wrong.utterance}
+
+    @property
+    def figures(self) -> dict[str, float]:
+        minutes = round(float((self.words.end - self.words.start).sum()) / 60, 2)
+        counts = {"tokens": len(self.words), "words": len(set(self.words.cluster)), "wrong": len(self.wrong)}
+        return counts | {"utterances": len(self.utterances), "minutes": minutes}
+
+    def without(self, utterances: Collection[str]) -> "Examples":
+        parts = self.words, self.wrong
+        return Examples(*(own[np.array([name not in utterances for name in own.utterance], bool)] for own in parts))
 
 
 class NamedToken(NamedTuple):
@@ -51,6 +75,10 @@ def read_examples(path: str | Path, tier: str | None, utterances: list[Utterance
     if "wrong" in columns or ("name" in columns and not columns & {"word", "label", "text", "annotation"}):
         return examples_of(placed_tokens(read_named_tokens(path), utterances, path), path)
     words = _audible(read_words(path, tier, utterances), utterances, path)
+    usual, advice = np.median(words.end - words.start), "choose a tier of single words with the `tier` setting"
+    require(
+        usual <= _LONGEST_USUAL, f"{path}: its annotations last about {usual:.1f} s, so they are no words; {advice}"
+    )
     return Examples(_consistent(Segmentation.of((*own[:3], _one_line(str(own.cluster))) for own in words), path))
 
 
@@ -97,6 +125,10 @@ def same_token(one: Segment, other: Segment) -> bool:
     """Whether they share more than half of each, given that they are in one utterance."""
     shared = min(one.end, other.end) - max(one.start, other.start)
     return 2 * shared > max(one.end - one.start, other.end - other.start) + 1e-6
+
+
+def as_text(cell: str) -> str:
+    return "'" + cell if re.match(NOT_TEXT, cell, re.IGNORECASE) else cell
 
 
 def _text(cell: str) -> str:

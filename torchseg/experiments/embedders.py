@@ -26,6 +26,7 @@ def judge(flags: Sequence[str], run: Path | None, trust: bool) -> dict[str, floa
     config = parse(flags)
     data, recipe = config.data, config.recipe
     require(data.words, "same-different needs --data.alignments")
+    require(not data.examples, "same-different takes no examples; train with them, and give that run as --run")
     corpus = data.corpus()
     words = read_words(str(data.words), data.tier, corpus.utterances)
     if run:

@@ -164,7 +164,7 @@ def _variance_figures(runs: _Runs, own_dim: int) -> dict[str, Any]:
 
 def _analysis_figures(runs: _Runs, flags: list[str]) -> dict[str, Any]:
     data = parse(flags).data
-    scorer = read_scorer(data, data.corpus())
+    scorer = read_scorer(data, corpus := data.corpus(), data.known(corpus).utterances)
     assert scorer
     titles = {"unconstrained": f"Unconstrained, round {runs.chosen}", "rounds": f"Unconstrained, round {ROUNDS}"}
     figures = {}

@@ -8,6 +8,7 @@ import numpy as np
 
 from torchseg.corpus import Corpus, Utterance
 from torchseg.corpus.channels import channel_number
+from torchseg.corpus.examples import Examples, as_text
 from torchseg.errors import require
 from torchseg.files import write_text
 from torchseg.segmentation import Segmentation
@@ -35,6 +36,16 @@ def write_lexicon(
 
 def write_names(path: Path, names: Mapping[int, str]) -> None:
     write_text(path, format_table([("cluster", "name"), *sorted(names.items())], for_spreadsheets=True))
+
+
+def write_examples(path: Path, examples: Examples) -> None:
+    """As the report saves them."""
+    rows = [
+        (as_text(utterance), start, end, as_text(str(name)), mark)
+        for part, mark in ((examples.words, ""), (examples.wrong, "yes"))
+        for utterance, start, end, name in part
+    ]
+    write_text(path, format_table([("utterance", "start", "end", "name", "wrong"), *rows], for_spreadsheets=True))
 
 
 def read_names(path: Path) -> dict[str, str]:

@@ -15,12 +15,16 @@ from torchseg.features import Speech
 from torchseg.graph.merging import centres, merged
 from torchseg.neighbours import NeighbourIndex, Neighbours
 from torchseg.segmentation import Segmentation
+from torchseg.stages.base import Analysis
+from torchseg.stages.context import Context
 from torchseg.stages.refinement import Cycle, Refinement
 from torchseg.stages.reports import Outlook
 
 _FADING = 0.05  # of cosine behind a token's nearest neighbour, over which an edge loses a factor of e
 _STRICTER, _USUAL_SECONDS = 0.2, 0.28  # of cosine, for each factor of e by which tokens last longer than usual
 _LOOSER, _FREQUENT = 0.14, 40  # of cosine, for merges that end in a cluster of so many tokens
+# Of cosine, with so many examples: their letters make all tokens more alike, and their names join frequent words.
+_TAUGHT, _AMPLE = 0.1, 500
 
 
 class GraphClustering(Refinement):
@@ -39,6 +43,7 @@ class GraphClustering(Refinement):
 
     vectors: Tensor  # (token, dim)
     clusters: Tensor
+    taught = 0.0
 
     def __init__(
         self, resolution: float = 0.1, merge: float = 0.77, neighbours: int = 30, slices: int = 4, dim: int = 128
@@ -52,6 +57,10 @@ class GraphClustering(Refinement):
     def outlook(self, hours: float, cepstral: bool) -> Outlook:
         return Outlook(0.05 * hours**1.35, 1.4 + 0.08 * hours)
 
+    def learn(self, given: Analysis, context: Context) -> Analysis:
+        self.taught = min(1, len(context.examples.words) / _AMPLE)
+        return super().learn(given, context)
+
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
         spans = speech.spans(previous)
         require(len(spans) > 1, "too little speech to cluster")
@@ -59,6 +68,7 @@ class GraphClustering(Refinement):
         edges = _edges(NeighbourIndex(vectors).others(self.neighbours), len(vectors))
         fine = communities((edges + edges.T) / 2, self.resolution)
         needed = self.merge + _STRICTER * np.log(spans.lengths / (_USUAL_SECONDS * speech.frame_rate * speech.pace))
+        needed += _TAUGHT * self.taught
         strict = merged(vectors, fine, needed)
         loose = merged(vectors, strict, needed - _LOOSER)
         mixed = np.where(np.bincount(loose)[loose] >= _FREQUENT, len(loose) + loose, strict)

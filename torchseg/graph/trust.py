@@ -6,7 +6,7 @@ import numpy as np
 
 from torchseg.features import Speech
 from torchseg.graph.attestation import agreement
-from torchseg.graph.confidence import cluster_confidence
+from torchseg.graph.confidence import calibrated, cluster_confidence
 from torchseg.spans import Spans
 
 _SURE = 0.5  # the confidence of a well-attested word
@@ -22,16 +22,18 @@ class Trust:
     halves_agree: float  # percent
 
     @classmethod
-    def of(cls, speech: Speech, tokens: Spans, clusters: np.ndarray) -> "Trust":
+    def of(cls, speech: Speech, tokens: Spans, clusters: np.ndarray, checks: np.ndarray | None = None) -> "Trust":
         """A frequent word varies too much to be cohesive, so it is also trusted if the halves agree on it.
 
         They must agree on the tokens around it too, or it may be a common syllable of many rarer words.
+        `checks` are the examples', as `calibrated` takes them.
         """
         agreed, sizes = agreement(speech, tokens, clusters), np.bincount(clusters)
         order = clusters[np.argsort(tokens.start)]
         around = np.bincount(order, np.roll(agreed[order], 1) + np.roll(agreed[order], -1)) / (2 * sizes)
         as_frequent = np.interp(np.minimum(agreed, around), _AGREED, (0, 1)) * (sizes >= _FREQUENT) * (1 - 1 / sizes)
         confidence = np.maximum(cluster_confidence(speech, tokens, clusters), as_frequent.round(3))
+        confidence = confidence if checks is None else calibrated(confidence, checks)
         attested = np.average(confidence[clusters] >= _SURE, weights=tokens.lengths)
         return cls(
             confidence, int((confidence >= _SURE).sum()), 100 * float(attested), 100 * float(agreed[clusters].mean())

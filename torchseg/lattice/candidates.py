@@ -38,16 +38,19 @@ class Candidates:
         filled = [np.linspace(a, b, math.ceil((b - a) / widest), endpoint=False) for a, b in pairwise(nodes)]
         return np.concatenate(filled)[1:].astype(np.int64)
 
-    def build(self, speech: Speech) -> Lattice:
+    def build(self, speech: Speech, whole: np.ndarray | None = None) -> Lattice:
+        """`whole` marks the stretches that are one word each."""
         rate = speech.frame_rate * speech.pace
         shortest, longest = (max(1, round(seconds * rate)) for seconds in (self.min_duration, self.max_duration))
         columns, priors, first_node = [np.zeros((3, 0), np.int64)], [np.zeros(0)], [0]
-        for start, end in speech.stretches:
-            inner, weights = self.boundaries(speech, start, end, rate)
+        for stretch, (start, end) in enumerate(speech.stretches):
+            is_word = whole is not None and whole[stretch]
+            inner, weights = (np.zeros(0), np.zeros(0)) if is_word else self.boundaries(speech, start, end, rate)
             nodes = np.r_[start, inner, end].astype(np.int64)
             first, stop = np.searchsorted(nodes, nodes + shortest), np.searchsorted(nodes, nodes + longest, "right")
             if not _has_path(first, stop):
-                nodes = np.linspace(start, end, math.ceil((end - start) / longest) + 1).round().astype(np.int64)
+                count = 1 if is_word else math.ceil((end - start) / longest)
+                nodes = np.linspace(start, end, count + 1).round().astype(np.int64)
                 first, weights = np.arange(len(nodes)) + 1, np.zeros(len(nodes) - 2)
                 stop = np.minimum(first + 1, len(nodes))
             columns.append(np.stack([nodes, first + first_node[-1], stop - first]))

@@ -10,6 +10,7 @@ import numpy as np
 
 from torchseg.corpus import Utterance
 from torchseg.corpus.alignments import read_alignments, read_classes, read_transcripts, read_words
+from torchseg.corpus.examples import read_named_tokens
 from torchseg.corpus.names import match_names
 from torchseg.errors import require
 from torchseg.export.tables import read_utterances
@@ -36,7 +37,9 @@ def evaluate(
     tokens = read_classes(segments) if is_class_file else Segmentation.read(segments)
     if transcripts:
         texts = read_transcripts(transcripts)
-        return TranscriptScorer(texts)(_renamed(tokens, texts, transcripts))
+        taught = _taught(segments, texts, tokens, transcripts)
+        scorer = TranscriptScorer({name: words for name, words in texts.items() if name not in taught})
+        return scorer(_without(_renamed(tokens, texts, transcripts), taught))
     assert alignments
     utterances = _utterances_beside(segments, tokens)
 
@@ -44,11 +47,27 @@ def evaluate(
         return read_words(path, tier, utterances, keep_others=True) if utterances else read_alignments(path, tier)
 
     words = read(alignments, tier)
-    tokens = _renamed(tokens, words.utterance, alignments)
+    taught = _taught(segments, words.utterance, tokens, alignments)
+    tokens, words = _without(_renamed(tokens, words.utterance, alignments), taught), _without(words, taught)
     _check_clocks(tokens, words, alignments)
     confidence = _confidence(segments.with_name("lexicon.tsv")) if segments.name == "segments.tsv" else None
     phonetic = zerospeech_scores(tokens, words, read(phones, "phones")) if phones else {}
     return Scorer(words)(tokens, confidence) | phonetic
+
+
+def _taught(segments: Path, names: Iterable[str], tokens: Segmentation, source: Path) -> set[str]:
+    """Those of a reference's names whose utterances held examples in the run that made the segments."""
+    if not ((table := segments.with_name("examples.tsv")).is_file() and segments.with_name("run.json").is_file()):
+        return set()
+    ids, names = {token.utterance for token in read_named_tokens(table)}, set(names)
+    taught = {name for name, own in match_names(names, tokens.utterance, source).items() if own in ids}
+    require(taught != names, f"all the utterances in {source} held examples for this run, so none can be scored")
+    log.info("Leaving out %s that held examples", counted(len(taught), "utterance"))
+    return taught
+
+
+def _without(tokens: Segmentation, utterances: set[str]) -> Segmentation:
+    return tokens[np.array([name not in utterances for name in tokens.utterance], bool)]
 
 
 def _utterances_beside(segments: Path, tokens: Segmentation) -> list[Utterance]:

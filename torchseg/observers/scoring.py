@@ -3,6 +3,7 @@
 import json
 import logging
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +25,21 @@ HEADLINES = {"wer": "WER", "purity": "purity", "boundary_f": "boundary F", "toke
 HEADLINES |= {"lexicon_f": "lexicon F", "entries": "entries"}
 
 
-def read_scorer(data: Data, corpus: Corpus) -> Scorer | TranscriptScorer | None:
+def read_scorer(data: Data, corpus: Corpus, taught: Collection[str] = ()) -> Scorer | TranscriptScorer | None:
+    """The `taught` utterances hold examples, and are left out."""
     if data.words:
-        return Scorer(read_words(data.words, data.tier, corpus.utterances))
-    if data.transcripts:
+        words = read_words(data.words, data.tier, corpus.utterances)
+        if len(words := words[np.array([name not in taught for name in words.utterance])]):
+            return Scorer(words)
+    elif data.transcripts:
         transcripts = read_transcripts(data.transcripts)
         names = match_names(transcripts, corpus.by_id(), data.transcripts)
         warn_of_unmatched(set(transcripts) - set(names), data.transcripts)
-        return TranscriptScorer({utterance: transcripts[name] for name, utterance in names.items()})
+        texts = {utterance: transcripts[name] for name, utterance in names.items() if utterance not in taught}
+        if any(texts.values()) or not taught:
+            return TranscriptScorer(texts)
+    if data.words or data.transcripts:
+        log.warning("Every utterance of the reference holds examples, so nothing is scored")
     return None
 
 
@@ -86,7 +94,7 @@ class Metrics(Callback):
         if stage.collapsed:
             log.warning("%s collapsed into garbage clusters, and is not built upon", stage.name.capitalize())
 
-    def write(self, path: Path, scores: dict[str, float], corpus: Corpus) -> None:
+    def write(self, path: Path, scores: dict[str, Any], corpus: Corpus) -> None:
         content = scores | {
             "rounds": self.rounds,
             "seconds": self.seconds,

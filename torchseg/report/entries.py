@@ -47,7 +47,7 @@ def entry(members: Segmentation, rank: int, utterances: dict[str, Utterance]) ->
 def example_rows(examples: Examples, tokens: Segmentation, names: Mapping[int, str]) -> list[tuple]:
     """As in names.tsv. Each has the cluster whose name it bears, if any, so that it follows when that is renamed."""
     largest = {name: cluster for cluster, name in sorted(names.items(), reverse=True)}
-    taught = set(examples.words.utterance) | set(examples.wrong.utterance)
+    taught = examples.utterances
     found = tokens[np.array([name in taught for name in tokens.utterance], bool)].by_utterance()
 
     def cluster(example: Segment) -> int | str | None:

@@ -14,6 +14,7 @@ from torchseg.features.amount import describe_speech
 from torchseg.features.frontend import Extracted, analyse
 from torchseg.fitted import restore_from
 from torchseg.segmentation import Segmentation
+from torchseg.settings.recipe import NAMING
 from torchseg.settings.saved import saved_recipe
 from torchseg.stages.base import Analysis, Stage
 from torchseg.stages.preparation import Preparation
@@ -33,7 +34,7 @@ class FinishedRun:
 
     @cached_property
     def stages(self) -> dict[str, Stage]:
-        stages = self.recipe.stages()
+        stages = self.recipe.stages(NAMING in self.model.stages)
         for name, stage in stages.items():
             if state := self.model.stages.get(name):
                 restore_from(stage, state, self.folder / "model.pt")

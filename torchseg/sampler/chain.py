@@ -1,7 +1,7 @@
 """The state of one Markov chain."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,12 @@ class Chain:
     clusters: np.ndarray
     scores: np.ndarray  # each token's log predictive density, given the rest of the corpus
     sweep: int = 0  # how many are done
+    fixed: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))  # stretches of one token, which stays
+
+    @property
+    def fixed_rows(self) -> np.ndarray:
+        """Of `tokens`."""
+        return np.searchsorted(self.tokens, self.lattice.stretches.start[self.fixed])
 
     @property
     def log_probability(self) -> float:

@@ -63,17 +63,21 @@ class GibbsSampler:
         vectors, random = chain.embeddings.numpy()[chain.tokens], None if self.viterbi else chain.random
         chain.lexicon.reset(torch.from_numpy(vectors), chain.clusters)  # so that rounding errors never build up
         if chain.sweep < self.warmup_sweeps:
-            order = chain.random.permutation(len(vectors))
+            order = chain.random.permutation(np.delete(np.arange(len(vectors)), chain.fixed_rows))
             clusters = chain.clusters[order]
             chain.scores[order] = chain.lexicon.assign(torch.from_numpy(vectors[order]), clusters, random)
             chain.clusters[order] = clusters
         else:
             edges = np.searchsorted(chain.tokens, chain.lattice.stretches.start[1:])
-            old = list(zip(np.split(chain.tokens, edges), np.split(chain.clusters, edges), strict=True))
+            parts = list(
+                zip(*(np.split(own, edges) for own in (chain.tokens, chain.clusters, chain.scores)), strict=True)
+            )
             resample = self._resampler(chain, math.inf if self.viterbi else self.inverse_temperature(chain.sweep))
-            new = {stretch: resample(stretch, *old[stretch]) for stretch in chain.random.permutation(len(old)).tolist()}
-            columns = zip(*map(new.get, range(len(old))), strict=True)
-            chain.tokens, chain.clusters, chain.scores = map(np.concatenate, columns)
+            for stretch in chain.random.permutation(np.delete(np.arange(len(parts)), chain.fixed)).tolist():
+                parts[stretch] = resample(stretch, *parts[stretch][:2])
+            chain.tokens, chain.clusters, chain.scores = map(np.concatenate, zip(*parts, strict=True))
+        if len(rows := chain.fixed_rows):
+            chain.scores[rows] = chain.lexicon(torch.from_numpy(chain.embeddings.numpy()[chain.tokens[rows]])).numpy()
         chain.sweep += 1
 
     def decoder(self, lattice: Lattice, lexicon: Lexicon, known: Segmentation) -> Callable[[int, Tensor], Tokens]:

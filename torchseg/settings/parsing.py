@@ -55,7 +55,7 @@ def parse(arguments: Sequence[str]) -> Config:
     for key in ("seed", "rounds", "chains", "noise"):  # the parser lets an empty value in a file through
         require(parsed[key] is not None, f"the setting {key} has no value")
     require(parsed.data.path, "name the speech with --data.path")
-    for key in ("path", "alignments", "transcripts"):
+    for key in ("path", "alignments", "transcripts", "examples"):
         if parsed.data[key] and parsed.data[key] != DEMO:
             parsed.data[key] = str(Path(parsed.data[key]).expanduser().absolute())
     if (model := parsed.get("features.init_args.model")) and Path(str(model)).expanduser().is_dir():

@@ -1,11 +1,19 @@
 """Everything that a config file sets."""
 
+import logging
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from torchseg import boundaries, files, frames, graph  # imported, so that flags can name their classes briefly
+from torchseg import (  # imported, so that flags can name their classes briefly
+    boundaries,
+    files,
+    frames,
+    graph,
+    teaching,
+)
 from torchseg.corpus import Corpus
+from torchseg.corpus.examples import Examples, read_examples
 from torchseg.errors import require, require_non_negative, require_positive
 from torchseg.features import MFCC, Features, Normalisation, SpeechDetector
 from torchseg.fitted import restore_from
@@ -15,17 +23,20 @@ from torchseg.stages.preparation import Preparation
 from torchseg.stages.refinement import Refinement
 from torchseg.stages.rounds.loop import Rounds
 from torchseg.stages.rounds.task import RoundSettings
+from torchseg.teaching.naming import Naming
 
+log = logging.getLogger(__name__)
 MAX_ROUNDS, MAX_CHAINS = 99, 256
 # The packages whose classes a config may name. Their constructors only check and keep their settings.
 PARTS = [f"torchseg.{name}" for name in ("features", "lattice", "discovery", "embedders", "lexicon", "sampler", "hmm")]
-PARTS += [package.__name__ for package in (boundaries, frames, graph)]
+PARTS += [package.__name__ for package in (boundaries, frames, graph, teaching)]
 DEMO, DEMO_FOLDER = "@demo", Path(__file__).parents[1] / "corpus" / "demo"
+NAMING = "naming"  # the stage that examples add
 
 
 @dataclass
 class Data:
-    """The speech, and what to score it against. Training never sees alignments or transcripts.
+    """The speech, and what to score it against. Training sees the examples, but never alignments or transcripts.
 
     Args:
         path: a folder of audio, one file, a CSV or TSV manifest, a Kaldi data folder or a Lhotse manifest;
@@ -36,6 +47,7 @@ class Data:
         strict: stop at unreadable audio files instead of skipping them.
         speaker_per_file: treat every utterance as another speaker.
         speaker_per_channel: treat every channel as another speaker, instead of mixing them.
+        examples: known words to learn from: the report's names.tsv, or word times for part of the speech.
     """
 
     path: str | None = None
@@ -45,10 +57,17 @@ class Data:
     strict: bool = False
     speaker_per_file: bool = False
     speaker_per_channel: bool = False
+    examples: str | None = None
 
     def corpus(self) -> Corpus:
         path = DEMO_FOLDER / "audio" if self.path == DEMO else str(self.path)
         return Corpus.find(path, self.strict, self.speaker_per_file, self.speaker_per_channel)
+
+    def known(self, corpus: Corpus) -> Examples:
+        if not self.examples:
+            return Examples()
+        log.info("Learning from %s", examples := read_examples(self.examples, self.tier, corpus.utterances))
+        return examples
 
     @property
     def words(self) -> str | None:
@@ -92,13 +111,15 @@ class Recipe(RoundSettings, Frontend):
         least = 0 if self.refinement and not self.final_lexicon else 1
         require(least <= self.rounds <= MAX_ROUNDS, f"rounds must be {least} to {MAX_ROUNDS}, not {self.rounds}")
 
-    def stages(self) -> dict[str, Stage]:
-        """In order, by the names under which they are shown and saved."""
+    def stages(self, taught: bool = False) -> dict[str, Stage]:
+        """In order, by the names under which they are shown and saved. A run is `taught` if it has examples."""
         listed = self.refinement if isinstance(self.refinement, list) else list(filter(None, [self.refinement]))
         names = [f"refinement {number + 1}" if len(listed) > 1 else "refinement" for number in range(len(listed))]
         before = {_in_words(type(stage).__name__): stage for stage in self.preparation or []}
         require(len(before) == len(self.preparation or []), "preparation lists a class twice")
-        return {**before, "rounds": Rounds(self), **dict(zip(names, listed, strict=True))}
+        before = {name: stage for name, stage in before.items() if taught or not stage.learns_from_examples}
+        after = dict(zip(names, listed, strict=True)) | ({NAMING: Naming()} if taught else {})
+        return {**before, "rounds": Rounds(self), **after}
 
     def load_weights(self) -> None:
         if self.weights:

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchseg.corpus.examples import Examples
 from torchseg.spans import Spans
 from torchseg.stages.reports import Cost, StageResult, Step
 
@@ -58,6 +59,7 @@ class Context:
 
     def __init__(self, seed: int = 0, processes: Processes | None = None) -> None:
         self.seed, self.processes, self.name = seed, processes or Processes(), "stage"  # of the stage at work
+        self.examples = Examples()  # the only labels that a stage may see
         self.results, self.steps = list[StageResult](), 0  # of the finished stages
         self._seconds, self._checkpoints = dict[str, float](), dict[tuple[str, str], State]()
 

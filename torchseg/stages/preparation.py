@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import torch
@@ -22,6 +22,7 @@ class Reporter:
 
     context: Context
     speech: Speech
+    examples: Segmentation = field(default_factory=lambda: Segmentation.of([]))  # known words, to learn from
 
     def __post_init__(self) -> None:
         self.batches, self.history, self.tokens = 0, History(), Segmentation.of([])
@@ -63,6 +64,8 @@ class Reporter:
 
 
 class Preparation(Stage):
+    learns_from_examples = False  # if so, only runs with examples have it; the other stages' cached work outlasts them
+
     def forward(self, speech: Speech) -> Speech:
         raise NotImplementedError
 
@@ -73,17 +76,22 @@ class Preparation(Stage):
         """
         return None
 
+    def reframed(self, speech: Speech) -> Speech:
+        """The frames that go with the evidence of `fit`."""
+        return speech
+
     def learn(self, given: Analysis, context: Context) -> Analysis:
         name, speech, seed = context.name, given.speech, context.seed_of(*context.name.encode())
+        examples = context.examples.words[: None if self.learns_from_examples else 0]
 
         def train() -> State:
             with torch.random.fork_rng(devices=[]):
                 torch.manual_seed(seed)
-                evidence = self.fit(speech, report := Reporter(context, speech))
+                evidence = self.fit(speech, report := Reporter(context, speech, examples))
             return report.state_of(self) | {"evidence": None if evidence is None else torch.from_numpy(evidence)}
 
         def train_or_recall() -> State:
-            saved = context.remember("preparation", (self, speech, seed), train)
+            saved = context.remember("preparation", (self, speech, seed, examples.state()), train)
             context.save(name, "state", 0, saved)
             context.forget(name, "round")
             return saved
@@ -92,7 +100,11 @@ class Preparation(Stage):
             saved = context.processes.once(lambda: context.load(name, "state") or train_or_recall())
             self.restore(saved["state"])
             evidence = saved["evidence"]
-            found = self.transform(given) if evidence is None else Analysis(replace(speech, evidence=evidence.numpy()))
+            found = (
+                self.transform(given)
+                if evidence is None
+                else Analysis(replace(self.reframed(speech), evidence=evidence.numpy()))
+            )
         if saved["history"]:
             context.report_result(StageResult(name, [Segmentation.from_state(saved["tokens"])], [saved["history"]]))
         return found

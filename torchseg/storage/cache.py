@@ -96,3 +96,4 @@ def _parts(value: Any, parents: set[int]) -> Iterator[Any]:
 
 
 _BOOKKEEPING = set(vars(nn.Module())) - {"_parameters", "_buffers", "_modules"} | {"_laid_out", "_flat_weight_refs"}
+_BOOKKEEPING |= {"_initialize_hook", "_load_hook"}  # a lazy layer's, numbered through the process

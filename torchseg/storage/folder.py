@@ -93,7 +93,10 @@ class RunFolder:
 
     def check_data(self, digest: str) -> None:
         same = not (self.path / "run.json").exists() or self.info()["data"] == digest
-        require(same, f"cannot resume {self.path} with other data: the audio files or their speakers have changed")
+        require(
+            same,
+            f"cannot resume {self.path} with other data: the audio files, their speakers or the examples have changed",
+        )
 
     def is_complete(self, config: dict[str, Any]) -> bool:
         """Whether all results are written, and were scored against the same reference."""

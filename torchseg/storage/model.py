@@ -20,6 +20,7 @@ class SavedModel:
     stages: dict[str, State]  # by name
     clusters: list[int | str]  # the last stage's labels, the largest cluster first
     calibration: State = field(default_factory=dict)  # of the features
+    names: dict[int, str] = field(default_factory=dict)  # by cluster number, where examples gave any
 
     def numbered(self, tokens: Segmentation) -> Segmentation:
         """With the run's cluster numbers. Labels that training did not see get the next ones."""

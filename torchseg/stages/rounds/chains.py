@@ -84,6 +84,8 @@ def _start(
     tokens, clusters = start.tokens(task.speech, task.lattice, lexicon.initial_clusters, random, task.terms)
     own = deepcopy(lexicon)  # always on the CPU: tokens move one at a time, which only compiled code does fast
     chain = Chain(lattice, embeddings, own, random, tokens, clusters, np.zeros(len(tokens), np.float32))
+    chain.fixed = task.known.stretches
+    chain.clusters[chain.fixed_rows] = lexicon.initial_clusters + task.known.words  # the others stay free for new words
     if saved:
         chain.restore(saved)
     return _Job(index, chain, saved["history"] if saved else [], chain.segmentation(task.speech))

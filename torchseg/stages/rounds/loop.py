@@ -24,7 +24,7 @@ class Rounds(Stage):
 
     def learn(self, given: Analysis, context: Context) -> Analysis:
         settings, speech = self.settings, given.speech
-        task = Task(settings, speech, settings.lattice.build(speech), context)
+        task = Task.of(settings, speech, context)
         if settings.rounds == 0:
             return replace(given, segmentation=initial_tokens(task))
 

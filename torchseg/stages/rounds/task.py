@@ -3,9 +3,12 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from torchseg.embedders import ContrastiveTraining, Eigenmap, Embedder
 from torchseg.features import Speech
 from torchseg.lattice import Candidates, Grid, Lattice
+from torchseg.lattice.known import disjoint, lattice_around
 from torchseg.lexicon import BayesianGMM, Lexicon
 from torchseg.sampler import GibbsSampler, Initialisation
 from torchseg.segmentation import Segmentation
@@ -56,12 +59,31 @@ class RoundSettings:
         return self.embedder
 
 
+@dataclass(frozen=True)
+class Known:
+    """The lattice's stretches that are examples, and their words, numbered from 0."""
+
+    stretches: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    words: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+
+
 @dataclass
 class Task:
     settings: RoundSettings
     speech: Speech
     lattice: Lattice
     context: Context
+    known: Known = field(default_factory=Known)
+
+    @classmethod
+    def of(cls, settings: RoundSettings, speech: Speech, context: Context) -> "Task":
+        """Around the context's examples."""
+        if not len(words := context.examples.words):
+            return cls(settings, speech, settings.lattice.build(speech), context)
+        rows = disjoint(spans := speech.spans(words))
+        lattice, stretches = lattice_around(settings.lattice, speech, spans[rows])
+        names = np.unique(words.cluster[rows], return_inverse=True)[1]
+        return cls(settings, speech, lattice, context, Known(stretches, names))
 
     @cached_property
     def terms(self) -> Segmentation | None:

@@ -1,0 +1,33 @@
+"""A lattice in which some words are known."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from torchseg.features import Speech
+from torchseg.lattice.candidates import Candidates
+from torchseg.lattice.lattice import Lattice
+from torchseg.spans import Spans, runs
+
+_SHORTEST_REST = 0.1  # seconds; less speech beside a known word is the detector's margin, or a slip of its edge
+
+
+def disjoint(spans: Spans) -> np.ndarray:
+    """The rows of the spans, in order of time, but for any that rounding to frames has pushed into the one before."""
+    order = np.argsort(spans.start, kind="stable")
+    return order[spans.start[order] >= np.r_[0, np.maximum.accumulate(spans.end[order])[:-1]]]
+
+
+def lattice_around(candidates: Candidates, speech: Speech, known: Spans) -> tuple[Lattice, np.ndarray]:
+    """Each known span, in order, becomes a stretch with one path. Also returns the numbers of those stretches."""
+    owners = np.full(len(speech.frames), -1, np.int32)
+    owners[speech.stretches.rows()] = np.repeat(np.arange(len(speech.stretches)), speech.stretches.lengths)
+    owners[known.rows()] = -1
+    rests = runs(owners)
+    rests = rests[owners[rests.start] >= 0]
+    shortest = _SHORTEST_REST * speech.frame_rate * speech.pace
+    rests = rests[rests.lengths >= np.minimum(shortest, speech.stretches.lengths[owners[rests.start]])]
+    stretches = rests + known
+    order = np.argsort(stretches.start)
+    is_known = order >= len(rests)
+    return candidates.build(replace(speech, stretches=stretches[order]), is_known), np.flatnonzero(is_known)

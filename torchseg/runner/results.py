@@ -1,0 +1,92 @@
+"""The files that a run ends with, and its last words."""
+
+import logging
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from torchseg import files
+from torchseg.corpus import Corpus
+from torchseg.corpus.examples import Examples
+from torchseg.export.tables import write_examples, write_lexicon, write_utterances
+from torchseg.features import Speech
+from torchseg.features.amount import speech_minutes
+from torchseg.graph.nearest import nearest_clusters
+from torchseg.graph.trust import Trust
+from torchseg.metrics import Scorer
+from torchseg.observers.scoring import Metrics, describe
+from torchseg.report import listed_clusters, write_report
+from torchseg.segmentation import Segmentation
+from torchseg.settings.recipe import NAMING, Recipe
+from torchseg.stages.base import Analysis, Stage
+from torchseg.storage.model import SavedModel
+from torchseg.teaching.naming import Naming
+from torchseg.text import counted
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Results:
+    corpus: Corpus
+    speech: Speech  # as the front end gave it
+    examples: Examples
+    recipe: Recipe
+    stages: dict[str, Stage]
+    analysis: Analysis  # as the last stage left it
+    metrics: Metrics
+
+    def write(self, folder: Path) -> None:
+        began, corpus, heard, metrics = time.perf_counter(), self.corpus, self.analysis.speech, self.metrics
+        model, checks = self._model()
+        tokens = model.numbered(self.analysis.segmentation)
+        trust = Trust.of(heard, heard.spans(tokens), tokens.cluster, checks)
+        confidence = trust.confidence
+        tokens.write(folder / "segments.tsv")
+        write_lexicon(folder / "lexicon.tsv", tokens, confidence, corpus, names=model.names)
+        write_utterances(folder / "utterances.tsv", corpus)
+        if self.examples:
+            write_examples(folder / "examples.tsv", self.examples)
+        files.save(folder / "frames.pt", self.speech.state())
+        files.save(folder / "model.pt", vars(model))
+
+        scores, minutes = metrics.score(tokens, confidence), speech_minutes(self.speech)
+        matrix = metrics.scorer.mapping_matrix(tokens) if isinstance(metrics.scorer, Scorer) else None
+        nearest = nearest_clusters(heard, tokens, listed_clusters(tokens, confidence, model.names))
+        findings = tokens, metrics.curves, scores, matrix, confidence, str(trust), minutes
+        write_report(folder / "report", corpus, *findings, names=model.names, examples=self.examples, nearest=nearest)
+        metrics.seconds["results"] = time.perf_counter() - began
+        taught = {"examples": self.examples.figures} if self.examples else {}
+        metrics.write(folder / "metrics.json", scores | trust.figures | {"speech_minutes": minutes} | taught, corpus)
+        self._tell(folder, tokens, model, trust, scores)
+
+    def _model(self) -> tuple[SavedModel, np.ndarray | None]:
+        """And what the examples say of each cluster."""
+        states = {name: stage.state_dict() for name, stage in self.stages.items()}
+        clusters = list(self.analysis.segmentation.by_cluster())
+        normalisation, calibration = self.recipe.normalisation.state_dict(), dict(self.recipe.features.calibration)
+        model = SavedModel(self.corpus.sample_rate, normalisation, states, clusters, calibration)
+        if isinstance(naming := self.stages.get(NAMING), Naming):
+            return replace(model, names=naming.names_of(clusters)), naming.checks_of(clusters)
+        return model, None
+
+    def _tell(self, folder: Path, tokens: Segmentation, model: SavedModel, trust: Trust, scores: dict) -> None:
+        counts = counted(len(tokens), "token"), counted(len(model.clusters), "word type")
+        log.info("Found %s of %s; 90%% of them are of %s", *counts, counted(len(tokens.covering(0.9)), "type"))
+        if self.examples:
+            share = 100 * np.isin(tokens.cluster, list(model.names)).mean()
+            log.info("The examples named %s, with %.0f%% of the tokens", counted(len(model.names), "type"), share)
+        log.info("%s", trust)
+        if trust.lumped:
+            log.warning(
+                "This speech seems to hold far more words than these clusters; `--config auto` finds rare words too"
+            )
+        if self.metrics.scorer:
+            where = ", in the utterances without examples" * bool(self.examples)
+            log.info("Against the reference%s: %s", where, describe([scores]))
+        if self.corpus.skipped:
+            log.warning("Skipped %s; see metrics.json", counted(len(self.corpus.skipped), "unreadable utterance"))
+        places = folder / "segments.tsv", folder / "report" / "index.html", folder
+        log.info("Segments: %s\nListen:   %s\nCurves:   tensorboard --logdir %s", *places)
