@@ -1,6 +1,7 @@
 """Learning from examples, for docs/results.md. CORPORA holds libri, mboshi and arabic. Each run takes a core."""
 
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
@@ -83,8 +84,8 @@ def trained(jobs: list[Job], out: Path) -> list[dict[str, Any]]:
         return list(pool.map(one, jobs))
 
 
-def of_setups(corpora: Path, out: Path, name: str, changed: Any) -> Table:
-    jobs = [Job(name, corpora / corpus, kind, changed(every_25th(corpora / corpus))) for corpus, kind in SETUPS]
+def of_setups(corpora: Path, out: Path, name: str, changed: Callable, *flags: str) -> Table:
+    jobs = [Job(name, corpora / own, kind, changed(every_25th(corpora / own)), flags) for own, kind in SETUPS]
     columns = {"boundary_f": "Boundary F"} | MEASURES | {"top_entries": "Top entries"}
     rows = [
         [*setup, run["examples"]["tokens"], *map(run.get, columns), *naming(job, run["run"])]
@@ -156,7 +157,7 @@ def one_each(corpora: Path, out: Path) -> Table:
 
 TABLES = {
     "accuracy": lambda corpora, out: of_setups(corpora, out, "25th", lambda words: words),
-    "spoiled": lambda corpora, out: of_setups(corpora, out, "spoiled", spoiled),
+    "spoiled": lambda corpora, out: of_setups(corpora, out, "spoiled", spoiled, WITHOUT_HMMS),
     "minutes": minutes,
     "one-each": one_each,
 }

@@ -1,7 +1,7 @@
 """One round of `paper` with one chain and 8,000 references, on a corpus and on a tenth of it, with empty caches.
 
 The tenth runs before and after the whole, and is averaged, because a machine's speed drifts. With `--baseline`,
-another checkout of torchseg then runs the whole too.
+another checkout of torchseg then runs the whole too, and this one runs it again.
 """
 
 from contextlib import chdir
@@ -48,8 +48,10 @@ def main() -> None:
         with chdir(options.baseline):  # `python -m` looks there first
             one_round(few, out / "baseline-warm-up", "--embedder.references=500")
             old = one_round(corpus, out / "baseline", full_size)
-        header += ["Baseline", "Baseline / all"]
-        rows = [[*row, old[key], old[key] / whole[key]] for key, row in zip(whole, rows, strict=True)]
+        again = one_round(corpus, out / "again", full_size)
+        header += ["Baseline", "All, again", "Baseline / mean of both"]
+        for key, row in zip(whole, rows, strict=True):
+            row += [old[key], again[key], old[key] / mean([whole[key], again[key]])]
     show_table(header, rows, options.json)
 
 

@@ -1,6 +1,7 @@
 """Whole runs with --data.examples."""
 
 import json
+from collections import Counter
 from types import SimpleNamespace
 
 import pytest
@@ -61,6 +62,13 @@ def test_new_audio_gets_the_names(tiny, known, taught, tmp_path):
     cli("segment", taught, tiny / "audio", "--out", tmp_path)
     cli("export", tmp_path, "--format=text", "--out", tmp_path)
     assert len(set((tmp_path / "transcription.txt").read_text().split()) & set(known.words.cluster)) > 3
+
+
+def test_a_dictionary_takes_its_clips_from_the_examples(known, taught, tmp_path):
+    cli("export", taught, "--format=lift", "--out", tmp_path)
+    lift, counts = (tmp_path / "lexicon.lift").read_text("utf-8"), Counter(known.words.cluster)
+    clips = sum(f"{word.utterance}, {word.start:.2f} to" in lift for word in known.words)
+    assert clips == sum(min(count, 3) for count in counts.values())
 
 
 def test_a_run_resumes_only_with_its_examples(flags, known, taught, tmp_path):

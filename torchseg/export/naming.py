@@ -40,6 +40,7 @@ def named(tokens: Segmentation, utterances: list[Utterance], folder: Path, table
         labels |= _known(read_names(table), clusters, folder, table)
 
     names, scores = np.array([labels.get(cluster, "") for cluster in clusters], object), _typical(tokens, lexicon)
+    scores[_are_examples(tokens, folder / "examples.tsv")] = 2
     for row, mark in sorted(marks, key=lambda own: own[1].wrong):
         if not mark.wrong:
             names[row], scores[row] = mark.name, 2
@@ -54,6 +55,12 @@ def _typical(tokens: Segmentation, lexicon: Path) -> np.ndarray:
     rows = read_table(lexicon, ["utterance", "start"]) if has_tokens else []
     places = {(row["utterance"], round(number(row["start"]), 3)) for _, row in rows}
     return np.array([(token.utterance, round(token.start, 3)) in places for token in tokens], float)
+
+
+def _are_examples(tokens: Segmentation, table: Path) -> np.ndarray:
+    rows = read_named_tokens(table) if table.exists() else []
+    places = {(row.utterance, round(row.start, 3)) for row in rows if not row.wrong}
+    return np.array([(token.utterance, round(token.start, 3)) in places for token in tokens], bool)
 
 
 def _lists_tokens(table: Path) -> bool:

@@ -26,7 +26,7 @@ from torchseg.teaching.network import Pupil, surprise
 from torchseg.text import counted
 
 log = logging.getLogger(__name__)
-_PUPILS, _FOLDS, _RUN = 2, 6, 8  # each is tested on a fold of its own, made of runs of so many words
+_PUPILS, _FOLDS, _RUN = 3, 10, 4  # each is tested on a fold of its own, made of runs of so many words
 _STEPS_PER_WORD, _LEAST_STEPS = 1.5, 500
 _SHARPNESS = 3.5  # the networks learn blurred edges, so their odds understate what they know
 _USEFUL = 0.2  # of the letters' entropy, explained on held-out words, from which they get their full weight
@@ -35,7 +35,7 @@ _TOUCHING, _PRIOR_WORDS = 0.1, 30  # seconds between words that follow each othe
 
 
 class Teaching(Preparation):
-    """Two networks learn where the examples begin and end, and their letters. Only runs with examples have it.
+    """Three networks learn where the examples begin and end, and their letters. Only runs with examples have it.
 
     Examples that a network has not seen decide how its odds are weighed against the earlier stages' cuts, and whether
     its letters are worth adding to the frames.
@@ -65,7 +65,7 @@ class Teaching(Preparation):
         self.pupils, self.matcher = nn.ModuleList(), Matching()
 
     def outlook(self, hours: float, cepstral: bool) -> Outlook:
-        return Outlook(self.steps / 1200 + 0.3 * hours, 1.4 + 0.1 * hours)
+        return Outlook(self.steps / 800 + 0.3 * hours, 1.4 + 0.1 * hours)
 
     def fit(self, speech: Speech, report: Reporter) -> np.ndarray | None:
         if not len(words := report.examples):  # there are only wrong tokens
