@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -55,15 +55,16 @@ def some_minutes(corpus: Path, minutes: float) -> list[str]:
     return [names[row] for row in order[np.cumsum(np.array(seconds)[order]) <= 60 * minutes]]
 
 
-def spoiled(words: Segmentation) -> Segmentation:
-    """A tenth get the name of another of the examples, and every edge is 30 ms early or late."""
+def spoiled(words: Segmentation, all_edges: bool) -> Segmentation:
+    """A tenth get the name of another of the examples. Their edges, or all, are 30 ms early or late."""
     random, names = np.random.default_rng(0), words.cluster.copy()
-    for row in random.choice(len(words), len(words) // 10, replace=False):
+    for row in (tenth := random.choice(len(words), len(words) // 10, replace=False)):
         names[row] = random.choice(words.cluster[words.cluster != names[row]])
-    rows = []
+    rows, slipped = [], (words if all_edges else words[tenth]).by_utterance()
     for own in replace(words, cluster=names).by_utterance().values():
         times = np.unique([word[1:3] for word in own])
-        moved = dict(zip(times, np.sort(times + random.choice([-0.03, 0.03], len(times))).clip(0), strict=True))
+        slips = np.isin(times, [word[1:3] for word in slipped.get(own[0].utterance, [])])
+        moved = dict(zip(times, np.sort(times + slips * random.choice([-0.03, 0.03], len(times))).clip(0), strict=True))
         rows += [word._replace(start=moved[word.start], end=moved[word.end]) for word in own]
     return Segmentation.of(word for word in rows if word.end - word.start > 0.005)
 
@@ -157,7 +158,8 @@ def one_each(corpora: Path, out: Path) -> Table:
 
 TABLES = {
     "accuracy": lambda corpora, out: of_setups(corpora, out, "25th", lambda words: words),
-    "spoiled": lambda corpora, out: of_setups(corpora, out, "spoiled", spoiled, WITHOUT_HMMS),
+    "spoiled": lambda *folders: of_setups(*folders, "spoiled", partial(spoiled, all_edges=False), WITHOUT_HMMS),
+    "slipped": lambda *folders: of_setups(*folders, "slipped", partial(spoiled, all_edges=True), WITHOUT_HMMS),
     "minutes": minutes,
     "one-each": one_each,
 }

@@ -74,7 +74,7 @@ def test_examples_are_inserted_whole_and_nothing_overlaps(seed):
 def test_checks_move_confidence_by_bayes_rule():
     before, checks = np.array([0.5, 0.5, 0.5, 0]), np.array([[3, 0], [1, 2], [0, 0], [2, 0]])
     odds = (after := calibrated(before, checks)) / (1 - after)
-    assert odds[:2] / odds[2] == pytest.approx([(0.95 / 0.65) ** 3, 0.95 / 0.65 * (0.05 / 0.35) ** 2], rel=0.03)
+    assert odds[:2] / odds[2] == pytest.approx([(0.95 / 0.8) ** 3, 0.95 / 0.8 * (0.05 / 0.2) ** 2], rel=0.03)
     assert after[3] == 0
     doubted = calibrated(np.full(100, 0.5), np.array([[1, 2]] * 99 + [[0, 0]]))
     assert doubted[-1] < 0.3

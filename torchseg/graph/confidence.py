@@ -21,7 +21,7 @@ class Signs(NamedTuple):
 
 
 _WEIGHTS, _BIAS = (12.4, 4.9, 0.8, 0.4), -11.4  # a logistic regression; docs/method.md says on what
-_AGREEING = 0.95, 0.65  # the chance that an example has its cluster's name, if that is a sound entry and if not
+_AGREEING = 0.95, 0.8  # the chance that an example has its cluster's name, if that is a sound entry and if not
 _MOST_CHECKS, _SHIFT = 6, 0.3  # more say little, since examples never test the edges; the prior's deviation
 
 

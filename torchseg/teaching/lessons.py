@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
+from scipy.ndimage import gaussian_filter1d
 from torch import Tensor
 
 from torchseg.boundaries.paths import inner_frames
@@ -14,6 +15,7 @@ from torchseg.features import Speech
 from torchseg.spans import Spans
 
 _LETTERS = 48  # the commonest; the others count as one more
+_SLIP = 0.025  # seconds
 _BLUR = 0.5  # letters; nobody says where each lies, so they share their word's time, and overlap
 
 
@@ -23,7 +25,7 @@ class Lessons:
 
     rows: np.ndarray  # (lesson,) frames, rising
     words: np.ndarray  # (lesson,) the example
-    edges: Tensor  # (lesson,) 1 where a word begins or ends, and a half beside that
+    edges: Tensor  # (lesson,) 1 where a word begins or ends, and less beside that
     letters: Tensor  # (lesson, letter) shares; all 0 just after a word
 
     @classmethod
@@ -39,7 +41,7 @@ class Lessons:
             places = (rows[own] - start + 0.5) / (end - start) * len(spelling) - 0.5
             weights = np.exp(-0.5 * ((places[:, None] - np.arange(len(spelling))) / _BLUR) ** 2)
             letters[own] = weights / weights.sum(1, keepdims=True) @ np.eye(letters.shape[1])[spelling]
-        return cls(rows, words, torch.from_numpy(widened(is_edge)[rows]), torch.from_numpy(letters))
+        return cls(rows, words, torch.from_numpy(widened(is_edge, speech)[rows]), torch.from_numpy(letters))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -48,9 +50,10 @@ class Lessons:
         return Lessons(self.rows[kept], self.words[kept], self.edges[kept], self.letters[kept])
 
 
-def widened(edges: np.ndarray) -> np.ndarray:
-    """An edge is uncertain by a frame."""
-    return np.maximum(edges, np.maximum(np.roll(edges, 1), np.roll(edges, -1)) / 2)
+def widened(edges: np.ndarray, speech: Speech) -> np.ndarray:
+    """Each of the (frame,) edges as a bell of its height, since nobody places one exactly."""
+    spread = _SLIP * speech.frame_rate
+    return (gaussian_filter1d(edges, spread) * spread * (2 * np.pi) ** 0.5).clip(max=1)
 
 
 def spelled(names: list[str]) -> list[list[int]]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import torch
+from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import minimize
 from scipy.signal import find_peaks
 from scipy.special import expit
@@ -29,6 +30,7 @@ log = logging.getLogger(__name__)
 _PUPILS, _FOLDS, _RUN = 3, 10, 4  # each is tested on a fold of its own, made of runs of so many words
 _STEPS_PER_WORD, _LEAST_STEPS = 1.5, 500
 _SHARPNESS = 3.5  # the networks learn blurred edges, so their odds understate what they know
+_SMOOTHING = 0.016  # seconds; the middle of a ragged peak is a better guess than its top
 _USEFUL = 0.2  # of the letters' entropy, explained on held-out words, from which they get their full weight
 _SOFTNESS = 2.0  # a temperature; the runners-up among the letters also say how a frame sounds
 _TOUCHING, _PRIOR_WORDS = 0.1, 30  # seconds between words that follow each other; words that the old duration counts as
@@ -140,14 +142,15 @@ class Teaching(Preparation):
         frames = scratch.joined(map(within, batches(len(speech.frames), 4096)))
         (own, earlier, bias), rows = self.blend.tolist(), inner_frames(speech)
         odds = np.full(len(edges), -np.inf, np.float32)
-        odds[rows] = _SHARPNESS * (own * edges + earlier * _earlier_cuts(speech) + bias)[rows]
+        blended = own * edges + earlier * _earlier_cuts(speech) + bias
+        odds[rows] = _SHARPNESS * gaussian_filter1d(blended, _SMOOTHING * speech.frame_rate)[rows]
         peaks = find_peaks(odds)[0]
         return with_evidence(replace(speech, frames=frames, cepstral=False), peaks, odds[peaks])
 
 
 def _earlier_cuts(speech: Speech) -> np.ndarray:
     """(frame,) from 0 to 1."""
-    return widened(expit(evidence_of(speech)))
+    return widened(expit(evidence_of(speech)), speech)
 
 
 def logistic_weights(cues: np.ndarray, chances: np.ndarray) -> np.ndarray:
