@@ -67,7 +67,9 @@ def test_few_examples_leave_the_speech_alone():
 
 
 def test_lessons_cover_the_examples_and_nothing_else():
-    lessons = Lessons.of(speech_of([40], frame_rate=50), Spans(np.array([0, 8, 20]), np.array([8, 12, 24])), ["Ab", "b", "á"])
+    lessons = Lessons.of(
+        speech_of([40], frame_rate=50), Spans(np.array([0, 8, 20]), np.array([8, 12, 24])), ["Ab", "b", "á"]
+    )
     assert lessons.rows.tolist() == [*range(2, 13), *range(20, 25)]  # the start of a stretch is no choice
     bells = np.exp(-0.5 * ((lessons.rows[:, None] - [0, 8, 12, 20, 24]) / 1.25) ** 2).sum(1).clip(max=1)
     assert lessons.edges.numpy()[2:] == pytest.approx(bells[2:], abs=1e-3)
