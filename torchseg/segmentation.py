@@ -1,7 +1,7 @@
 """The one type that the sampler and every later stage hand on."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -74,6 +74,9 @@ class Segmentation:
     def __getitem__(self, rows: slice | np.ndarray) -> "Segmentation":
         score = None if self.score is None else self.score[rows]
         return Segmentation(self.utterance[rows], self.start[rows], self.end[rows], self.cluster[rows], score)
+
+    def without(self, utterances: Container[str]) -> "Segmentation":
+        return self[np.array([name not in utterances for name in self.utterance], bool)]
 
     def by_utterance(self) -> dict[str, list[Segment]]:
         """Each utterance's segments in order of time."""

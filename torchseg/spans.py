@@ -50,6 +50,16 @@ class Spans:
         lengths = self.lengths
         return np.repeat(self.end - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
 
+    def outside(self, taken: "Spans", shortest: float) -> tuple["Spans", np.ndarray]:
+        """What `taken` leaves of these disjoint spans, and the row of each piece. Scraps below `shortest` go."""
+        owners = np.full((self + taken).end.max(initial=0), -1, np.int32)
+        owners[self.rows()] = np.repeat(np.arange(len(self)), self.lengths)
+        owners[taken.rows()] = -1
+        rests = runs(owners)
+        rests = rests[owners[rests.start] >= 0]
+        rests = rests[rests.lengths >= np.minimum(shortest, self.lengths[owners[rests.start]])]
+        return rests, owners[rests.start]
+
     def padded(self, frames: Tensor) -> tuple[Tensor, Tensor]:
         """The spans' frames as a zero-padded (span, time, feature) batch, and their lengths."""
         lengths = torch.as_tensor(self.lengths, device=frames.device)

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -54,8 +55,7 @@ class Examples:
         return counts | {"utterances": len(self.utterances), "minutes": minutes}
 
     def without(self, utterances: Collection[str]) -> "Examples":
-        parts = self.words, self.wrong
-        return Examples(*(own[np.array([name not in utterances for name in own.utterance], bool)] for own in parts))
+        return Examples(self.words.without(utterances), self.wrong.without(utterances))
 
 
 class NamedToken(NamedTuple):
@@ -114,17 +114,29 @@ def placed_tokens(tokens: list[NamedToken], utterances: list[Utterance], source:
 
 def examples_of(tokens: list[NamedToken], source: Path) -> Examples:
     words = _consistent(Segmentation.of(token[:4] for token in tokens if not token.wrong), source)
-    wrong, known = Segmentation.of(sorted({token[:4] for token in tokens if token.wrong})), words.by_utterance()
-    for token in wrong:
-        both = any(own.cluster == token.cluster and same_token(own, token) for own in known.get(token.utterance, []))
+    wrong = Segmentation.of(sorted({token[:4] for token in tokens if token.wrong}))
+    for token, row in zip(wrong, counterparts(wrong, words), strict=True):
+        both = row >= 0 and words.cluster[row] == token.cluster
         require(not both, f"{source}: in '{token.utterance}', {_described(token)} is also marked as wrong")
     return Examples(words, wrong)
 
 
-def same_token(one: Segment, other: Segment) -> bool:
+def counterparts(examples: Segmentation, tokens: Segmentation) -> np.ndarray:
+    """For each example, the row of the token that it is, or -1."""
+    rows, found = defaultdict(list), np.full(len(examples), -1)
+    for row, utterance in enumerate(tokens.utterance):
+        rows[utterance].append(row)
+    beside = {name: tokens[np.array(rows[name], np.int64)] for name in set(examples.utterance)}
+    for index, example in enumerate(examples):
+        if (fits := _same_token(example, beside[example.utterance])).any():
+            found[index] = rows[example.utterance][fits.argmax()]
+    return found
+
+
+def _same_token(one: Segment, others: Segment | Segmentation) -> np.ndarray:
     """Whether they share more than half of each, given that they are in one utterance."""
-    shared = min(one.end, other.end) - max(one.start, other.start)
-    return 2 * shared > max(one.end - one.start, other.end - other.start) + 1e-6
+    shared = np.minimum(one.end, others.end) - np.maximum(one.start, others.start)
+    return 2 * shared > np.maximum(one.end - one.start, others.end - others.start) + 1e-6
 
 
 def as_text(cell: str) -> str:
@@ -158,7 +170,7 @@ def _consistent(words: Segmentation, source: Path) -> Segmentation:
     kept: list[Segment] = []
     for word in sorted(words, key=lambda own: (own.utterance, own.start + own.end)):
         if kept and (last := kept[-1]).utterance == word.utterance and word.start < last.end:
-            if last.cluster == word.cluster and same_token(last, word):
+            if last.cluster == word.cluster and _same_token(last, word):
                 continue
             middle = round((word.start + last.end) / 2, 6)
             slight = last.end - word.start <= SLIGHT_OVERLAP + 1e-6 and last.start < middle < word.end

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from torchseg.corpus import Utterance
-from torchseg.corpus.examples import NamedToken, columns_of, examples_of, placed_tokens, read_named_tokens, same_token
+from torchseg.corpus.examples import NamedToken, columns_of, counterparts, examples_of, placed_tokens, read_named_tokens
 from torchseg.errors import require
 from torchseg.export.tables import read_names
-from torchseg.segmentation import Segment, Segmentation
+from torchseg.segmentation import Segmentation
 from torchseg.table import read_table
 from torchseg.text import counted, number, some_of
 
@@ -85,15 +85,11 @@ def _in_folder(rows: list[NamedToken], utterances: list[Utterance], folder: Path
 
 def _found(marks: list[NamedToken], tokens: Segmentation, folder: Path, table: Path) -> list[tuple[int, NamedToken]]:
     """Each after the row of the token that it is."""
-    numbered = replace(tokens, cluster=np.arange(len(tokens))).by_utterance()
-    found = [
-        (int(own.cluster), mark)
-        for mark in dict.fromkeys(marks)
-        for own in numbered.get(mark.utterance, [])
-        if same_token(own, Segment(*mark[:4]))
-    ]
+    marks = list(dict.fromkeys(marks))
+    rows = counterparts(Segmentation.of(mark[:4] for mark in marks), tokens).tolist()
+    found = [(row, mark) for row, mark in zip(rows, marks, strict=True) if row >= 0]
     require(found, f"none of the tokens in {table} is a token in {folder}")
-    if missed := len(set(marks)) - len(found):
+    if missed := len(marks) - len(found):
         lost = {own.name for own in marks if not own.wrong} - {own.name for _, own in found if not own.wrong}
         ending = f", so these names are left out: {some_of(sorted(lost))}" * bool(lost)
         log.warning("%s: %s has no token in the place of %s%s", table, folder, counted(missed, "row"), ending)

@@ -4,7 +4,7 @@ import numpy as np
 
 from torchseg.features import Speech
 from torchseg.segmentation import Segmentation
-from torchseg.spans import Spans, runs
+from torchseg.spans import Spans
 
 _SHORTEST_REST = 0.1  # seconds of an earlier token, once the words have taken theirs
 
@@ -19,14 +19,8 @@ def overlaid(
     words: int,
 ) -> Segmentation:
     """The tokens, and what is left of the earlier ones outside the `claimed` frames, numbered from `words` on."""
-    earlier, owners = speech.spans(previous), np.full(len(speech.frames), -1, np.int32)
-    owners[earlier.rows()] = np.repeat(np.arange(len(earlier)), earlier.lengths)
-    owners[(claimed + tokens).rows()] = -1
-    rests = runs(owners)
-    rests = rests[owners[rests.start] >= 0]
-    shortest = np.minimum(_SHORTEST_REST * speech.frame_rate * speech.pace, earlier.lengths[owners[rests.start]])
-    rests = rests[rests.lengths >= shortest]
-    kept, spans = previous[owners[rests.start]], tokens + rests
+    rests, rows = speech.spans(previous).outside(claimed + tokens, _SHORTEST_REST * speech.frame_rate * speech.pace)
+    kept, spans = previous[rows], tokens + rests
     labels = np.r_[labels, kept.cluster + words]
     scores = np.r_[scores, np.zeros(len(kept)) if kept.score is None else kept.score]
     order = np.argsort(spans.start)

@@ -7,7 +7,7 @@ import numpy as np
 from torchseg.features import Speech
 from torchseg.lattice.candidates import Candidates
 from torchseg.lattice.lattice import Lattice
-from torchseg.spans import Spans, runs
+from torchseg.spans import Spans
 
 _SHORTEST_REST = 0.1  # seconds; less speech beside a known word is the detector's margin, or a slip of its edge
 
@@ -20,13 +20,7 @@ def disjoint(spans: Spans) -> np.ndarray:
 
 def lattice_around(candidates: Candidates, speech: Speech, known: Spans) -> tuple[Lattice, np.ndarray]:
     """Each known span, in order, becomes a stretch with one path. Also returns the numbers of those stretches."""
-    owners = np.full(len(speech.frames), -1, np.int32)
-    owners[speech.stretches.rows()] = np.repeat(np.arange(len(speech.stretches)), speech.stretches.lengths)
-    owners[known.rows()] = -1
-    rests = runs(owners)
-    rests = rests[owners[rests.start] >= 0]
-    shortest = _SHORTEST_REST * speech.frame_rate * speech.pace
-    rests = rests[rests.lengths >= np.minimum(shortest, speech.stretches.lengths[owners[rests.start]])]
+    rests, _ = speech.stretches.outside(known, _SHORTEST_REST * speech.frame_rate * speech.pace)
     stretches = rests + known
     order = np.argsort(stretches.start)
     is_known = order >= len(rests)

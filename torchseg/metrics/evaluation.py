@@ -39,7 +39,7 @@ def evaluate(
         texts = read_transcripts(transcripts)
         taught = _taught(segments, texts, tokens, transcripts)
         scorer = TranscriptScorer({name: words for name, words in texts.items() if name not in taught})
-        return scorer(_without(_renamed(tokens, texts, transcripts), taught))
+        return scorer(_renamed(tokens, texts, transcripts).without(taught))
     assert alignments
     utterances = _utterances_beside(segments, tokens)
 
@@ -48,7 +48,7 @@ def evaluate(
 
     words = read(alignments, tier)
     taught = _taught(segments, words.utterance, tokens, alignments)
-    tokens, words = _without(_renamed(tokens, words.utterance, alignments), taught), _without(words, taught)
+    tokens, words = _renamed(tokens, words.utterance, alignments).without(taught), words.without(taught)
     _check_clocks(tokens, words, alignments)
     confidence = _confidence(segments.with_name("lexicon.tsv")) if segments.name == "segments.tsv" else None
     phonetic = zerospeech_scores(tokens, words, read(phones, "phones")) if phones else {}
@@ -64,10 +64,6 @@ def _taught(segments: Path, names: Iterable[str], tokens: Segmentation, source: 
     require(taught != names, f"all the utterances in {source} held examples for this run, so none can be scored")
     log.info("Leaving out %s that held examples", counted(len(taught), "utterance"))
     return taught
-
-
-def _without(tokens: Segmentation, utterances: set[str]) -> Segmentation:
-    return tokens[np.array([name not in utterances for name in tokens.utterance], bool)]
 
 
 def _utterances_beside(segments: Path, tokens: Segmentation) -> list[Utterance]:

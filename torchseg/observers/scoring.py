@@ -28,8 +28,7 @@ HEADLINES |= {"lexicon_f": "lexicon F", "entries": "entries"}
 def read_scorer(data: Data, corpus: Corpus, taught: Collection[str] = ()) -> Scorer | TranscriptScorer | None:
     """The `taught` utterances hold examples, and are left out."""
     if data.words:
-        words = read_words(data.words, data.tier, corpus.utterances)
-        if len(words := words[np.array([name not in taught for name in words.utterance])]):
+        if len(words := read_words(data.words, data.tier, corpus.utterances).without(taught)):
             return Scorer(words)
     elif data.transcripts:
         transcripts = read_transcripts(data.transcripts)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from torchseg.corpus import Utterance
-from torchseg.corpus.examples import Examples, same_token
+from torchseg.corpus.examples import Examples, counterparts
 from torchseg.segmentation import Segment, Segmentation
 
 _MANY_EXAMPLES = 300  # the first clusters get more examples than the rest
@@ -47,12 +47,13 @@ def entry(members: Segmentation, rank: int, utterances: dict[str, Utterance]) ->
 def example_rows(examples: Examples, tokens: Segmentation, names: Mapping[int, str]) -> list[tuple]:
     """As in names.tsv. Each has the cluster whose name it bears, if any, so that it follows when that is renamed."""
     largest = {name: cluster for cluster, name in sorted(names.items(), reverse=True)}
-    taught = examples.utterances
-    found = tokens[np.array([name in taught for name in tokens.utterance], bool)].by_utterance()
 
-    def cluster(example: Segment) -> int | str | None:
-        namesakes = (own for own in found.get(example.utterance, []) if names.get(int(own.cluster)) == example.cluster)
-        return next((own.cluster for own in namesakes if same_token(own, example)), largest.get(str(example.cluster)))
+    def cluster(example: Segment, row: int) -> int | None:
+        is_namesake = row >= 0 and names.get(tokens.cluster[row]) == example.cluster
+        return int(tokens.cluster[row]) if is_namesake else largest.get(str(example.cluster))
 
-    parts = (examples.words, False), (examples.wrong, True)
-    return [(*example, wrong, cluster(example)) for part, wrong in parts for example in part]
+    return [
+        (*example, wrong, cluster(example, row))
+        for part, wrong in ((examples.words, False), (examples.wrong, True))
+        for example, row in zip(part, counterparts(part, tokens), strict=True)
+    ]

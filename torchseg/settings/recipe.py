@@ -5,13 +5,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from torchseg import (  # imported, so that flags can name their classes briefly
-    boundaries,
-    files,
-    frames,
-    graph,
-    teaching,
-)
+from torchseg import boundaries, files, frames, graph, teaching
 from torchseg.corpus import Corpus
 from torchseg.corpus.examples import Examples, read_examples
 from torchseg.errors import require, require_non_negative, require_positive
@@ -29,6 +23,7 @@ log = logging.getLogger(__name__)
 MAX_ROUNDS, MAX_CHAINS = 99, 256
 # The packages whose classes a config may name. Their constructors only check and keep their settings.
 PARTS = [f"torchseg.{name}" for name in ("features", "lattice", "discovery", "embedders", "lexicon", "sampler", "hmm")]
+# Imported here, so that flags can name their classes briefly.
 PARTS += [package.__name__ for package in (boundaries, frames, graph, teaching)]
 DEMO, DEMO_FOLDER = "@demo", Path(__file__).parents[1] / "corpus" / "demo"
 NAMING = "naming"  # the stage that examples add

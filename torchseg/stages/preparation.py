@@ -82,7 +82,7 @@ class Preparation(Stage):
 
     def learn(self, given: Analysis, context: Context) -> Analysis:
         name, speech, seed = context.name, given.speech, context.seed_of(*context.name.encode())
-        examples = context.examples.words[: None if self.learns_from_examples else 0]
+        examples = context.examples.words if self.learns_from_examples else Segmentation.of([])
 
         def train() -> State:
             with torch.random.fork_rng(devices=[]):
@@ -99,12 +99,10 @@ class Preparation(Stage):
         with context.timed(name):
             saved = context.processes.once(lambda: context.load(name, "state") or train_or_recall())
             self.restore(saved["state"])
-            evidence = saved["evidence"]
-            found = (
-                self.transform(given)
-                if evidence is None
-                else Analysis(replace(self.reframed(speech), evidence=evidence.numpy()))
-            )
+            if saved["evidence"] is None:
+                found = self.transform(given)
+            else:
+                found = Analysis(replace(self.reframed(speech), evidence=saved["evidence"].numpy()))
         if saved["history"]:
             context.report_result(StageResult(name, [Segmentation.from_state(saved["tokens"])], [saved["history"]]))
         return found

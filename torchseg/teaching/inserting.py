@@ -1,23 +1,10 @@
-"""Finding the examples among a run's tokens, and putting them there."""
-
-from collections import defaultdict
+"""Putting the examples among a run's tokens."""
 
 import numpy as np
 
 from torchseg.segmentation import Segment, Segmentation
 
 _SHORTEST_REST = 0.1  # seconds of a token, once the examples have taken theirs
-
-
-def counterparts(examples: Segmentation, tokens: Segmentation) -> np.ndarray:
-    """For each example, the row of the token with which it shares more than half of each, or -1."""
-    rows, found = _rows_by_utterance(tokens), np.full(len(examples), -1)
-    for index, (utterance, start, end, _) in enumerate(examples):
-        if len(own := rows[utterance]):
-            shared = np.minimum(tokens.end[own], end) - np.maximum(tokens.start[own], start)
-            fits = 2 * shared > np.maximum(tokens.end[own] - tokens.start[own], end - start) + 1e-6
-            found[index] = own[fits.argmax()] if fits.any() else -1
-    return found
 
 
 def inserted(examples: Segmentation, tokens: Segmentation, slack: float) -> Segmentation:
@@ -41,10 +28,3 @@ def _rests(token: Segment, times: np.ndarray, slack: float) -> list[Segment]:
     gaps = zip([token.start, *ends[near].tolist()], [*starts[near].tolist(), token.end], strict=True)
     shortest = min(_SHORTEST_REST, (token.end - token.start) / 2)
     return [token._replace(start=start, end=end) for start, end in gaps if end - start >= shortest]
-
-
-def _rows_by_utterance(tokens: Segmentation) -> dict[str, np.ndarray]:
-    rows = defaultdict(list)
-    for row, utterance in enumerate(tokens.utterance):
-        rows[utterance].append(row)
-    return defaultdict(lambda: np.zeros(0, np.int64), {name: np.array(own) for name, own in rows.items()})

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from torchseg.corpus.examples import Examples
+from torchseg.corpus.examples import Examples, counterparts
 from torchseg.embedders.slices import Slices
 from torchseg.features import Speech
 from torchseg.graph.merging import centres
@@ -19,15 +19,13 @@ from torchseg.stages.base import Analysis
 from torchseg.stages.context import Context, State
 from torchseg.stages.refinement import Cycle, Refinement
 from torchseg.stages.reports import Outlook
-from torchseg.teaching.inserting import counterparts, inserted
+from torchseg.teaching.inserting import inserted
 from torchseg.text import counted
 
 log = logging.getLogger(__name__)
 _NAMED, _UNNAMED, _ALONE = "=", "#", "!"  # before a label, so that a name is never taken for a number
-_SPLIT_VOTES, _SPLIT_SHARE = (
-    3,
-    0.2,
-)  # of a cluster's examples, from which a second word gets its part; fewer may be slips
+# Of a cluster's examples, from which a second word gets its part; fewer may be slips.
+_SPLIT_VOTES, _SPLIT_SHARE = 3, 0.2
 
 
 class Naming(Refinement):
