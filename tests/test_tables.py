@@ -3,7 +3,7 @@ import math
 import pytest
 
 from torchseg import Segmentation
-from torchseg.export.tables import read_names
+from torchseg.export.tables import read_names, read_utterances
 from torchseg.text import number
 
 HEAD, ROWS = "utterance;start;end;cluster\n", "a;0,5;1;0\na;1;2,25;7\n"
@@ -25,6 +25,13 @@ def test_a_lone_mark_is_decimal_and_stray_ones_are_no_number():
 def test_rows_that_hold_no_data(text, tmp_path):
     (tmp_path / "a.csv").write_text(text)
     assert list(Segmentation.read(tmp_path / "a.csv")) == [("a", 0.5, 1, 0), ("a", 1, 2.25, 7)]
+
+
+def test_a_runs_utterances_as_a_spreadsheet_saves_them(tmp_path):
+    head = "Utterance;Speaker;Path;Start;End;File Duration\n"
+    (tmp_path / "a.tsv").write_text(f"{head}a;s;a.wav;0,5;2;6\nb;s;a.wav;2;5;6\nTotal;;;2,5;7;12\n")
+    found = [(own.id, own.end, own.file_duration) for own in read_utterances(tmp_path / "a.tsv")]
+    assert found == [("a", 2, 6), ("b", 5, 6)]
 
 
 def test_an_utterance_may_be_called_total(tmp_path):

@@ -12,7 +12,7 @@ from torchseg.corpus.examples import Examples, as_text
 from torchseg.errors import require
 from torchseg.files import write_text
 from torchseg.segmentation import Segmentation
-from torchseg.table import format_table, read_table
+from torchseg.table import format_table, read_table, without_sums
 from torchseg.text import cluster_labels, interval, seconds
 
 _UTTERANCE_COLUMNS = "utterance", "speaker", "path", "start", "end", "file_duration"
@@ -74,4 +74,5 @@ def read_utterances(path: Path) -> list[Utterance]:
         channels = 1 if channel is None else max(channel + 1, 2)
         return replace(own, file_duration=duration, channels=channels, recording=row.get("recording", ""))
 
-    return [utterance(place, row) for place, row in read_table(path, _UTTERANCE_COLUMNS)]
+    table = read_table(path, _UTTERANCE_COLUMNS, lambda name: name.replace(" ", "_"))
+    return [utterance(place, row) for place, row in without_sums(table)]
