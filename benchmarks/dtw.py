@@ -13,24 +13,28 @@ from dtaidistance import dtw_ndim
 from torch import Tensor
 
 from torchseg.compiled import thread_map
-from torchseg.compiled.simd import load, minimum, store
+from torchseg.compiled.simd import load, minimum, registers, store
 from torchseg.dtw import Projection, References, antidiagonal, dtw
+from torchseg.dtw.cpu_kernels import LANES
 from torchseg.lattice import Grid
 from torchseg.spans import Spans, runs
 
 REFERENCES, UTTERANCES, PEER_SPANS = 2048, 16, 48
-PEAK_REPEATS = 2 * 10**8
+PEAK_REPEATS = 10**8
+PEAK_SUMS = 14  # as many as AVX2's registers hold; with fewer, the processor waits for their results
 
 
 @numba.njit(nogil=True)
 def add_and_min(values: np.ndarray, repeats: int) -> None:
-    """The four operations of 64 cells for each repeat, all in registers."""
-    a, b, c, d = load(values, 0, 32), load(values, 32, 32), load(values, 64, 32), load(values, 96, 32)
-    e, f, g, h = load(values, 128, 32), load(values, 160, 32), load(values, 192, 32), load(values, 224, 32)
+    """Half a cell's operations for each lane, sum and repeat, all in registers."""
+    sums, step, cap = registers(load(values, 0, LANES), PEAK_SUMS), load(values, 0, LANES), load(values, 1, LANES)
+    for k in range(PEAK_SUMS):
+        sums[k] = load(values, k * LANES, LANES)
     for _ in range(repeats):
-        a, b, c, d = a + e, b + f, c + g, d + h
-        e, f, g, h = minimum(e, b), minimum(f, c), minimum(g, d), minimum(h, a)
-    store(values, 0, a + b + c + d + e + f + g + h)
+        for k in range(PEAK_SUMS):
+            sums[k] = minimum(sums[k] + step, cap)
+    for k in range(PEAK_SUMS):
+        store(values, k * LANES, sums[k])
 
 
 def peer_task(frames: Tensor, sample: Spans, references: References) -> Callable[[], object]:
@@ -61,11 +65,11 @@ def main() -> None:
         "exact": lambda: dtw(frames, spans, references),
         "fused": lambda: dtw(frames, spans, references, quantise=True, projection=projection),
         "pairs": lambda: dtw(unrelated.frames, apart, references, quantise=True),
-        "peak": lambda: thread_map(lambda _: add_and_min(np.ones(256, np.uint16), PEAK_REPEATS), threads),
+        "peak": lambda: thread_map(lambda _: add_and_min(np.ones(PEAK_SUMS * LANES, np.uint16), PEAK_REPEATS), threads),
     }
     seconds = best_times(tasks, 4)
     peer = sample.lengths.sum() * columns / seconds["peer"]
-    peak = 64 * PEAK_REPEATS * len(threads) / seconds["peak"]
+    peak = PEAK_SUMS * LANES / 2 * PEAK_REPEATS * len(threads) / seconds["peak"]
     peer_seconds = spans.lengths.sum() * columns / peer
     error = (dtw(frames, spans, references, quantise=True) - dtw(frames, spans, references)).abs()
     results = {
