@@ -18,7 +18,8 @@ from torchseg.features import Speech
 from torchseg.lattice import Lattice
 from torchseg.spans import Spans
 
-PARTS = "features", "lattice", "discovery", "embedders", "lexicon", "sampler", "hmm", "frames", "boundaries", "graph"
+PARTS = ["features", "lattice", "discovery", "embedders", "lexicon", "sampler"]
+PARTS += ["hmm", "frames", "boundaries", "graph", "teaching"]
 
 
 def commands():

@@ -1,21 +1,26 @@
 """Runs written by earlier releases, from `tiny`. The archives in tests/data must never be made again."""
 
-import zipfile
+import shutil
+from collections import Counter
 
 import pytest
 
 import torchseg
 from tests.helpers import ROOT, cli, events, segments
+from torchseg import Segmentation
+from torchseg.export.tables import read_names
 from torchseg.metrics import Scorer
+from torchseg.runner.context import RunContext
 
 
 def unpacked(archive, name, folder):
-    zipfile.ZipFile(ROOT / "tests" / "data" / f"{archive}.zip").extractall(folder)
+    shutil.unpack_archive(next((ROOT / "tests" / "data").glob(f"{archive}.*")), folder)
     return folder / name
 
 
-def resume(run, tiny):
-    return cli("train", "--config", run / "config.yaml", "--data.path", tiny / "audio", "--out", run, "--resume")
+def resume(run, tiny, *flags):
+    data = "--data.path", tiny / "audio"
+    return cli("train", "--config", run / "config.yaml", *data, *flags, "--out", run, "--resume")
 
 
 FINISHED = [("format-1", "paper"), ("format-1", "hmm"), ("format-2", "hmm"), ("format-2", "auto")]
@@ -48,3 +53,29 @@ def test_a_run_of_format_1_resumes_in_mid_chain(tiny, tmp_path):
     model = torchseg.load(run)
     assert [stage["name"] for stage in model.metrics["rounds"]] == ["round 1", "refinement"]
     assert Scorer(model.segmentation)(model.segment(tiny / "audio"))["purity"] > 80
+
+
+def test_a_run_with_examples_gives_new_speech_the_same_words_and_names(tiny, tmp_path):
+    run = unpacked("format-2-examples", "examples", tmp_path)
+    cli("segment", run, tiny / "audio", "--out", tmp_path / "new")
+    released, applied = (Segmentation.read(tmp_path / name) for name in ("applied.tsv", "new/segments.tsv"))
+    assert len(set(released) & set(applied)) > 0.9 * max(len(released), len(applied))  # processors round differently
+    assert read_names(tmp_path / "new" / "lexicon.tsv") == read_names(run / "lexicon.tsv")
+
+
+@pytest.mark.parametrize(
+    ("name", "batches"),
+    [
+        ("in-frames", {"learned frames": 40, "boundary learning": 80, "teaching": 120}),
+        ("in-boundaries", {"boundary learning": 40, "teaching": 120}),
+        ("in-rounds", {}),
+        ("examples", {}),
+    ],
+)
+def test_a_run_of_format_2_trains_only_what_was_left(name, batches, tiny, tmp_path, monkeypatch):
+    run, whole, trained = unpacked("format-2-examples", name, tmp_path), tmp_path / "examples", Counter()
+    expected = Segmentation.read(whole / "segments.tsv")
+    monkeypatch.setattr(RunContext, "report_loss", lambda self, stage, step, loss: trained.update([stage]))
+    resume(run, tiny, "--data.examples", whole / "examples.tsv", "--hardware.cache", tmp_path / "cache")
+    assert trained == batches
+    assert Scorer(expected)(torchseg.load(run).segmentation)["token_f"] > 80

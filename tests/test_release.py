@@ -20,3 +20,8 @@ def test_a_lost_argument_or_method_is_noticed(monkeypatch):
     monkeypatch.setattr(Downsample, "__init__", lambda self, slices=10: None)
     monkeypatch.delattr("torchseg.model.Model.search")
     assert {"argument torchseg.embedders.Downsample 2 dim", "member torchseg.Model.search"} <= lost(RELEASES[0])
+
+
+def test_released_imports_still_work():
+    for line in (ROOT / "tests" / "data" / "released-imports.txt").read_text().splitlines():
+        exec(line, {})
