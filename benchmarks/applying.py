@@ -9,7 +9,7 @@ from copies import files_of, subset
 
 import torchseg
 from torchseg.corpus import Corpus
-from torchseg.metrics import Scorer
+from torchseg.results.metrics import Scorer
 
 QUERIES = 200
 

@@ -20,16 +20,16 @@ import numpy as np
 import torch
 
 from torchseg import Segmentation
+from torchseg._support.table import markdown_table
 from torchseg.corpus import Corpus
-from torchseg.corpus.alignments import read_alignments, words_of_corpus
+from torchseg.corpus.annotations.alignments import read_alignments, words_of_corpus
 from torchseg.experiments.sweep import finished
 from torchseg.features import Speech
 from torchseg.runner.frontend import data_digest, extract_features
-from torchseg.settings.parsing import parse
-from torchseg.settings.recipe import Recipe
+from torchseg.runner.settings.parsing import parse
+from torchseg.runner.settings.recipe import Recipe
+from torchseg.runner.storage.cache import Cache
 from torchseg.spans import Spans
-from torchseg.storage.cache import Cache
-from torchseg.table import markdown_table
 
 Table = tuple[list[str], list[list[object]]]
 

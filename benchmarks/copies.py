@@ -10,7 +10,7 @@ import soundfile
 from scipy.signal import butter, fftconvolve, lfilter, resample_poly, sosfiltfilt
 
 from torchseg import Segmentation
-from torchseg.corpus.alignments import read_alignments
+from torchseg.corpus.annotations.alignments import read_alignments
 from torchseg.spans import runs
 
 

@@ -13,8 +13,8 @@ from copies import files_of, subset
 from torch import Tensor
 
 from torchseg import Segmentation
-from torchseg.corpus.alignments import read_alignments
-from torchseg.corpus.names import match_names
+from torchseg.corpus.annotations.alignments import read_alignments
+from torchseg.corpus.annotations.names import match_names
 from torchseg.embedders import Eigenmap
 from torchseg.embedders.eigenmap import normalised_laplacian
 from torchseg.features import Speech

@@ -6,7 +6,7 @@ import numpy as np
 from common import arguments, best_time, extracted, show
 from pairs import same_word_sequences
 
-from torchseg.discovery import TermDiscovery
+from torchseg.sampler.discovery import TermDiscovery
 
 
 def main() -> None:

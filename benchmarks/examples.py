@@ -15,10 +15,10 @@ from natural_speech import FEATURES, MEASURES
 
 from torchseg import Segmentation
 from torchseg.corpus import Corpus
-from torchseg.corpus.alignments import read_transcripts
-from torchseg.export import export
-from torchseg.metrics import Scorer
-from torchseg.metrics.kernels import edit_distances
+from torchseg.corpus.annotations.alignments import read_transcripts
+from torchseg.results.export import export
+from torchseg.results.metrics import Scorer
+from torchseg.results.metrics.kernels import edit_distances
 
 SETUPS = [("libri", "Whisper base"), ("mboshi", "Whisper base"), ("mboshi", "none")]
 MINUTES = 0, 2, 5, 10, 30

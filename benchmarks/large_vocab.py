@@ -8,7 +8,7 @@ from common import Table, extracted, show_chosen_table, train, train_all
 from copies import files_of, joined, subset
 
 from torchseg.lattice import Grid, Landmarks
-from torchseg.metrics.scores import TOLERANCE_MS
+from torchseg.results.metrics.scores import TOLERANCE_MS
 
 MEASURES = {
     "boundary_f": "Boundary F",

@@ -11,18 +11,18 @@ from common import Table, extracted, folder_of, show_chosen_table, train, words_
 from copies import files_of, subset
 
 import torchseg
-from torchseg.boundaries.paths import Paths
-from torchseg.boundaries.syllables import typical_word
 from torchseg.features import Speech
-from torchseg.graph import GraphClustering
-from torchseg.metrics import Scorer
-from torchseg.metrics.same_different import same_different
+from torchseg.results.metrics import Scorer
+from torchseg.results.metrics.same_different import same_different
 from torchseg.runner.applying import FinishedRun
+from torchseg.runner.storage.folder import RunFolder
 from torchseg.spans import Spans, slice_means
 from torchseg.stages.base import Analysis
+from torchseg.stages.boundaries.paths import Paths
+from torchseg.stages.boundaries.syllables import typical_word
+from torchseg.stages.clustering import GraphClustering
 from torchseg.stages.context import Context
 from torchseg.stages.preparation import Preparation
-from torchseg.storage.folder import RunFolder
 
 WHISPER = ["--features=Pretrained", f"--features.model={os.environ.get('WHISPER', 'openai/whisper-base')}"]
 FEATURES = {"Whisper base": WHISPER, "none": []}

@@ -12,7 +12,7 @@ from numpy.random import Generator
 from scipy.signal import lfilter
 
 from torchseg import Segmentation
-from torchseg.corpus.alignments import read_alignments
+from torchseg.corpus.annotations.alignments import read_alignments
 
 RATE, RECORDINGS, TURNS = 16_000, 8, 12  # each speaker takes so many turns, at most
 _SPEECH = -26  # decibels below full scale, as are all levels here

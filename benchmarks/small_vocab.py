@@ -6,7 +6,7 @@ from typing import Any
 from common import Table, show_chosen_table, train_all
 from copies import noisy, stretched
 
-from torchseg.observers.scoring import mean_and_spread
+from torchseg.runner.observers.scoring import mean_and_spread
 
 SEEDS = range(3)
 

@@ -14,7 +14,7 @@ from common import arguments, folder_of, show_table, train_all, words_of
 from torchseg import Segmentation
 from torchseg.embedders.encoding import embed, log_lengths, on_sphere
 from torchseg.lattice import Lattice
-from torchseg.metrics import Scorer
+from torchseg.results.metrics import Scorer
 from torchseg.runner.applying import FinishedRun
 from torchseg.sampler import Chain, GibbsSampler, paths
 from torchseg.spans import Spans

@@ -10,11 +10,11 @@ normalisation:
   class_path: torchseg.features.Normalisation
   init_args: {warp: true, local_mean: 2.0}
 preparation:
-  - class_path: torchseg.boundaries.Syllables  # this stage and the next act on cepstra only
-  - class_path: torchseg.frames.LearnedFrames
-  - class_path: torchseg.boundaries.Predictability
-  - class_path: torchseg.boundaries.BoundaryLearning
-  - class_path: torchseg.teaching.Teaching  # only with --data.examples
+  - class_path: torchseg.stages.boundaries.Syllables  # this stage and the next act on cepstra only
+  - class_path: torchseg.stages.frames.LearnedFrames
+  - class_path: torchseg.stages.boundaries.Predictability
+  - class_path: torchseg.stages.boundaries.BoundaryLearning
+  - class_path: torchseg.stages.supervision.Supervision  # only with --data.examples
 lattice:
   class_path: torchseg.lattice.Evidence
   init_args: {weight: 100}
@@ -28,7 +28,7 @@ sampler:
   class_path: torchseg.sampler.GibbsSampler
   init_args: {warmup_sweeps: 1, sweeps: 4, initial_inverse_temperature: 1, word_penalty: 210}
 refinement:
-  - class_path: torchseg.graph.GraphClustering
-  - class_path: torchseg.hmm.FrequentWords
+  - class_path: torchseg.stages.clustering.GraphClustering
+  - class_path: torchseg.stages.hmm.FrequentWords
 rounds: 1
 chains: 1

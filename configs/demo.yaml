@@ -18,6 +18,6 @@ sampler:
   class_path: torchseg.sampler.GibbsSampler
   init_args: {warmup_sweeps: 10, sweeps: 15}
 refinement:
-  class_path: torchseg.hmm.HMMRefinement
+  class_path: torchseg.stages.hmm.HMMRefinement
 rounds: 1
 chains: 2

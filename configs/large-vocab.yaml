@@ -23,7 +23,7 @@ sampler:
       class_path: torchseg.lexicon.DurationPrior
       init_args: {weight: 30}
 refinement:  # kept only where the vocabulary proves small enough for whole-word HMMs
-  class_path: torchseg.hmm.HMMRefinement
+  class_path: torchseg.stages.hmm.HMMRefinement
   init_args: {max_words: 200, lexicon_weight: 0.06, join_share: 0.4, min_fit: 1.11, min_share: 0.43, cycles: 5}
 rounds: 1
 chains: 1

@@ -14,6 +14,6 @@ lexicon:
   class_path: torchseg.lexicon.BayesianGMM
   init_args: {max_clusters: 60, variance: 0.01}  # an upper bound; raise it beyond about 40 words
 refinement:
-  class_path: torchseg.hmm.HMMRefinement
+  class_path: torchseg.stages.hmm.HMMRefinement
 rounds: 1
 chains: 2

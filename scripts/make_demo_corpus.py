@@ -9,7 +9,7 @@ import soundfile
 from scipy.signal import resample_poly
 
 from torchseg.corpus.recipes.open_data import DIGITS
-from torchseg.settings.recipe import DEMO_FOLDER
+from torchseg.runner.settings.recipe import DEMO_FOLDER
 
 RATE, STRINGS = 8000, 22
 VOICES = ["en-us+m1", "en-us+m3", "en-us+m7", "en-us+f2", "en-us+f4", "en-us+f5"]

@@ -7,10 +7,10 @@ import torch
 
 from tests.helpers import TINY, cli
 from torchseg.corpus import Corpus
-from torchseg.corpus.alignments import read_alignments, words_of_corpus
+from torchseg.corpus.annotations.alignments import read_alignments, words_of_corpus
 from torchseg.features import MFCC, Normalisation, SpeechDetector
 from torchseg.features.frontend import analyse
-from torchseg.settings.recipe import DEMO_FOLDER
+from torchseg.runner.settings.recipe import DEMO_FOLDER
 
 
 def pytest_configure():

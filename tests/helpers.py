@@ -28,7 +28,7 @@ _PREPARATION = [
     {"class_path": "LearnedFrames", "init_args": _BRIEFLY},
     "Predictability",
     {"class_path": "BoundaryLearning", "init_args": _BRIEFLY},
-    {"class_path": "Teaching", "init_args": {"steps": 60}},
+    {"class_path": "Supervision", "init_args": {"steps": 60}},
 ]
 QUICK_AUTO = ["--config=auto", f"--preparation={json.dumps(_PREPARATION)}", *CPU]
 

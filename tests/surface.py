@@ -16,10 +16,10 @@ from tests.helpers import ROOT, cli
 from torchseg.cli import _parser
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
+from torchseg.runner.settings.recipe import own_parts
 from torchseg.spans import Spans
 
-PARTS = ["features", "lattice", "discovery", "embedders", "lexicon", "sampler"]
-PARTS += ["hmm", "frames", "boundaries", "graph", "teaching"]
+EARLIER_PACKAGES = ["discovery", "hmm", "frames", "boundaries", "graph", "teaching"]
 
 
 def commands():
@@ -50,7 +50,10 @@ def arguments(name, function):
     """With position and default, since calls rely on both."""
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
         yield f"argument {name} {position} {parameter.name}"
-        if parameter.default is not parameter.empty:
+        if dataclasses.is_dataclass(parameter.default):  # a record of settings, which may gain more
+            settings = dataclasses.asdict(parameter.default).items()
+            yield from (f"default {name} {parameter.name}.{key}={value!r}" for key, value in settings)
+        elif parameter.default is not parameter.empty:
             yield f"default {name} {parameter.name}={parameter.default!r}"
 
 
@@ -67,11 +70,12 @@ def members(name, kind):
 
 
 def classes():
-    for module in (import_module(f"torchseg.{part}") for part in PARTS):
-        for name in module.__all__:
-            yield f"class {module.__name__}.{name}"
-            if not dataclasses.is_dataclass(getattr(module, name)):  # records cannot be named in a config
-                yield from arguments(f"{module.__name__}.{name}", getattr(module, name).__init__)
+    earlier = (import_module(f"torchseg.{package}") for package in EARLIER_PACKAGES)
+    parts = own_parts() | {f"{own.__name__}.{name}": getattr(own, name) for own in earlier for name in own.__all__}
+    for path, kind in parts.items():
+        yield f"class {path}"
+        if not dataclasses.is_dataclass(kind):  # records cannot be named in a config
+            yield from arguments(path, kind.__init__)
 
 
 def names():

@@ -8,8 +8,8 @@ import pytest
 import torchseg
 from tests.helpers import ROOT, cli, events, segments
 from torchseg import Segmentation
-from torchseg.export.tables import read_names
-from torchseg.metrics import Scorer
+from torchseg.results.export.tables import read_names
+from torchseg.results.metrics import Scorer
 from torchseg.runner.context import RunContext
 
 
@@ -33,7 +33,7 @@ def test_finished_runs_still_open_apply_and_resume(archive, name, tiny, tmp_path
     applied = old.segment(tiny / "audio")
     assert Scorer(old.segmentation)(applied)["purity"] > 80
     assert old.search(next((tiny / "audio").rglob("*.ogg")))
-    monkeypatch.setattr("torchseg.hmm.HMMRefinement.fit", None)  # its checkpoint must serve
+    monkeypatch.setattr("torchseg.stages.hmm.HMMRefinement.fit", None)  # its checkpoint must serve
     resume(run, tiny)
     assert segments(run) == before and (run / "report" / "index.html").exists()
     assert list(torchseg.load(run).segment(tiny / "audio")) == list(applied)

@@ -6,8 +6,8 @@ import pytest
 
 import torchseg
 from tests.helpers import cli, refusal, segments, write_audio
-from torchseg.metrics import Scorer
-from torchseg.settings.recipe import DEMO_FOLDER
+from torchseg.results.metrics import Scorer
+from torchseg.runner.settings.recipe import DEMO_FOLDER
 
 NEWCOMER = "synthetic-m3"
 

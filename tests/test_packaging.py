@@ -6,7 +6,7 @@ import zipfile
 import pytest
 
 from tests.helpers import ROOT, TINY
-from torchseg.settings.recipe import DEMO_FOLDER
+from torchseg.runner.settings.recipe import DEMO_FOLDER
 
 
 @pytest.fixture(scope="module")

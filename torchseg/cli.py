@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from torchseg import __version__
+from torchseg._support.text import counted, nearest
 from torchseg.errors import TorchsegError, require
-from torchseg.text import counted, nearest
 
 log = logging.getLogger("torchseg")
 _TRAIN_FLAGS = "Further flags are those of `torchseg train`."
@@ -143,9 +143,9 @@ def _show(scores: dict[str, float], as_json: bool) -> None:
 
 
 def _train(options: argparse.Namespace) -> None:
+    from torchseg.runner.settings.parsing import parse
+    from torchseg.runner.storage.folder import RunFolder
     from torchseg.runner.training import run
-    from torchseg.settings.parsing import parse
-    from torchseg.storage.folder import RunFolder
 
     config = parse(options.rest)
     try:
@@ -161,7 +161,7 @@ def _train(options: argparse.Namespace) -> None:
 
 def _segment(options: argparse.Namespace) -> None:
     from torchseg.corpus import Corpus
-    from torchseg.export.tables import read_names, write_names, write_utterances
+    from torchseg.results.export.tables import read_names, write_names, write_utterances
     from torchseg.runner.applying import FinishedRun
 
     target = options.out / "segments.tsv"
@@ -186,23 +186,23 @@ def _segment(options: argparse.Namespace) -> None:
 
 
 def _search(options: argparse.Namespace) -> None:
+    from torchseg._support.table import format_table
     from torchseg.model import load
-    from torchseg.search import Match
-    from torchseg.table import format_table
+    from torchseg.results.search import Match
 
     matches = load(options.folder, options.trust).search(options.query, options.count)
     print(format_table([Match._fields, *(match._replace(cost=round(match.cost, 4)) for match in matches)]), end="")
 
 
 def _export(options: argparse.Namespace) -> None:
-    from torchseg.export import export
+    from torchseg.results.export import export
 
     export(options.folder, options.format, options.out, options.names, options.language)
     log.info("Wrote %s", options.out)
 
 
 def _evaluate(options: argparse.Namespace) -> None:
-    from torchseg.metrics.evaluation import evaluate
+    from torchseg.results.metrics.evaluation import evaluate
 
     scores = evaluate(options.segments, options.alignments, options.transcripts, options.phones, options.tier)
     _show(scores, options.json)

@@ -5,14 +5,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from torchseg._support.text import read_text
 from torchseg.corpus import Corpus
 from torchseg.errors import require, require_positive
+from torchseg.results.search import Index, Match
 from torchseg.runner.applying import FinishedRun
+from torchseg.runner.settings.parsing import arguments_for, parse
 from torchseg.runner.training import run
-from torchseg.search import Index, Match
 from torchseg.segmentation import Segmentation
-from torchseg.settings.parsing import arguments_for, parse
-from torchseg.text import read_text
 
 MAX_QUERY_SECONDS = 30
 

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from torchseg._support.files import write_text
+from torchseg._support.table import format_table, read_table, without_sums
+from torchseg._support.text import canonical, cluster_labels, interval
 from torchseg.errors import require
-from torchseg.files import write_text
-from torchseg.table import format_table, read_table, without_sums
-from torchseg.text import canonical, cluster_labels, interval
 
 UNCLUSTERED = -1  # the cluster of every token, before any stage has clustered them
 

@@ -6,14 +6,14 @@ from contextlib import suppress
 
 import pytest
 
-from tests.corpus import test_alignments as grids
-from tests.corpus.test_decoding import FILES, by_libsndfile
+from tests.corpus.annotations import test_alignments as grids
+from tests.corpus.audio.test_decoding import FILES, by_libsndfile
 from tests.helpers import burst, write_audio
 from torchseg import Segmentation
 from torchseg.corpus import Corpus
-from torchseg.corpus.alignments import read_transcripts, read_words
+from torchseg.corpus.annotations.alignments import read_transcripts, read_words
 from torchseg.errors import TorchsegError
-from torchseg.export.tables import read_names, read_utterances
+from torchseg.results.export.tables import read_names, read_utterances
 
 INSERTS = [
     *(bytes([byte]) for byte in b"\0\xff\n\t \"',;|-.:[]{}<>/\\09e"),

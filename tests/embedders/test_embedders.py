@@ -10,7 +10,7 @@ from torchseg.embedders import ContrastiveTraining, ConvEncoder, Downsample, Eig
 from torchseg.embedders.eigenmap import exemplars, leading_eigenpairs, normalised_laplacian, solve_eigenmap
 from torchseg.embedders.encoding import on_sphere
 from torchseg.lattice import Grid
-from torchseg.metrics.same_different import same_different
+from torchseg.results.metrics.same_different import same_different
 from torchseg.spans import Spans, slice_means
 
 

@@ -4,7 +4,7 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from tests.helpers import cli, refusal
-from torchseg.corpus.alignments import read_alignments
+from torchseg.corpus.annotations.alignments import read_alignments
 from torchseg.experiments import paper
 
 

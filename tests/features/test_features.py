@@ -15,7 +15,7 @@ from torchseg.features import FDLP, MFCC, Normalisation, SpeechDetector
 from torchseg.features.fdlp import _autocorrelations, _predictors
 from torchseg.features.frontend import analyse
 from torchseg.features.speaking_rate import at_pace, measure_pace
-from torchseg.features.warping import WARPS, choose_warp, fit_voice, warp_matrices
+from torchseg.features.vtln import WARPS, choose_warp, fit_voice, warp_matrices
 from torchseg.spans import Spans
 
 

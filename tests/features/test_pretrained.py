@@ -157,7 +157,7 @@ def test_a_run_segments_and_searches_from_another_folder(tiny, tmp_path, monkeyp
     cli("train", *QUICK_AUTO, "--data.path", tiny / "audio", *own)
     monkeypatch.chdir(tiny)
     model, utterance = torchseg.load(tmp_path / "run"), Corpus.find(tiny / "audio").utterances[3]
-    assert torchseg.metrics.Scorer(model.segmentation)(model.segment("audio"))["boundary_f"] > 60
+    assert torchseg.results.metrics.Scorer(model.segmentation)(model.segment("audio"))["boundary_f"] > 60
     assert model.search(utterance.path, 1)[0].utterance == utterance.id
 
 

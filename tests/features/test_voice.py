@@ -13,7 +13,7 @@ from torchseg.features import MFCC, SpeechDetector, VoiceDetector
 from torchseg.features.amount import describe_speech
 from torchseg.features.frontend import analyse
 from torchseg.features.silero import classify, encode
-from torchseg.settings.recipe import DEMO_FOLDER
+from torchseg.runner.settings.recipe import DEMO_FOLDER
 from torchseg.spans import Spans
 
 FILES = sorted((DEMO_FOLDER / "audio").glob("*/*"))[::22]

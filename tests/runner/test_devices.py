@@ -17,7 +17,7 @@ from torchseg.corpus import Corpus
 from torchseg.features import Features, Pretrained, SelfSupervised, SpeechDetector
 from torchseg.features.frontend import analyse
 from torchseg.lexicon import Lexicon
-from torchseg.settings.presets import preset_names
+from torchseg.runner.settings.presets import preset_names
 
 KINDS = pytest.mark.parametrize("kind", ["cuda", "mps"])
 BRIEF = ["--chains=1", "--sampler.warmup_sweeps=1", "--sampler.sweeps=2"]

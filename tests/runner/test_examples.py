@@ -8,11 +8,11 @@ import pytest
 
 from tests.helpers import CPU, QUICK_AUTO, SWEEPS, cli, refusal, segments
 from torchseg import Segmentation
-from torchseg.boundaries import BoundaryLearning, Predictability
-from torchseg.export.tables import read_names
-from torchseg.frames import LearnedFrames
-from torchseg.metrics import Scorer
-from torchseg.settings.recipe import DEMO_FOLDER
+from torchseg.results.export.tables import read_names
+from torchseg.results.metrics import Scorer
+from torchseg.runner.settings.recipe import DEMO_FOLDER
+from torchseg.stages.boundaries import BoundaryLearning, Predictability
+from torchseg.stages.frames import LearnedFrames
 
 
 @pytest.fixture(scope="module")

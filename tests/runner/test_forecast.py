@@ -9,8 +9,8 @@ from tests.helpers import cli, refusal
 from torchseg import Refinement
 from torchseg.embedders import Eigenmap
 from torchseg.runner.context import RunContext
-from torchseg.runner.outlook import announce
-from torchseg.settings.parsing import parse
+from torchseg.runner.forecast import announce
+from torchseg.runner.settings.parsing import parse
 from torchseg.spans import Spans
 
 

@@ -13,8 +13,8 @@ import torch
 
 import torchseg
 from tests.helpers import ROOT, cli, refusal, segments, write_audio
-from torchseg.settings.parsing import parse
-from torchseg.storage.folder import RunFolder
+from torchseg.runner.settings.parsing import parse
+from torchseg.runner.storage.folder import RunFolder
 
 
 @pytest.mark.parametrize(
@@ -188,7 +188,9 @@ def test_a_disk_that_fills_leaves_a_run_that_resumes(writes, run, flags, tmp_pat
     assert segments(tmp_path / "run") == segments(run)
 
 
-@pytest.mark.parametrize("path", ["planted.Thing", "torchseg.storage.cache.Cache", "torchseg.embedders.base.torch"])
+@pytest.mark.parametrize(
+    "path", ["planted.Thing", "torchseg.runner.storage.cache.Cache", "torchseg.embedders.base.torch"]
+)
 def test_a_strangers_run_imports_nothing_foreign(path, run, tiny, tmp_path, monkeypatch):
     config = shutil.copytree(run, tmp_path / "run") / "config.yaml"
     config.write_text(config.read_text().replace("torchseg.embedders.Eigenmap", path))

@@ -56,5 +56,5 @@ def test_a_list_of_refinements(mine, flags, tiny, tmp_path):
     assert [stage["name"] for stage in stages] == ["round 1", "round 2", "refinement 1", "refinement 2"]
     assert stages[3]["mean"]["tokens"] < stages[2]["mean"]["tokens"]
     model = torchseg.load("run", trust=True)
-    assert torchseg.metrics.Scorer(model.segmentation)(model.segment(tiny / "audio"))["wer"] < 25
+    assert torchseg.results.metrics.Scorer(model.segmentation)(model.segment(tiny / "audio"))["wer"] < 25
     assert "refinement.length was 2" in refusal("train", *own, "--refinement+=mine.MyStep", "--resume")

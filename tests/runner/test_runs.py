@@ -8,8 +8,8 @@ import yaml
 
 import torchseg
 from tests.helpers import CPU, QUICK_AUTO, ROOT, SWEEPS, cli, events, needs_cuda, segments
-from torchseg.corpus.alignments import read_alignments
-from torchseg.settings.presets import preset_names
+from torchseg.corpus.annotations.alignments import read_alignments
+from torchseg.runner.settings.presets import preset_names
 
 
 def test_the_run_folder(run, tiny):
@@ -24,7 +24,7 @@ def test_the_run_folder(run, tiny):
     assert chains[0]["log_probability"] != chains[1]["log_probability"]
     assert metrics["rounds"][-1]["std"]["wer"] == pytest.approx(np.std([chain["wer"] for chain in chains], ddof=1))
     assert yaml.safe_load((run / "config.yaml").read_text())["embedder"]["init_args"]["dim"] == 11
-    assert {torch.load(path, weights_only=True)["format_version"] for path in run.rglob("*.pt")} == {2}
+    assert {torch.load(path, weights_only=True)["format_version"] for path in run.rglob("*.pt")} == {3}
 
 
 def test_silence_gets_no_segments(run, tiny):
@@ -86,7 +86,7 @@ def test_every_preset_trains_and_applies_after_a_move(preset, tiny, tmp_path):
     shutil.rmtree(audio)
     moved = (tmp_path / "run").rename(tmp_path / "moved")
     cli("segment", moved, tiny / "audio", "--out", tmp_path / "new")
-    agreement = torchseg.metrics.Scorer(torchseg.Segmentation.read(moved / "segments.tsv"))
+    agreement = torchseg.results.metrics.Scorer(torchseg.Segmentation.read(moved / "segments.tsv"))
     trained, applied = (torchseg.Segmentation.read(folder / "segments.tsv") for folder in (moved, tmp_path / "new"))
     matrix, old, new = agreement.mapping_matrix(applied, 1000)
     assert (
@@ -104,7 +104,7 @@ def test_every_preset_trains_and_applies_after_a_move(preset, tiny, tmp_path):
             "--lexicon",
             "InfiniteGMM",
             "--initialisation.discovery",
-            "torchseg.discovery.TermDiscovery",
+            "torchseg.sampler.discovery.TermDiscovery",
         ],
         ["--lexicon", "KMeans", "--sampler.viterbi=true"],
         ["--length_weight=1"],
@@ -113,7 +113,7 @@ def test_every_preset_trains_and_applies_after_a_move(preset, tiny, tmp_path):
 )
 def test_other_parts_train_and_apply(options, flags, tiny, tmp_path):
     cli("train", *flags, "--rounds=1", *options, "--out", tmp_path)
-    scorer = torchseg.metrics.Scorer(torchseg.load(tmp_path).segmentation)
+    scorer = torchseg.results.metrics.Scorer(torchseg.load(tmp_path).segmentation)
     assert scorer(torchseg.load(tmp_path).segment(tiny / "audio"))["purity"] > 60
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 
 from benchmarks.pairs import same_word_sequences
-from torchseg.discovery import TermDiscovery
 from torchseg.lattice import Grid
-from torchseg.metrics import Scorer
+from torchseg.results.metrics import Scorer
 from torchseg.sampler import Initialisation
+from torchseg.sampler.discovery import TermDiscovery
 
 
 def initial_scores(demo, initialisation):

@@ -9,15 +9,15 @@ import torch
 
 import torchseg
 from tests.helpers import TINY
-from torchseg.boundaries import BoundaryLearning, Predictability, Syllables
 from torchseg.embedders import Eigenmap
-from torchseg.frames import LearnedFrames
-from torchseg.graph import GraphClustering
-from torchseg.hmm import HMMRefinement
-from torchseg.metrics import Scorer
-from torchseg.settings.parsing import parse
+from torchseg.results.metrics import Scorer
+from torchseg.runner.settings.parsing import parse
 from torchseg.stages.base import Analysis
+from torchseg.stages.boundaries import BoundaryLearning, Predictability, Syllables
+from torchseg.stages.clustering import GraphClustering
 from torchseg.stages.context import Context
+from torchseg.stages.frames import LearnedFrames
+from torchseg.stages.hmm import HMMRefinement
 
 
 def rounds(*flags):

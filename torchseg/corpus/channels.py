@@ -3,10 +3,10 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from torchseg._support.text import whole
 from torchseg.corpus import audio
 from torchseg.corpus.utterance import Utterance
 from torchseg.errors import AudioError
-from torchseg.text import whole
 
 _SIDES = {"a": 0, "l": 0, "left": 0, "b": 1, "r": 1, "right": 1}
 

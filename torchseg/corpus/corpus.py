@@ -4,11 +4,11 @@ import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from torchseg._support.text import counted, some_of
 from torchseg.corpus.channels import each_channel
-from torchseg.corpus.sources import list_utterances
+from torchseg.corpus.manifests.sources import list_utterances
 from torchseg.corpus.utterance import Utterance
 from torchseg.errors import AudioError, require
-from torchseg.text import counted, some_of
 
 log = logging.getLogger(__name__)
 MAX_HOURS, MAX_UTTERANCES = 1_000, 2_000_000

@@ -6,8 +6,8 @@ from itertools import takewhile
 from pathlib import Path, PurePath
 from typing import TypeVar
 
+from torchseg._support.text import canonical
 from torchseg.corpus.audio import SUFFIXES
-from torchseg.text import canonical
 
 AnyPath = TypeVar("AnyPath", bound=PurePath)
 

@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from torchseg._support.text import number, seconds
 from torchseg.errors import require
-from torchseg.text import number, seconds
 
 log = logging.getLogger(__name__)
 _ROLES = dict.fromkeys(("start", "begin", "beg", "beginning", "onset", "from", "tmin", "xmin", "t0"), "start")

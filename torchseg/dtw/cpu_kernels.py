@@ -11,8 +11,8 @@ compiling.
 
 import numpy as np
 
-from torchseg.compiled import Array, inner, kernel, simd
-from torchseg.compiled.simd import WIDTH, Vec, aligned, fma, like, load, maximum, minimum, registers, store
+from torchseg._support.compiled import Array, inner, kernel, simd
+from torchseg._support.compiled.simd import WIDTH, Vec, aligned, fma, like, load, maximum, minimum, registers, store
 
 LANES = 2 * WIDTH  # references per vector: a register of 16-bit sums
 ROWS = 4  # more are no faster

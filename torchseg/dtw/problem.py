@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from torchseg.compiled.simd import EXP_FLOOR
+from torchseg._support.compiled.simd import EXP_FLOOR
 from torchseg.errors import require
 from torchseg.spans import Spans
 

@@ -4,7 +4,7 @@ import numpy as np
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from torchseg.compiled import Array, kernel
+from torchseg._support.compiled import Array, kernel
 from torchseg.spans import Spans, batches
 
 

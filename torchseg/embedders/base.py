@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchseg._support.fitted import Fitted
 from torchseg.errors import require
 from torchseg.features import Speech
-from torchseg.fitted import Fitted
 from torchseg.lattice import Lattice
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans, batches

@@ -4,8 +4,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from torchseg.features.components import principal_components
-from torchseg.fitted import Fitted
+from torchseg._support.fitted import Fitted
+from torchseg._support.pca import principal_components
 from torchseg.spans import Spans, batches, slice_means
 
 _FIT_SPANS = 20_000

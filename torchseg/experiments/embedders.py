@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from torchseg.corpus.alignments import read_words
+from torchseg.corpus.annotations.alignments import read_words
 from torchseg.embedders.encoding import embed
 from torchseg.errors import require
-from torchseg.metrics.same_different import same_different
+from torchseg.results.metrics.same_different import same_different
 from torchseg.runner.applying import FinishedRun
 from torchseg.runner.frontend import data_digest, extract_features
-from torchseg.settings.parsing import parse
+from torchseg.runner.settings.parsing import parse
+from torchseg.runner.storage.cache import Cache
 from torchseg.stages.base import Analysis
 from torchseg.stages.context import Context
 from torchseg.stages.preparation import Preparation
-from torchseg.storage.cache import Cache
 
 _MAX_WORDS = 3000
 

@@ -9,19 +9,19 @@ from typing import Any
 
 import torch
 
-from torchseg import files
+from torchseg._support import files
+from torchseg._support.table import markdown_table
 from torchseg.embedders import Eigenmap
 from torchseg.errors import require
 from torchseg.experiments import pictures
 from torchseg.experiments.sweep import finished
-from torchseg.observers.scoring import mean_and_spread, read_scorer
-from torchseg.report.figures import mapping_matrix
+from torchseg.results.report.figures import mapping_matrix
 from torchseg.runner.applying import FinishedRun
+from torchseg.runner.observers.scoring import mean_and_spread, read_scorer
+from torchseg.runner.settings.parsing import parse
+from torchseg.runner.settings.presets import BASELINE
+from torchseg.runner.storage.folder import RunFolder
 from torchseg.segmentation import Segmentation
-from torchseg.settings.parsing import parse
-from torchseg.settings.presets import BASELINE
-from torchseg.storage.folder import RunFolder
-from torchseg.table import markdown_table
 
 log = logging.getLogger(__name__)
 ROUNDS, CONSTRAINED = 5, 15
@@ -38,7 +38,7 @@ _PAPER_SETS = {  # WER, purity and boundary F on TIDigits1 and TIDigits2
     "constrained": ((19.4, 88.4, 70.6), (13.2, 91.2, 76.7)),
     "unconstrained": ((21.5, 89.2, 71.8), (17.6, 92.5, 77.6)),
 }
-_DISCOVERY = {"initialisation.discovery": "torchseg.discovery.TermDiscovery"}
+_DISCOVERY = {"initialisation.discovery": "torchseg.sampler.discovery.TermDiscovery"}
 
 
 @dataclass

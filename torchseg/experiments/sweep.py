@@ -11,13 +11,13 @@ from typing import Any
 
 import yaml
 
+from torchseg._support.files import write_text
+from torchseg._support.table import format_table
 from torchseg.errors import TorchsegError, require
-from torchseg.files import write_text
-from torchseg.observers.scoring import HEADLINES
+from torchseg.runner.observers.scoring import HEADLINES
+from torchseg.runner.settings.parsing import arguments_for, parse
+from torchseg.runner.storage.cache import fingerprint
 from torchseg.runner.training import run
-from torchseg.settings.parsing import arguments_for, parse
-from torchseg.storage.cache import fingerprint
-from torchseg.table import format_table
 
 log = logging.getLogger(__name__)
 MAX_RUNS = 10_000

@@ -5,9 +5,9 @@ from collections import defaultdict
 
 import numpy as np
 
+from torchseg._support.text import counted, some_of
 from torchseg.corpus import Corpus
 from torchseg.features.speech import Speech
-from torchseg.text import counted, some_of
 
 log = logging.getLogger(__name__)
 _LITTLE, _OF_USUAL = 0.05, 0.25  # shares of a file: in all, and of that of the median file

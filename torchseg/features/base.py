@@ -9,8 +9,8 @@ from types import MappingProxyType
 import torch
 from torch import Tensor, nn
 
+from torchseg._support.fitted import device_of
 from torchseg.corpus import Block, Corpus
-from torchseg.fitted import device_of
 
 _ON_DEVICE = Lock()  # blocks are decoded on several threads, and MPS takes only one
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from torchseg.compiled import Array, kernel
+from torchseg._support.compiled import Array, kernel
 from torchseg.corpus.utterance import torchaudio
 from torchseg.errors import require, require_positive
 from torchseg.features.base import Features

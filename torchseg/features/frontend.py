@@ -9,17 +9,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchseg import scratch
-from torchseg.compiled import thread_map
+from torchseg._support import scratch
+from torchseg._support.compiled import thread_map
+from torchseg._support.fitted import device_of
+from torchseg._support.progress import progress
+from torchseg._support.spreading import spread
 from torchseg.corpus import Corpus, Utterance
 from torchseg.errors import AudioError, require
 from torchseg.features.base import Features
 from torchseg.features.detection import SpeechDetector
 from torchseg.features.speech import Speech
-from torchseg.fitted import device_of
-from torchseg.progress import progress
 from torchseg.spans import Spans, runs
-from torchseg.spreading import spread
 
 _AT_ONCE = 2 * 3600  # seconds of audio whose frames are gathered before they are put away
 

@@ -8,12 +8,12 @@ import torch
 from scipy.ndimage import uniform_filter1d
 from torch import Tensor
 
-from torchseg import scratch
+from torchseg._support import scratch
+from torchseg._support.fitted import Fitted
 from torchseg.errors import require, require_non_negative
 from torchseg.features.speaking_rate import at_pace, measure_pace
 from torchseg.features.speech import Speech
-from torchseg.features.warping import choose_warp, fit_voice, warp_matrices
-from torchseg.fitted import Fitted
+from torchseg.features.vtln import choose_warp, fit_voice, warp_matrices
 from torchseg.spans import grouped
 
 log = logging.getLogger(__name__)

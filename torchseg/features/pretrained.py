@@ -8,15 +8,15 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from torchseg._support.pca import principal_components
+from torchseg._support.progress import progress
 from torchseg.corpus import Block, Corpus
 from torchseg.corpus.audio import AudioError
 from torchseg.corpus.utterance import torchaudio
 from torchseg.errors import require, require_positive
 from torchseg.features.base import Features
-from torchseg.features.components import principal_components
 from torchseg.features.detection import Loudness, SpeechDetector
 from torchseg.features.encoders import HOP, SAMPLE_RATE, Encoder, load_encoder
-from torchseg.progress import progress
 
 _CHUNK, _CONTEXT = 1000, 100  # frames; attention costs the square of what it sees, and Whisper sees 1,500 at most
 _SAMPLES, _SAMPLE_SECONDS = 96, 6.0  # pieces of the corpus from which the reduction is learned

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchseg import scratch
+from torchseg._support import scratch
 from torchseg.features.speech import Speech
 from torchseg.spans import Spans, batches, slice_means
 

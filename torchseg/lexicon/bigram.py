@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from torchseg.compiled import Array, inner, kernel
+from torchseg._support.compiled import Array, inner, kernel
 
 START = -1  # the word before the first of a stretch
 Table = tuple[Array, Array]  # keys and counts, by open addressing

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torchseg.compiled import Array, brief, inner, kernel, simd
-from torchseg.compiled.simd import WIDTH, Vec, aligned, dot_rows, fma, like, load, registers, store
+from torchseg._support.compiled import Array, brief, inner, kernel, simd
+from torchseg._support.compiled.simd import WIDTH, Vec, aligned, dot_rows, fma, like, load, registers, store
 
 LANES = 2 * WIDTH  # embeddings per vector
 SHARING = 4  # clusters scored with each load of them

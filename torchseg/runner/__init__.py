@@ -1,1 +1,1 @@
-"""The loops over the stages, for training and for new speech."""
+"""Running the stages: settings, storage, observers, processes, and the loops for training and for new speech."""

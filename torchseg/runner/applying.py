@@ -5,21 +5,21 @@ from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
 
-from torchseg import files
+from torchseg._support import files
+from torchseg._support.fitted import restore_from
 from torchseg.corpus import Corpus
 from torchseg.embedders import Embedder
 from torchseg.errors import require
 from torchseg.features import Speech
 from torchseg.features.amount import describe_speech
 from torchseg.features.frontend import Extracted, analyse
-from torchseg.fitted import restore_from
+from torchseg.runner.settings.recipe import NAMING
+from torchseg.runner.settings.saved import saved_recipe
+from torchseg.runner.storage.folder import RunFolder
+from torchseg.runner.storage.model import load_model
 from torchseg.segmentation import Segmentation
-from torchseg.settings.recipe import NAMING
-from torchseg.settings.saved import saved_recipe
 from torchseg.stages.base import Analysis, Stage
 from torchseg.stages.preparation import Preparation
-from torchseg.storage.folder import RunFolder
-from torchseg.storage.model import load_model
 
 log = logging.getLogger(__name__)
 

@@ -7,14 +7,14 @@ import numpy as np
 import psutil
 from torch import Tensor
 
-from torchseg import files
+from torchseg._support import files
 from torchseg.errors import require_disk, require_memory
-from torchseg.observers.callbacks import Callback
+from torchseg.runner.observers.callbacks import Callback
+from torchseg.runner.storage.cache import Cache, fingerprint
+from torchseg.runner.storage.embeddings import EmbeddingFile
+from torchseg.runner.storage.folder import RunFolder
 from torchseg.stages.context import Context, Processes, State, Table
-from torchseg.stages.reports import Cost, StageResult, Step
-from torchseg.storage.cache import Cache, fingerprint
-from torchseg.storage.embeddings import EmbeddingFile
-from torchseg.storage.folder import RunFolder
+from torchseg.stages.reporting import Cost, StageResult, Step
 
 log = logging.getLogger(__name__)
 

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from torchseg import files, scratch
+from torchseg._support import files, scratch
 from torchseg.corpus import Corpus
 from torchseg.errors import require_disk
 from torchseg.features import Speech
 from torchseg.features.amount import describe_speech
 from torchseg.features.frontend import Extracted, analyse
-from torchseg.settings.recipe import Recipe
+from torchseg.runner.settings.recipe import Recipe
+from torchseg.runner.storage.cache import Cache, fingerprint
+from torchseg.runner.storage.sources import content_digest
 from torchseg.stages.context import State
-from torchseg.storage.cache import Cache, fingerprint
-from torchseg.storage.sources import content_digest
 
 log = logging.getLogger(__name__)
 _COPIES = 4  # of the frames: raw, normalised, cached, and those that a stage learns

@@ -7,23 +7,23 @@ from pathlib import Path
 
 import numpy as np
 
-from torchseg import files
+from torchseg._support import files
+from torchseg._support.text import counted
 from torchseg.corpus import Corpus
-from torchseg.corpus.examples import Examples
-from torchseg.export.tables import write_examples, write_lexicon, write_utterances
+from torchseg.corpus.annotations.examples import Examples
 from torchseg.features import Speech
 from torchseg.features.amount import speech_minutes
-from torchseg.graph.nearest import nearest_clusters
-from torchseg.graph.trust import Trust
-from torchseg.metrics import Scorer
-from torchseg.observers.scoring import Metrics, describe
-from torchseg.report import listed_clusters, write_report
+from torchseg.results.confidence.trust import Trust
+from torchseg.results.export.tables import write_examples, write_lexicon, write_utterances
+from torchseg.results.metrics import Scorer
+from torchseg.results.report import listed_clusters, write_report
+from torchseg.results.report.nearest import nearest_clusters
+from torchseg.runner.observers.scoring import Metrics, describe
+from torchseg.runner.settings.recipe import NAMING, Recipe
+from torchseg.runner.storage.model import SavedModel
 from torchseg.segmentation import Segmentation
-from torchseg.settings.recipe import NAMING, Recipe
 from torchseg.stages.base import Analysis, Stage
-from torchseg.storage.model import SavedModel
-from torchseg.teaching.naming import Naming
-from torchseg.text import counted
+from torchseg.stages.supervision.naming import Naming
 
 log = logging.getLogger(__name__)
 

@@ -4,21 +4,21 @@ import logging
 import time
 from contextlib import ExitStack
 
-from torchseg import scratch
+from torchseg._support import scratch
 from torchseg.errors import require
-from torchseg.observers.scoring import Metrics, read_scorer
-from torchseg.observers.tensorboard import TensorBoard
 from torchseg.runner.context import RunContext
+from torchseg.runner.forecast import announce
 from torchseg.runner.frontend import data_digest, extract_features
-from torchseg.runner.outlook import announce
+from torchseg.runner.observers.scoring import Metrics, read_scorer
+from torchseg.runner.observers.tensorboard import TensorBoard
 from torchseg.runner.processes import processes_of
 from torchseg.runner.results import Results
-from torchseg.settings.parsing import Config
-from torchseg.settings.saved import keep_earlier_presets
+from torchseg.runner.settings.parsing import Config
+from torchseg.runner.settings.saved import keep_earlier_presets
+from torchseg.runner.storage.cache import Cache, fingerprint
+from torchseg.runner.storage.folder import RunFolder
+from torchseg.runner.storage.model import upgrade_checkpoints
 from torchseg.stages.base import Analysis
-from torchseg.storage.cache import Cache, fingerprint
-from torchseg.storage.folder import RunFolder
-from torchseg.storage.model import upgrade_checkpoints
 
 log = logging.getLogger(__name__)
 

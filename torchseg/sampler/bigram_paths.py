@@ -9,7 +9,7 @@ which is the unigram sampler's weight and assignment whenever P(k | v) = P(k).
 
 import numpy as np
 
-from torchseg.compiled import Array, inner, kernel
+from torchseg._support.compiled import Array, inner, kernel
 from torchseg.lexicon.bigram import START, Table, boost
 from torchseg.sampler.paths import Graph, draw, incoming, log_add
 

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import maximum_filter1d
 
-from torchseg.corpus.alignments import read_classes
-from torchseg.corpus.names import match_names, warn_of_unmatched
-from torchseg.discovery import TermDiscovery
+from torchseg.corpus.annotations.alignments import read_classes
+from torchseg.corpus.annotations.names import match_names, warn_of_unmatched
 from torchseg.errors import require
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
 from torchseg.sampler import paths
+from torchseg.sampler.discovery import TermDiscovery
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 

@@ -6,7 +6,7 @@
 
 import numpy as np
 
-from torchseg.compiled import Array, brief, inner, kernel
+from torchseg._support.compiled import Array, brief, inner, kernel
 
 Graph = tuple[Array, Array, Array, Array]
 _NEGLIGIBLE = -40.0  # exp of it is lost beside 1 in double precision

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 
+from torchseg._support.fitted import Fitted
 from torchseg.features import Speech
-from torchseg.fitted import Fitted
 from torchseg.segmentation import Segmentation
 from torchseg.stages.context import Context
-from torchseg.stages.reports import Outlook
+from torchseg.stages.reporting import CostEstimate
 
 
 @dataclass(frozen=True)
@@ -24,9 +24,13 @@ class Stage(Fitted):
         """Whether `transform` has no use for the stage before it, which new speech can then skip."""
         return False
 
-    def outlook(self, hours: float, cepstral: bool) -> Outlook | None:
+    def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate | None:
         """Of `learn`, from the hours of speech and the kind of features that the run begins with; None if unknown."""
         return None
+
+    def outlook(self, hours: float, cepstral: bool) -> CostEstimate | None:
+        """The released name of `estimate_cost`. The runner calls this one, so that either may be overridden."""
+        return self.estimate_cost(hours, cepstral)
 
     def learn(self, given: Analysis, context: Context) -> Analysis:
         """Learn from the training speech, reporting to the context. A resumed run calls this again."""

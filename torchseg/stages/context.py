@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchseg.corpus.examples import Examples
+from torchseg.corpus.annotations.examples import Examples
 from torchseg.spans import Spans
-from torchseg.stages.reports import Cost, StageResult, Step
+from torchseg.stages.reporting import Cost, StageResult, Step
 
 Item = TypeVar("Item")
 State = dict[str, Any]  # tensors and plain values, as they are saved

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import torch
 
+from torchseg._support.progress import progress
 from torchseg.features import Speech
-from torchseg.progress import progress
 from torchseg.segmentation import UNCLUSTERED, Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.base import Analysis, Stage
 from torchseg.stages.context import Context, State
-from torchseg.stages.reports import History, StageResult, Step, statistics
+from torchseg.stages.reporting import History, StageResult, Step, statistics
 
 
 @dataclass

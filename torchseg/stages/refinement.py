@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from torchseg._support.progress import progress
 from torchseg.errors import require
 from torchseg.features import Speech
-from torchseg.progress import progress
 from torchseg.segmentation import Segmentation
 from torchseg.stages.base import Analysis, Stage
 from torchseg.stages.context import Context, State
-from torchseg.stages.reports import History, StageResult, Step, statistics
+from torchseg.stages.reporting import History, StageResult, Step, statistics
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ import urllib.request
 import zipfile
 from pathlib import Path
 
+from torchseg._support.progress import progress
 from torchseg.errors import TorchsegError, require
-from torchseg.progress import progress
 
 
 def obtain(source: str, marker: str, scratch: Path) -> Path:

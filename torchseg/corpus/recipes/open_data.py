@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import soundfile
 
+from torchseg._support.progress import progress
+from torchseg._support.text import canonical, read_lines
 from torchseg.corpus import audio as audio_files
-from torchseg.corpus.alignments import read_alignments
+from torchseg.corpus.annotations.alignments import read_alignments
 from torchseg.corpus.recipes.aligning import Aligner
 from torchseg.errors import require
-from torchseg.progress import progress
 from torchseg.segmentation import Segment
-from torchseg.text import canonical, read_lines
 
 log = logging.getLogger(__name__)
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]

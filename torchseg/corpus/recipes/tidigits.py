@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
+from torchseg._support.files import write_text
+from torchseg._support.table import format_table
 from torchseg.corpus.paths import visible_files
 from torchseg.corpus.recipes.open_data import DIGITS
 from torchseg.errors import require
-from torchseg.files import write_text
-from torchseg.table import format_table
 
 _WORDS = {str(digit): DIGITS[digit] for digit in range(1, 10)} | {"z": "zero", "o": "oh"}
 _ADULT = re.compile(r"(?:^|/)((train|test)/((?:man|woman)/[^/]+)/([^/]+))\.(?:wav|flac|sph)$")

@@ -11,16 +11,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchseg._support.progress import progress
 from torchseg.errors import require
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
 from torchseg.lexicon import Lexicon
-from torchseg.progress import progress
 from torchseg.sampler import Chain
 from torchseg.segmentation import Segmentation
 from torchseg.spans import slice_means
 from torchseg.stages.context import State
-from torchseg.stages.reports import History, StageResult, Step, statistics
+from torchseg.stages.reporting import History, StageResult, Step, statistics
 from torchseg.stages.rounds.task import CHAIN, Task
 
 _CHECKPOINT_SWEEPS, _CHECKPOINT_SECONDS = 10, 20.0  # whichever comes first

@@ -15,7 +15,7 @@ from torchseg.embedders.encoding import BLOCK_SPANS, embed
 from torchseg.lattice import Lattice
 from torchseg.lexicon import Lexicon
 from torchseg.sampler import GibbsSampler
-from torchseg.stages.reports import Cost
+from torchseg.stages.reporting import Cost
 from torchseg.stages.rounds.task import Task
 
 _SEARCH_OVER_SCORING = 2  # scoring the spans is about half of the work of drawing a path

@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchseg._support.progress import progress
 from torchseg.embedders import Embedder
 from torchseg.embedders.encoding import BLOCK_SPANS, embed, log_lengths, on_sphere, sample_embeddings
 from torchseg.errors import require
 from torchseg.lexicon import Lexicon
-from torchseg.progress import progress
 from torchseg.segmentation import Segmentation
 from torchseg.stages.context import State, Table
 from torchseg.stages.rounds.cost import Speed, forecast, forecast_before_fitting, measure_speed

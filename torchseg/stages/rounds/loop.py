@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from torchseg._support.progress import progress
 from torchseg.embedders.encoding import BLOCK_SPANS, embed, log_lengths, on_sphere
-from torchseg.progress import progress
 from torchseg.segmentation import Segmentation
 from torchseg.stages.base import Analysis, Stage
 from torchseg.stages.context import Context, State

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+import torch
+from torch.nn.functional import normalize
+
+from torchseg._support.neighbours import NeighbourIndex
+
+
+def vectors(count):
+    return normalize(torch.randn(count, 8, generator=torch.Generator().manual_seed(0)))
+
+
+@pytest.fixture(autouse=True)
+def graphs_from_100_vectors(monkeypatch):
+    monkeypatch.setattr("torchseg._support.neighbours._EXACT", 100)
+
+
+def test_a_few_queries_are_answered_exactly_and_without_a_graph(monkeypatch):
+    monkeypatch.setattr("voyager.Index", None), monkeypatch.setattr("torchseg._support.neighbours._PAIRS", 40_000)
+    unit = vectors(5000)
+    expected = np.argsort(-(unit[:100] @ unit.T).numpy())[:, :5]
+    assert (NeighbourIndex(unit).nearest(unit[:100], 5).rows == expected).all()
+
+
+def test_the_index_nearly_equals_exact_search_and_repeats_itself():
+    unit = vectors(5000)
+    (rows, similarity), exact = NeighbourIndex(unit).nearest(unit[:300], 5), (unit[:300] @ unit.T).topk(5)
+    assert (rows == exact.indices.numpy()).mean() > 0.95
+    np.testing.assert_allclose(similarity, (unit[:300, None] * unit[rows]).sum(2), atol=1e-5)
+    assert (NeighbourIndex(unit).nearest(unit[:300], 5).rows == rows).all()
+
+
+def test_few_equal_or_no_vectors():
+    assert NeighbourIndex(vectors(3)).nearest(vectors(2), 5).rows[:, 0].tolist() == [0, 1]
+    assert NeighbourIndex(vectors(3)).nearest(vectors(0), 2).rows.shape == (0, 2)
+    same = vectors(1).repeat(5000, 1)
+    np.testing.assert_allclose(NeighbourIndex(same).nearest(same[:200], 30).similarity, np.ones((200, 30)), atol=1e-5)

@@ -1,0 +1,31 @@
+"""The command line as one of several processes, with small blocks so that each gets some. It notes what it does."""
+
+import os
+import time
+from pathlib import Path
+
+import torchseg.cli
+from torchseg._support import neighbours
+from torchseg.features import frontend
+from torchseg.runner.storage.embeddings import EmbeddingFile
+from torchseg.stages.rounds import embedder
+
+
+def noting(owner, name, task):
+    plain = getattr(owner, name)
+
+    def noted(*arguments):
+        Path(f"{task}-{os.getpid()}.did").touch()
+        if task == os.environ.get("LINGER_IN"):
+            time.sleep(600)
+        return plain(*arguments)
+
+    setattr(owner, name, noted)
+
+
+if __name__ == "__main__":
+    embedder.BLOCK_SPANS, neighbours._EXACT, neighbours._QUERIES = 1000, 20, 16
+    noting(frontend, "_frames", "features")
+    noting(neighbours._Graph, "search", "neighbours")
+    noting(EmbeddingFile, "fill", "embedding")
+    torchseg.cli.main()

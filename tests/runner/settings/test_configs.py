@@ -1,0 +1,64 @@
+import pytest
+
+from tests.helpers import refusal
+from torchseg.runner.settings.parsing import parse
+from torchseg.stages.hmm import HMMRefinement
+
+
+def config(*flags):
+    return parse([*map(str, flags), "--data.path=x"])
+
+
+def test_the_constrained_preset_only_adds_to_the_papers():
+    paper, constrained = (config("--config", name) for name in ("paper", "paper-constrained"))
+    assert constrained.resolved["final_lexicon"] and constrained.resolved | {"final_lexicon": None} == paper.resolved
+    assert constrained.out.name.startswith("paper-constrained-")
+
+
+def test_a_file_includes_presets_and_its_neighbours(tmp_path):
+    (tmp_path / "base.yaml").write_text("include: small-vocab\nseed: 3\nchains: 7\n")
+    (tmp_path / "mine.yaml").write_text("chains: 4\ninclude: [paper, base.yaml]\nlexicon: {variance: 0.5}\n")
+    recipe = config("--config", tmp_path / "mine.yaml").recipe
+    assert (recipe.seed, recipe.chains, recipe.noise) == (3, 4, 0.1)
+    assert (recipe.lexicon.initial_clusters, recipe.lexicon.prior.variance) == (60, 0.5)
+
+
+@pytest.mark.parametrize(
+    ("base", "message"),
+    [
+        ("include: mine.yaml", "base.yaml: include mine.yaml: a file cannot include itself"),
+        ("include: papr", "base.yaml: include papr: neither a file nor a preset"),
+        ("round: 3", "base.yaml: "),
+    ],
+)
+def test_bad_includes(base, message, tmp_path):
+    (tmp_path / "base.yaml").write_text(base)
+    (tmp_path / "mine.yaml").write_text("include: base.yaml")
+    assert message in refusal("train", "--config", tmp_path / "mine.yaml", "--data.path=x")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--refinement.cycles=3"],
+        ["--refinement={cycles: 3}"],
+        ["--refinement={init_args: {cycles: 3}}"],
+        ["--refinement=HMMRefinement", "--refinement.cycles=3"],
+        ["--config=small-vocab", "--refinement.init_args.cycles=3"],
+    ],
+)
+def test_settings_of_a_refinement_without_a_class_are_the_hmms(flags):
+    stages = config(*flags).recipe.stages()
+    assert list(stages) == ["rounds", "refinement"] and stages["refinement"].cycles == 3
+
+
+def test_refinements_are_appended_to_a_presets():
+    flags = "--config=small-vocab", "--refinement+=HMMRefinement", "--refinement.cycles=2"
+    _, first, second = config(*flags).recipe.stages().values()
+    assert isinstance(first, HMMRefinement) and (first.cycles, second.cycles) == (8, 2)
+
+
+@pytest.mark.parametrize("key", ["seed", "rounds"])
+def test_a_setting_left_empty_is_named(key, tmp_path):
+    (tmp_path / "mine.yaml").write_text(f"include: demo\n{key}:\n")
+    assert f"{key} has no value" in refusal("train", "--config", tmp_path / "mine.yaml", "--data.path", "@demo")

@@ -1,0 +1,111 @@
+import io
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+from tests.helpers import planted, speech_of
+from torchseg import Segmentation, TorchsegError
+from torchseg.results.metrics import Scorer
+from torchseg.spans import Spans
+from torchseg.stages.base import Analysis
+from torchseg.stages.context import Context
+from torchseg.stages.hmm import FrequentWords, frequent
+from torchseg.stages.hmm.consensus import agreements
+from torchseg.stages.hmm.loop import GENERAL, SILENCE, Decoding, General, WordLoop
+from torchseg.stages.hmm.observations import Folds
+
+
+def alone(tokens):
+    """Each token in a cluster of its own."""
+    return replace(tokens, cluster=np.arange(len(tokens)))
+
+
+def halved(speech, words):
+    spans = speech.spans(words)
+    edges = np.sort(np.r_[spans.start, (spans.start + spans.end) // 2, spans.end[-1]])
+    return speech.segmentation(Spans(edges[:-1], edges[1:]), np.arange(2 * len(words)))
+
+
+def learned(stage, speech, previous):
+    return stage.learn(Analysis(speech, previous), Context()).segmentation
+
+
+def test_pieces_in_clusters_of_their_own_become_words_which_are_saved():
+    speech, words = planted(800, types=4)
+    previous, stage, restored = halved(speech, words), FrequentWords(), FrequentWords()
+    assert Scorer(words)(learned(stage, speech, previous))["wer"] < 5
+    torch.save(stage.state_dict(), buffer := io.BytesIO())
+    restored.restore(torch.load(io.BytesIO(buffer.getvalue()), weights_only=True))
+    applied = restored(speech, previous)
+    assert list(applied) == list(stage(speech, previous)) and Scorer(words)(applied)["wer"] < 5
+
+
+def test_the_voices_of_a_word_become_one_cluster(demo):
+    scores = Scorer(demo.words)(learned(FrequentWords(), demo.speech, alone(demo.words)))
+    assert scores["wer"] < 5
+
+
+def test_speech_without_frequent_words_keeps_its_tokens():
+    speech, words = planted(800, types=2000)
+    assert list(learned(stage := FrequentWords(), speech, words)) == list(words)
+    assert stage(speech, words) is words
+
+
+def test_new_speech_keeps_the_earlier_tokens_where_no_word_fits():
+    speech, words = planted(800, types=4)
+    learned(stage := FrequentWords(), speech, alone(words))
+    sounds = speech.frames[np.random.default_rng(0).integers(len(speech.frames), size=100)]
+    strange = speech_of([300], frame_rate=50.0, frames=sounds.repeat_interleave(3, 0))
+    previous = strange.segmentation(Spans.adjacent(np.full(20, 15)), np.arange(20))
+    found = stage(strange, previous)
+    assert np.average(found.cluster >= stage.max_words, weights=found.end - found.start) > 0.7
+
+
+def test_models_trained_on_a_part_decode_the_whole():
+    speech, words = planted(1200, types=4)
+    assert Scorer(words)(learned(FrequentWords(minutes=2), speech, alone(words)))["wer"] < 5
+
+
+def test_too_few_tokens_are_passed_on_and_named_ones_refused():
+    speech, words = planted(50)
+    assert list(learned(FrequentWords(), speech, words)) == list(words)
+    with pytest.raises(TorchsegError, match="numbers its clusters"):
+        learned(FrequentWords(), speech, Segmentation.of((*place, "word") for *place, _ in words))
+
+
+def test_chains_agree_whatever_their_numbering_and_silences():
+    def decoding(*labels):
+        return Decoding(Spans.adjacent(np.full(len(labels), 10)), np.array(labels), np.zeros(0), np.zeros(0))
+
+    sound, renamed = decoding(0, 0, 1, GENERAL, SILENCE), decoding(1, 1, 0, GENERAL, 0)
+    split, merged = decoding(0, 2, 1, GENERAL, SILENCE), decoding(0, 0, 0, 0, SILENCE)
+    assert agreements([sound, renamed]).tolist() == [1, 1]
+    assert agreements([split, sound, merged]).tolist() == [(0.75 + 0.25) / 2, (0.75 + 0.5) / 2, (0.25 + 0.5) / 2]
+
+
+def test_a_chain_that_goes_astray_is_outvoted(monkeypatch):
+    speech, words = planted(800, types=4)
+    coarse, calls = frequent._coarse_clusters, []
+
+    def seeds(*arguments):
+        calls.append(labels := coarse(*arguments))
+        return np.where(words.cluster == 3, 0, words.cluster) if len(calls) == 1 else labels
+
+    monkeypatch.setattr(frequent, "_coarse_clusters", seeds)
+    monkeypatch.setattr("torchseg.stages.hmm.variants.VariantMoves.split", lambda _, words: words)
+    assert Scorer(words)(learned(FrequentWords(chains=1), speech, alone(words)))["wer"] > 15
+    calls.clear()
+    assert Scorer(words)(learned(FrequentWords(), speech, alone(words)))["wer"] < 5
+
+
+def test_the_general_state_takes_what_it_fits_better_than_it_costs():
+    word = np.float32([[3, 0], [0, 3]])
+    loop = WordLoop(means=word[None, None], sizes=np.array([2]), entry=np.zeros(2), silence=np.zeros((1, 2), "f"))
+    frames, folds = np.concatenate([word, np.zeros((3, 2), "f"), word]), Folds(*np.zeros((2, 7), int))
+
+    def labels(entry):
+        return set(loop(frames, folds, Spans.adjacent(np.array([7])), General(np.ones(7, "f"), entry)).labels)
+
+    assert labels(-2.9) == {0, GENERAL} and labels(-3.1) == {0, SILENCE}

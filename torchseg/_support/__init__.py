@@ -1,0 +1,1 @@
+"""Helpers that know nothing of speech: files, text, tables, compiled kernels, neighbours and progress."""

@@ -1,0 +1,1 @@
+"""Reading word times, transcripts and examples."""

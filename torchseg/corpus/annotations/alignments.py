@@ -1,0 +1,179 @@
+"""Reading word times, transcripts and discovered terms."""
+
+import logging
+import math
+import re
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from torchseg._support.table import is_total, read_table, without_sums
+from torchseg._support.text import canonical, interval, number, read_lines, seconds, whole
+from torchseg.corpus.annotations.elan import read_elan
+from torchseg.corpus.annotations.placing import placed
+from torchseg.corpus.annotations.textgrid import read_textgrid
+from torchseg.corpus.annotations.tiers import Tier, word_tiers
+from torchseg.corpus.corpus import Corpus
+from torchseg.corpus.paths import visible_files
+from torchseg.corpus.times import TimeColumns
+from torchseg.corpus.utterance import Utterance
+from torchseg.errors import TorchsegError, require
+from torchseg.segmentation import Segmentation
+
+log = logging.getLogger(__name__)
+_SILENCE = {
+    "",
+    "sil",
+    "sp",
+    "spn",
+    "!sil",
+    "<sil>",
+    "<sp>",
+    "<spn>",
+    "<eps>",
+    "<s>",
+    "</s>",
+    "<p:>",
+    "<noise>",
+    "[noise]",
+}
+_TIME = r"[-+]?[\d.,:]++(?:[eE][-+]?\d+)?"
+# Names may hold spaces and digits, so a one-word label is tried first.
+_WRD = [re.compile(rf"(.*\S)\s++({_TIME})\s++({_TIME})\s++({label})") for label in (r"\S+", ".+")]
+_TIERED: dict[str, Callable[[Path], list[Tier]]] = {".eaf": read_elan, ".textgrid": read_textgrid}  # the later wins
+_COLUMNS = dict.fromkeys(("word", "label", "text", "annotation"), "cluster")
+_COLUMNS |= dict.fromkeys(("file", "filename", "recording", "id"), "utterance")
+Row = tuple[str, float, float, str, str]  # a name, the times, the word and its owner
+
+
+@dataclass(frozen=True, eq=False)
+class Words(Segmentation):
+    """Each segment's cluster is its word, and its utterance a name as the file has it."""
+
+    owners: list[str] = field(default_factory=list)  # a speaker, "channel N" from 0, both or nothing
+
+
+def read_alignments(path: str | Path, tier: str | None = None, speakers: Collection[str] = ()) -> Words:
+    """Read a .wrd, CTM, TextGrid, ELAN file, class file or table, or a folder of them."""
+    path = Path(path)
+    files = _files(path) if path.is_dir() else {path.stem: path}
+    rows = [row for name, file in files.items() for row in _rows(file, name, tier, speakers)]
+    rows = [row for row in rows if not _is_silence(row[3])]
+    require(rows, f"{path}: found no words")
+    words = Segmentation.of((canonical(name), start, end, canonical(word)) for name, start, end, word, _ in rows)
+    return Words(**vars(words), owners=[row[4] for row in rows])
+
+
+def read_words(
+    path: str | Path, tier: str | None, utterances: list[Utterance], keep_others: bool = False
+) -> Segmentation:
+    """The alignments of these utterances; see `placed`."""
+    words = read_alignments(path, tier, {utterance.speaker for utterance in utterances})
+    return placed(words, words.owners, utterances, path, keep_others)
+
+
+def words_of_corpus(words: Segmentation, corpus: Corpus, source: object) -> Segmentation:
+    """Likewise for words that are already read."""
+    return placed(words, getattr(words, "owners", [""] * len(words)), corpus.utterances, source)
+
+
+def _is_silence(label: str) -> bool:
+    return label.strip().lower() in _SILENCE
+
+
+def _files(folder: Path) -> dict[str, Path]:
+    found = list(visible_files(folder))
+    for suffixes in (_TIERED, [".ctm"], [".wrd"], [".class"], [".csv"]):
+        own = [file for suffix in suffixes for file in found if file.suffix.lower() == suffix]
+        if names := {file.relative_to(folder).with_suffix("").as_posix(): file for file in own}:
+            if len(names) < len(own):
+                log.warning("%s: where a TextGrid and an ELAN file share a name, the TextGrid is read", folder)
+            return names
+    return {}
+
+
+def _rows(path: Path, name: str, wanted: str | None, speakers: Collection[str]) -> Iterator[Row]:
+    if (suffix := path.suffix.lower()) in _TIERED:
+        tiers = _TIERED[suffix](path)
+        spoken = [tier._replace(intervals=[own for own in tier.intervals if not _is_silence(own[2])]) for tier in tiers]
+        for tier in word_tiers(spoken, wanted, speakers, path):
+            for start, end, word in tier.intervals:
+                place = f"{path}, '{word.strip()[:30]}' on the tier '{tier.name}'"
+                require(not math.isnan(start + end), f"{place}: it has no times of its own; choose an aligned tier")
+                yield name, *_from_zero(start, end, place), word.strip(), tier.owner
+    elif suffix in (".class", ".classes"):
+        yield from ((name, start, end, str(cluster), "") for name, start, end, cluster in read_classes(path))
+    else:
+        yield from {".ctm": _ctm, ".tsv": _table, ".csv": _table}.get(suffix, _wrd)(path)
+
+
+def _from_zero(start: float, end: float, place: str) -> tuple[float, float]:
+    """A word may begin before its recording does."""
+    return interval(str(0.0 if start < 0 < end else start), str(end), place)
+
+
+def _wrd(path: Path) -> Iterator[Row]:
+    for place, line in read_lines(path):
+        match = _WRD[0].fullmatch(line) or _WRD[1].fullmatch(line)
+        if not match or math.isnan(number(match[2]) + number(match[3])):
+            raise TorchsegError(f"{place}: expected 'utterance start end word', found '{line[:60]}'")
+        if not _is_silence(match[4]):
+            yield match[1], *_from_zero(number(match[2]), number(match[3]), place), match[4], ""
+
+
+def _ctm(path: Path) -> Iterator[Row]:
+    lines = [(place, line.split()) for place, line in read_lines(path) if not line.startswith(";;")]
+    channels = {"A": 0, "B": 1} | {
+        str(own + all(fields[1:2] != ["0"] for _, fields in lines)): own for own in range(16)
+    }
+    for place, fields in lines:
+        found = " ".join(fields)[:60]
+        require(len(fields) >= 5, f"{place}: expected 'utterance channel start duration word', found '{found}'")
+        name, channel, start, duration, word = fields[:5]
+        require(math.isfinite(first := number(start)), f"{place}: '{start}' is not a time in seconds")
+        if not _is_silence(word):
+            owner = f"channel {channels[channel]}" if channel in channels else ""
+            yield name, *_from_zero(first, first + seconds(duration, place), place), word, owner
+
+
+def _table(path: Path) -> Iterator[Row]:
+    table = read_table(path, ["utterance", "cluster"], lambda name: _COLUMNS.get(name, name))
+    rows = {place: row for place, row in without_sums(table) if row["cluster"] or not is_total(row)}
+    columns = TimeColumns(list(rows.values()), path, {"utterance", "cluster", "speaker", "channel"})
+
+    def rate() -> int:
+        raise TorchsegError(f"{path}: its start, end and duration must be in seconds or milliseconds, and agree")
+
+    for place, row in rows.items():
+        start, end = columns(row, place, rate)
+        require(row["utterance"] and end < math.inf, f"{place}: the utterance or the end is missing")
+        require("start" in columns.columns, f"{path}: there is no column `start`")
+        owner = f"channel {whole(row['channel'])}" if row.get("channel") else row.get("speaker", "")
+        yield row["utterance"], start, end, whole(row["cluster"]), owner
+
+
+def read_transcripts(path: str | Path) -> dict[str, list[str]]:
+    """Lines of an utterance and its words, as in Kaldi's `text`. A tab after the name lets it hold spaces."""
+    transcripts: dict[str, list[str]] = {}
+    for place, line in read_lines(Path(path)):
+        name, *words = canonical(line).split("\t" if "\t" in line else None)
+        require(name.strip() not in transcripts, f"{place}: '{name}' is listed twice")
+        transcripts[name.strip()] = " ".join(words).split()
+    require(any(transcripts.values()), f"{path}: found no words")
+    return transcripts
+
+
+def read_classes(path: Path) -> Segmentation:
+    """`Class <id>` lines, each followed by `<file> <onset> <offset>` lines. Classes are numbered as they come."""
+    rows, cluster = [], -1
+    for place, line in read_lines(path):
+        fields = line.rsplit(maxsplit=2)
+        is_member = len(fields) == 3 and fields[1][0].isdigit() and fields[2][0].isdigit()
+        if line.split()[0].lower() == "class" and not is_member:
+            cluster += 1
+        else:
+            expected = "'Class <id>' and then '<file> <onset> <offset>'"
+            require(len(fields) == 3 and cluster >= 0, f"{place}: expected {expected}")
+            rows.append((canonical(fields[0]), *interval(fields[1], fields[2], place), cluster))
+    require(rows, f"{path}: found no classes")
+    return Segmentation.of(rows)

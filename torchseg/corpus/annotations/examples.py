@@ -1,0 +1,185 @@
+"""Words that the user knows: alignments of part of a corpus, or the names.tsv that a report saves."""
+
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from torchseg._support.table import read_table, without_sums
+from torchseg._support.text import canonical, cluster_labels, counted, interval, read_text
+from torchseg.corpus.annotations.alignments import read_words
+from torchseg.corpus.annotations.placing import placed
+from torchseg.corpus.utterance import Utterance
+from torchseg.errors import require
+from torchseg.segmentation import Segment, Segmentation
+
+log = logging.getLogger(__name__)
+SLIGHT_OVERLAP = 0.08  # seconds; up to so much is a slip of the hand
+_LONGEST_USUAL = 1.5  # seconds; tiers of sentences are commoner than tiers of words
+# What a spreadsheet would turn into a number, a date or a truth value. The report puts an apostrophe before it.
+NOT_TEXT = (
+    r"'*([.,($]?\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ ./-]?\d"
+    r"|(true|false|wahr|falsch|vrai|faux)$)"
+)
+_MARKS = dict.fromkeys(("yes", "y", "x", "true", "1"), True) | dict.fromkeys(("", "no", "n", "false", "0"), False)
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """Each segment's cluster is a word. In `wrong` it is what the token is not, or "" if its entry had no name."""
+
+    words: Segmentation = field(default_factory=lambda: Segmentation.of([]))
+    wrong: Segmentation = field(default_factory=lambda: Segmentation.of([]))
+
+    def __len__(self) -> int:
+        return len(self.words) + len(self.wrong)
+
+    def __str__(self) -> str:
+        own, wrong = self.figures, f", and {counted(len(self.wrong), 'wrong token')}" * bool(len(self.wrong))
+        counts = counted(len(self.words), "example"), counted(len(set(self.words.cluster)), "word")
+        return f"{' of '.join(counts)}, {own['minutes']:.1f} minutes in all{wrong}"
+
+    @property
+    def utterances(self) -> set[str]:
+        return {*self.words.utterance, *self.wrong.utterance}
+
+    @property
+    def figures(self) -> dict[str, float]:
+        minutes = round(float((self.words.end - self.words.start).sum()) / 60, 2)
+        counts = {"tokens": len(self.words), "words": len(set(self.words.cluster)), "wrong": len(self.wrong)}
+        return counts | {"utterances": len(self.utterances), "minutes": minutes}
+
+    def without(self, utterances: Collection[str]) -> "Examples":
+        return Examples(self.words.without(utterances), self.wrong.without(utterances))
+
+
+class NamedToken(NamedTuple):
+    """A row of names.tsv."""
+
+    utterance: str
+    start: float
+    end: float
+    name: str
+    wrong: bool
+    cluster: str  # in the run that saved it; may be empty
+
+
+def read_examples(path: str | Path, tier: str | None, utterances: list[Utterance]) -> Examples:
+    """The words of one utterance come back in order, and do not overlap."""
+    columns = columns_of(path := Path(path))
+    if "wrong" in columns or ("name" in columns and not columns & {"word", "label", "text", "annotation"}):
+        return examples_of(placed_tokens(read_named_tokens(path), utterances, path), path)
+    words = _audible(read_words(path, tier, utterances), utterances, path)
+    usual, advice = np.median(words.end - words.start), "choose a tier of single words with the `tier` setting"
+    require(
+        usual <= _LONGEST_USUAL, f"{path}: its annotations last about {usual:.1f} s, so they are no words; {advice}"
+    )
+    return Examples(_consistent(Segmentation.of((*own[:3], _one_line(str(own.cluster))) for own in words), path))
+
+
+def columns_of(path: Path) -> set[str]:
+    """Those of a table that has the column `utterance` or `cluster`. Other files have none."""
+    is_table = path.suffix.lower() in (".tsv", ".csv", ".txt") and not path.is_dir()
+    lines = read_text(path).split("\n", 20)[:20] if is_table else []
+    headers = ({cell.strip(' "').lower() for cell in re.split(r"[\t;,|]", line)} for line in lines)
+    return next((own for own in headers if len(own & {"utterance", "cluster", "name", "start"}) > 1), set())
+
+
+def read_named_tokens(path: Path) -> list[NamedToken]:
+    table, tokens = without_sums(read_table(path, ["utterance", "start", "end", "name"])), []
+    for (place, row), cluster in zip(table, cluster_labels([row.get("cluster", "") for _, row in table]), strict=True):
+        wrong = _MARKS.get(row.get("wrong", "").lower())
+        require(wrong is not None, f"{place}: `wrong` must be empty or yes, not '{row.get('wrong')}'")
+        if (name := _one_line(_text(row["name"]))) or wrong:
+            require(row["utterance"], f"{place}: the utterance is missing")
+            times = interval(row["start"], row["end"], place)
+            tokens.append(NamedToken(_text(row["utterance"]), *times, name, bool(wrong), cluster))
+    require(tokens, f"{path}: no token has a name or is marked as wrong")
+    if len(tokens) < len(table):
+        log.info("%s: left out %s without a name", path, counted(len(table) - len(tokens), "row"))
+    return tokens
+
+
+def placed_tokens(tokens: list[NamedToken], utterances: list[Utterance], source: Path) -> list[NamedToken]:
+    """With the ids of these utterances; see `placed`."""
+    numbered = Segmentation.of((*token[:3], row) for row, token in enumerate(tokens))
+    found = _audible(placed(numbered, [""] * len(tokens), utterances, source), utterances, source)
+    return [NamedToken(*own[:3], *tokens[int(own.cluster)][3:]) for own in found]
+
+
+def examples_of(tokens: list[NamedToken], source: Path) -> Examples:
+    words = _consistent(Segmentation.of(token[:4] for token in tokens if not token.wrong), source)
+    wrong = Segmentation.of(sorted({token[:4] for token in tokens if token.wrong}))
+    for token, row in zip(wrong, counterparts(wrong, words), strict=True):
+        both = row >= 0 and words.cluster[row] == token.cluster
+        require(not both, f"{source}: in '{token.utterance}', {_described(token)} is also marked as wrong")
+    return Examples(words, wrong)
+
+
+def counterparts(examples: Segmentation, tokens: Segmentation) -> np.ndarray:
+    """For each example, the row of the token that it is, or -1."""
+    rows, found = defaultdict(list), np.full(len(examples), -1)
+    for row, utterance in enumerate(tokens.utterance):
+        rows[utterance].append(row)
+    beside = {name: tokens[np.array(rows[name], np.int64)] for name in set(examples.utterance)}
+    for index, example in enumerate(examples):
+        if (fits := _same_token(example, beside[example.utterance])).any():
+            found[index] = rows[example.utterance][fits.argmax()]
+    return found
+
+
+def _same_token(one: Segment, others: Segment | Segmentation) -> np.ndarray:
+    """Whether they share more than half of each, given that they are in one utterance."""
+    shared = np.minimum(one.end, others.end) - np.maximum(one.start, others.start)
+    return 2 * shared > np.maximum(one.end - one.start, others.end - others.start) + 1e-6
+
+
+def as_text(cell: str) -> str:
+    return "'" + cell if re.match(NOT_TEXT, cell, re.IGNORECASE) else cell
+
+
+def _text(cell: str) -> str:
+    return canonical(cell[1:] if cell.startswith("'") and re.match(NOT_TEXT, cell, re.IGNORECASE) else cell)
+
+
+def _one_line(name: str) -> str:
+    """As the report's text fields can hold it."""
+    return re.sub(r"[\x00-\x1f]", " ", name).strip()
+
+
+def _audible(words: Segmentation, utterances: list[Utterance], source: Path) -> Segmentation:
+    """Cut to their utterances."""
+    bounds = {own.id: (own.start, own.end) for own in utterances}
+    first, last = np.reshape([bounds[name] for name in words.utterance], (-1, 2)).T
+    cut = replace(words, start=np.maximum(words.start, first), end=np.minimum(words.end, last))
+    kept = 2 * (cut.end - cut.start) > words.end - words.start
+    require(kept.any(), f"{source}: none of its words has a duration within its utterance")
+    if not kept.all():
+        message = "%s: left out %s without a duration or outside the audio, such as in '%s' at %g s"
+        log.warning(message, source, counted(int((~kept).sum()), "word"), *next(iter(words[~kept]))[:2])
+    return cut[kept]
+
+
+def _consistent(words: Segmentation, source: Path) -> Segmentation:
+    """A word that is listed twice counts once, and neighbours that overlap slightly meet in the middle."""
+    kept: list[Segment] = []
+    for word in sorted(words, key=lambda own: (own.utterance, own.start + own.end)):
+        if kept and (last := kept[-1]).utterance == word.utterance and word.start < last.end:
+            if last.cluster == word.cluster and _same_token(last, word):
+                continue
+            middle = round((word.start + last.end) / 2, 6)
+            slight = last.end - word.start <= SLIGHT_OVERLAP + 1e-6 and last.start < middle < word.end
+            clash = f"in '{word.utterance}', {_described(last)} overlaps {_described(word)}"
+            require(slight and last[1:3] != word[1:3], f"{source}: {clash}; correct or remove one of them")
+            kept[-1], word = last._replace(end=middle), word._replace(start=middle)
+        kept.append(word)
+    return Segmentation.of(kept)
+
+
+def _described(word: Segment) -> str:
+    return f"'{word.cluster}' from {word.start:.3f} to {word.end:.3f} s"

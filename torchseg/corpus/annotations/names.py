@@ -1,0 +1,88 @@
+"""Matching the names in a file to utterances and recordings."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from torchseg._support.text import canonical, counted, without_spaces
+from torchseg.corpus.paths import normal, short_names
+from torchseg.corpus.utterance import Utterance
+from torchseg.errors import require
+
+log = logging.getLogger(__name__)
+
+
+def file_names(utterances: list[Utterance]) -> dict[str, str]:
+    """By utterance id."""
+    paths = {path: normal(path) for path in {own.path for own in utterances}}
+    names = short_names(set(paths.values()))
+    return {own.id: canonical(names[paths[own.path]]) for own in utterances}
+
+
+def recording_names(utterances: list[Utterance]) -> dict[str, str]:
+    """By utterance id, a name that goes with times from the start of its file."""
+    files, counts = file_names(utterances), Counter(own.path for own in utterances)
+    whole = {own.id for own in utterances if counts[own.path] == 1 and not own.start}
+    return {own.id: own.id if own.id in whole else own.recording or files[own.id] for own in utterances}
+
+
+def match_names(names: Iterable[str], ids: Iterable[str], source: object) -> dict[str, str]:
+    """Map the names in a file to utterance ids: by full id, or else by the end of the id where that is unique."""
+    return {name: found[0] for name, (_, found) in _matched(names, [{own: own for own in ids}], source).items()}
+
+
+def match_recordings(
+    names: Iterable[str], utterances: list[Utterance], source: object
+) -> dict[str, tuple[bool, list[str]]]:
+    """For each name, whether it is an utterance's own, and the ids that it stands for; it may be their recording's."""
+    ids, recordings = (
+        {own.id: own.id for own in utterances},
+        {own.id: own.recording for own in utterances if own.recording},
+    )
+    matches = _matched(names, [ids, recordings, file_names(utterances)], source)
+    return {name: (naming == 0, found) for name, (naming, found) in matches.items()}
+
+
+def warn_of_unmatched(names: set[str], source: object) -> None:
+    if names:
+        log.warning("%s: left out %s without audio, such as '%s'", source, counted(len(names), "utterance"), min(names))
+
+
+def _matched(names: Iterable[str], namings: list[dict[str, str]], source: object) -> dict[str, tuple[int, list[str]]]:
+    """The first naming, each a name by id, that has a name in full, or else its end. Exports turn spaces into `_`."""
+    names, matches = list(dict.fromkeys(names)), dict[str, tuple[int, list[str]]]()
+    indexes = [(number, _Index(naming)) for number, naming in enumerate(namings)]
+    for name in names:
+        whole = ((number, [name], index) for number, index in indexes if name in index.ids)
+        ending = ((number, found, index) for number, index in indexes if (found := index.ending_like(name)))
+        if match := next(whole, None) or next(ending, None):
+            number, found, index = match
+            require(len(found) < 2, f"{source}: '{name}' could mean {' or '.join(found[:3])}; use full ids")
+            matches[name] = number, index.ids[found[0]]
+    twice = len({(number, *found) for number, found in matches.values()}) < len(matches)
+    require(not twice, f"{source}: several of its names end in the same utterance id; use the same ids on both sides")
+    example = f"it has '{names[0]}', and they are named like '{next(iter(namings[0]), '')}'"
+    require(matches, f"{source} matches none of the utterances: {example}")
+    return matches
+
+
+class _Index:
+    def __init__(self, naming: dict[str, str]) -> None:
+        self.ids, self._whole, self._endings = defaultdict(list), defaultdict(list), defaultdict(list)
+        for utterance, name in naming.items():
+            self.ids[name].append(utterance)
+        for name in self.ids:
+            whole, *endings = _endings(name)
+            self._whole[whole].append(name)
+            for ending in endings:
+                self._endings[ending].append(name)
+
+    def ending_like(self, name: str) -> list[str]:
+        whole, *endings = _endings(name)
+        shorter = next(filter(None, map(self._whole.get, endings)), [])
+        return self._whole.get(whole) or self._endings.get(whole) or shorter
+
+
+def _endings(name: str) -> list[str]:
+    parts = without_spaces(name).split("/")
+    return ["/".join(parts[first:]) for first in range(len(parts))]

@@ -1,0 +1,68 @@
+"""The tiers of a TextGrid or an ELAN file, and which of them hold the words."""
+
+import logging
+import re
+from collections.abc import Collection
+from itertools import permutations
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from torchseg._support.text import canonical, nearest
+from torchseg.errors import TorchsegError, require
+
+log = logging.getLogger(__name__)
+_WORDS = "words?|wrd|mots?|ort-mau"
+_NO_WORDS = "phones?|phonemes?|phn|mau|syllables?|notes?|comments?|gloss(?:es)?|translations?|pos"
+_LAYERED = 0.3  # the share of a tier's time that others cover, from which they are no other speakers' turns
+
+
+class Tier(NamedTuple):
+    name: str
+    intervals: list[tuple[float, float, str]]
+    participant: str = ""
+
+    @property
+    def owner(self) -> str:
+        """Its speaker, as far as the file tells."""
+        return canonical(self.participant or _part(f"{_WORDS}|phones").sub("", self.name).strip(" -_@:.+"))
+
+
+def word_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str], path: Path) -> list[Tier]:
+    """Those named `wanted` or "words", alone or with a speaker; or else one for each speaker."""
+    names, filled = [tier.name for tier in tiers], [tier for tier in tiers if tier.intervals]
+    advice = f"{path}: choose the word tier with the `tier` setting from {names}"
+    if wanted:
+        chosen = [tier for tier in tiers if wanted.lower() == tier.name.lower()]
+        chosen = chosen or [tier for tier in tiers if _part(re.escape(wanted)).search(tier.name)]
+        chosen = chosen or [tier for tier in tiers if tier.name in map(str.strip, wanted.split(","))]
+        require(chosen, advice + nearest(wanted, names))
+        return chosen
+    filled = [tier for tier in filled if not _part(_NO_WORDS).search(tier.name)] or filled
+    named = [tier for tier in tiers if _part(_WORDS).search(tier.name) and not _part(_NO_WORDS).search(tier.name)]
+    plain = [tier for tier in named if not tier.owner]
+    if chosen := plain or named or filled * (len(filled) < 2):
+        known = all(tier.owner.partition(", channel ")[0] in speakers for tier in chosen)
+        require(plain or known or len({tier.owner for tier in chosen}) == len(chosen), advice)
+        return chosen
+    if all(tier.owner.partition(", channel ")[0] in speakers for tier in filled):
+        return filled
+    if _overlap(filled) > _LAYERED:
+        raise TorchsegError(advice)
+    log.warning("%s: the tiers %s are taken for the words of as many speakers", path, [tier.name for tier in filled])
+    return filled
+
+
+def _part(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", re.IGNORECASE)
+
+
+def _overlap(tiers: list[Tier]) -> float:
+    """The largest share of a tier's intervals whose middle another tier covers."""
+    times, largest = [np.array(sorted(own[:2] for own in tier.intervals)) for tier in tiers], 0.0
+    for own, other in permutations(times, 2):
+        middles = own.mean(1)
+        start, end = other[np.searchsorted(other[:, 0], middles) - 1].T
+        largest = max(largest, 1 - np.mean((middles < start) | (end < middles)))  # so that NaN counts as covered
+    return largest

@@ -1,0 +1,130 @@
+"""Decoding by FFmpeg, for all that libsndfile cannot read whole."""
+
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+import soundfile
+from av.audio.stream import AudioStream
+from av.container import InputContainer
+
+from torchseg._support.text import counted
+from torchseg.errors import AudioError
+
+# Only containers that hold their own sound: a playlist would open other files and hosts.
+_CONTAINERS = (
+    "aac,ac3,aiff,amr,ape,asf,au,avi,caf,dss,dv,eac3,flac,flv,gsm,loas,matroska,mov,mp3,mpeg,mpegts,mxf,nistsphere,"
+    "ogg,rm,shn,tta,voc,w64,wav,wv"
+)
+# Before version 19, PyAV refuses tags that are not UTF-8 unless it is told otherwise.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+_JITTER, _LONGEST_GAP = 0.1, 60.0  # seconds between packets; a longer gap is a wrong time stamp
+_KEPT_BYTES, _KEPT_FILES = 2e9, 4  # of decoded audio: the larger of the two
+
+
+class Decoded:
+    """A temporary copy, which allows exact seeks in bounded memory. `fault` says what was wrong with the original."""
+
+    def __init__(self, path: Path) -> None:
+        self._folder, self.faults = tempfile.TemporaryDirectory(prefix="torchseg-"), list[str]()
+        self.path = Path(self._folder.name, "audio.w64")
+        with _opened(path) as container:
+            blocks = self._blocks(container)
+            if not (first := next(blocks, None)):
+                raise AudioError(f"{path}: holds no samples that can be decoded")
+            with soundfile.SoundFile(self.path, "w", first[1], first[0].shape[1], "FLOAT") as out:
+                out.write(first[0])
+                for samples, _ in blocks:
+                    out.write(samples)
+        self.size = self.path.stat().st_size
+
+    def _blocks(self, container: InputContainer) -> Iterator[tuple[np.ndarray, int]]:
+        """(sample, channel) and the rate, all like the first frame. Silence stands in for what is missing."""
+        expected, gaps, first, kind = (container.start_time or 0) / av.time_base, [], None, None
+        for frame, after_damage in self._frames(container):
+            first = first or frame
+            rate, channels = first.rate, first.layout.nb_channels
+            if kind != (kind := (frame.format.name, frame.layout.name, frame.rate)):  # as where files were joined
+                resampler = av.AudioResampler("flt", first.layout, rate)
+            gap = 0 if frame.time is None else frame.time - expected
+            if gap > (0.002 if after_damage else _JITTER):
+                gaps += [gap] * (frame is not first)
+                yield np.zeros((round(gap * rate) if sum(gaps) + gap < _LONGEST_GAP else 0, channels), np.float32), rate
+            expected, frame.pts = expected + gap + frame.samples / frame.rate, None
+            for converted in resampler.resample(frame):
+                yield converted.to_ndarray().reshape(-1, channels), rate
+        if gaps:
+            shifted = ", and later times may be early" * (sum(gaps) >= _LONGEST_GAP)
+            self.faults.append(f"{sum(gaps):.2f} s are missing{shifted}")
+
+    def _frames(self, container: InputContainer) -> Iterator[tuple[av.AudioFrame, bool]]:
+        """Each frame, and whether the packet before it was damaged."""
+        stream, damaged, reported = container.streams.audio[0], 0, 0
+        if len(container.streams.audio) > 1:
+            self.faults.append(f"only the first of {len(container.streams.audio)} sound tracks is read")
+        if stream.codec_context.name == "flac":
+            stream.codec_context.options = {"err_detect": "crccheck+explode"}
+        for packet in _packets(container, stream, self.faults):
+            try:
+                frames = packet.decode()
+            except av.FFmpegError:
+                frames, damaged = [], damaged + 1
+            for frame in frames:
+                yield frame, reported < (reported := damaged)  # type: ignore[misc]
+        if damaged:
+            self.faults.append(f"{counted(damaged, 'damaged packet')} passed over")
+
+
+_recent, _lock = dict[tuple[Path, int], Decoded](), threading.Lock()
+
+
+def decoded(path: Path) -> Decoded:
+    key = path.absolute(), path.stat().st_ctime_ns
+    found = _recent.get(key) or Decoded(path)
+    with _lock:
+        _recent.pop(key, None)
+        _recent[key] = found
+        while len(_recent) > _KEPT_FILES and sum(own.size for own in _recent.values()) > _KEPT_BYTES:
+            del _recent[next(iter(_recent))]
+    return found
+
+
+def has_sound(path: Path) -> bool:
+    """Whether its first packets decode. Other data may look like a stream of MP3, but does not stand that."""
+    with suppress(AudioError, OSError), _opened(path) as container:
+        frames = (frame for packet in container.demux(audio=0) for frame in packet.decode())
+        return bool(list(zip(range(3), frames, strict=False)))
+    return False
+
+
+def packed_seconds(path: Path) -> float | None:
+    """How long the packets last, whatever the header states; this takes no decoding. None if FFmpeg cannot tell."""
+    with suppress(AudioError), _opened(path) as container:
+        stream = container.streams.audio[0]
+        lengths = [packet.duration or 0 for packet in _packets(container, stream, [])]
+        return sum(own for own in lengths if own < 2**31) * float(stream.time_base or 0)  # Ogg's last may wrap around
+    return None
+
+
+def _packets(container: InputContainer, stream: AudioStream, faults: list[str]) -> Iterator[av.Packet]:
+    try:
+        yield from container.demux(stream)
+    except (av.FFmpegError, IndexError) as error:
+        faults.append(f"its end cannot be read ({getattr(error, 'strerror', 'another stream begins')})")
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[InputContainer]:
+    options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"}
+    try:
+        with av.open(f"file:{path}", container_options=options, **_ANY_TAGS) as container:
+            if not container.streams.audio or not container.streams.audio[0].codec_context:
+                raise AudioError(f"{path}: has no sound track of a known kind")
+            yield container
+    except av.FFmpegError as error:
+        raise AudioError(f"{path}: cannot be decoded ({error.strerror})") from error

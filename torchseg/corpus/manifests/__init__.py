@@ -1,0 +1,1 @@
+"""Listing the utterances of a folder, a table, a Kaldi data folder or Lhotse manifests."""

@@ -1,0 +1,60 @@
+"""Listing the utterances of a folder tree, a table, a Kaldi data folder or Lhotse manifests."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from torchseg._support.text import canonical
+from torchseg.corpus.audio import PLAIN_SUFFIXES, is_audio
+from torchseg.corpus.manifests.kaldi import read_kaldi
+from torchseg.corpus.manifests.lhotse import read_lhotse
+from torchseg.corpus.manifests.table import read_manifest
+from torchseg.corpus.paths import stem, visible_files
+from torchseg.corpus.utterance import Utterance
+from torchseg.errors import require
+
+log = logging.getLogger(__name__)
+_LHOTSE = (".jsonl", ".jsonl.gz", ".json", ".json.gz")
+
+
+def list_utterances(path: Path) -> list[Utterance]:
+    """Tell the kind of corpus from the path, and list it in order of id."""
+    require(path.exists(), f"{path}: no such file or folder")
+    if (path / "wav.scp").is_file():
+        found = read_kaldi(path)
+    elif path.is_dir():
+        found = list(_folder(path))
+    elif path.name == "wav.scp":
+        found = read_kaldi(path.parent)
+    elif is_audio(path):
+        found = [Utterance(_name(Path(path.name), path), path.absolute().parent.name, path)]
+    else:
+        found = read_lhotse(path) if path.name.lower().endswith(_LHOTSE) else read_manifest(path)
+    utterances = sorted(found, key=lambda utterance: utterance.id)
+    require(utterances, f"{path}: found no audio")
+    name, count = Counter(utterance.id for utterance in utterances).most_common(1)[0]
+    twins = " and ".join(str(utterance.path) for utterance in utterances if utterance.id == name)
+    require(count == 1, f"{twins} have the same utterance id, '{name}'; rename or remove one")
+    return utterances
+
+
+def _name(relative: Path, path: Path) -> str:
+    text = relative.with_name(stem(relative)).as_posix()
+    require(not any("\ud800" <= letter <= "\udfff" for letter in text), f"{str(path)!r}: the name is not UTF-8")
+    return canonical(text)
+
+
+def _folder(root: Path) -> Iterator[Utterance]:
+    files, others = list(visible_files(root)), Counter[str]()
+    plain = {path.with_suffix(""): path for path in files if path.suffix.lower() in PLAIN_SUFFIXES}
+    for path in files:
+        if not is_audio(path):
+            others[path.suffix.lower() or path.name] += 1
+        elif path.suffix.lower() not in PLAIN_SUFFIXES and (twin := plain.get(path.with_suffix(""))):
+            log.warning("Skipping %s, since %s seems to be its sound", path, twin.name)
+        else:
+            name = _name(path.relative_to(root), path)
+            yield Utterance(name, name.rpartition("/")[0] or root.resolve().name, path)
+    if others:
+        log.info("Not read as audio: %s", ", ".join(f"{count} {suffix}" for suffix, count in others.most_common(8)))

@@ -1,5 +1,0 @@
-"""Unsupervised term discovery: finding pairs of fragments that sound alike."""
-
-from torchseg.discovery.terms import TermDiscovery
-
-__all__ = ["TermDiscovery"]

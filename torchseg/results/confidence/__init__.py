@@ -1,0 +1,1 @@
+"""How far each cluster, and a whole run, can be trusted."""

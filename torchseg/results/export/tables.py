@@ -1,0 +1,78 @@
+"""Tables for people and spreadsheets."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from torchseg._support.files import write_text
+from torchseg._support.table import format_table, read_table, without_sums
+from torchseg._support.text import cluster_labels, interval, seconds
+from torchseg.corpus import Corpus, Utterance
+from torchseg.corpus.annotations.examples import Examples, as_text
+from torchseg.corpus.channels import channel_number
+from torchseg.errors import require
+from torchseg.segmentation import Segmentation
+
+_UTTERANCE_COLUMNS = "utterance", "speaker", "path", "start", "end", "file_duration"
+
+
+def write_lexicon(
+    path: Path, tokens: Segmentation, confidence: np.ndarray, corpus: Corpus, names: Mapping[int, str] | None = None
+) -> None:
+    """A row for each cluster, with its most typical token, and its name where one is known."""
+    utterances, names = corpus.by_id(), names or {}
+    rows: list[tuple] = [
+        ("cluster", "name", "tokens", "speakers", "median_duration", "utterance", "start", "end", "confidence")
+    ]
+    for cluster, members in tokens.by_cluster().items():
+        own = tokens[members]
+        speakers, duration = {utterances[name].speaker for name in own.utterance}, float(np.median(own.end - own.start))
+        name, typical = names.get(int(cluster), ""), next(iter(own))[:3]
+        rows.append((cluster, name, len(own), len(speakers), round(duration, 3), *typical, confidence[cluster]))
+    write_text(path, format_table(rows, for_spreadsheets=True))
+
+
+def write_names(path: Path, names: Mapping[int, str]) -> None:
+    write_text(path, format_table([("cluster", "name"), *sorted(names.items())], for_spreadsheets=True))
+
+
+def write_examples(path: Path, examples: Examples) -> None:
+    """As the report saves them."""
+    rows = [
+        (as_text(utterance), start, end, as_text(str(name)), mark)
+        for part, mark in ((examples.words, ""), (examples.wrong, "yes"))
+        for utterance, start, end, name in part
+    ]
+    write_text(path, format_table([("utterance", "start", "end", "name", "wrong"), *rows], for_spreadsheets=True))
+
+
+def read_names(path: Path) -> dict[str, str]:
+    """A table with the columns cluster and name."""
+    names, table = dict[str, str](), read_table(path, ["cluster", "name"])
+    for (place, row), cluster in zip(table, cluster_labels([row["cluster"] for _, row in table]), strict=True):
+        require(cluster, f"{place}: the cluster is missing")
+        require(names.setdefault(cluster, row["name"]) == row["name"], f"{place}: cluster {cluster} has two names")
+    return {cluster: name for cluster, name in names.items() if name}
+
+
+def write_utterances(path: Path, corpus: Corpus) -> None:
+    """Where each utterance came from. The table is also a manifest."""
+    rows = [
+        (u.id, u.speaker, str(u.path.absolute()), u.start, u.end, u.file_duration, u.own_channel, u.recording)
+        for u in corpus.utterances
+    ]
+    write_text(path, format_table([(*_UTTERANCE_COLUMNS, "channel", "recording"), *rows], for_spreadsheets=True))
+
+
+def read_utterances(path: Path) -> list[Utterance]:
+    def utterance(place: str, row: dict[str, str]) -> Utterance:
+        times, duration = interval(row["start"], row["end"], place), seconds(row["file_duration"], place)
+        channel = channel_number(row.get("channel", ""))  # earlier releases wrote neither this nor the recording
+        own = Utterance(row["utterance"], row["speaker"], Path(row["path"]), *times, channel)
+        channels = 1 if channel is None else max(channel + 1, 2)
+        return replace(own, file_duration=duration, channels=channels, recording=row.get("recording", ""))
+
+    table = read_table(path, _UTTERANCE_COLUMNS, lambda name: name.replace(" ", "_"))
+    return [utterance(place, row) for place, row in without_sums(table)]

@@ -1,0 +1,59 @@
+"""Which clusters the report lists, and what it shows of each."""
+
+from collections import Counter
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from torchseg.corpus import Utterance
+from torchseg.corpus.annotations.examples import Examples, counterparts
+from torchseg.segmentation import Segment, Segmentation
+
+_MANY_EXAMPLES = 300  # the first clusters get more examples than the rest
+_MOST_LISTED = 10_000  # their sound takes up to about 500 MB
+
+
+def listed_clusters(tokens: Segmentation, confidence: np.ndarray | None, named: Collection[int]) -> list[int]:
+    """Those that the report shows, the most trustworthy first."""
+    sizes = Counter(tokens.cluster.tolist())
+    ranked = sorted(sizes, key=lambda own: (0 if confidence is None else -confidence[own], -sizes[own], own))
+    if confidence is None:
+        return ranked
+    likely = set([own for rank, own in enumerate(ranked) if sizes[own] > 1 or rank < _MANY_EXAMPLES][:_MOST_LISTED])
+    return [own for own in ranked if own in likely or own in named]
+
+
+def entry(members: Segmentation, rank: int, utterances: dict[str, Utterance]) -> dict[str, Any]:
+    """Of one cluster's tokens, the best fitting first."""
+    segments, (typical, borderline) = list(members), (5, 3) if rank < _MANY_EXAMPLES else (2, 1)
+    speakers = [utterances[name].speaker for name in members.utterance]
+    turns, seen = [], Counter[str]()
+    for speaker in speakers[: max(typical, len(segments) // 2)]:  # other voices before a second token of one
+        turns.append(seen[speaker])
+        seen[speaker] += 1
+    chosen = np.argsort(turns, kind="stable")[:typical].tolist()
+    return {
+        "id": segments[0].cluster,
+        "tokens": len(segments),
+        "durations": np.percentile(members.end - members.start, [10, 50, 90]).round(2).tolist(),
+        "speakers": len(set(speakers)),
+        "voices": Counter(speakers).most_common(4),
+        "typical": [segments[index] for index in chosen],
+        "borderline": segments[max(len(turns), len(segments) - borderline) :],
+    }
+
+
+def example_rows(examples: Examples, tokens: Segmentation, names: Mapping[int, str]) -> list[tuple]:
+    """As in names.tsv. Each has the cluster whose name it bears, if any, so that it follows when that is renamed."""
+    largest = {name: cluster for cluster, name in sorted(names.items(), reverse=True)}
+
+    def cluster(example: Segment, row: int) -> int | None:
+        is_namesake = row >= 0 and names.get(tokens.cluster[row]) == example.cluster
+        return int(tokens.cluster[row]) if is_namesake else largest.get(str(example.cluster))
+
+    return [
+        (*example, wrong, cluster(example, row))
+        for part, wrong in ((examples.words, False), (examples.wrong, True))
+        for example, row in zip(part, counterparts(part, tokens), strict=True)
+    ]

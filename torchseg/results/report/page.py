@@ -1,0 +1,107 @@
+"""The report: a static page, its data, and sound in shards that the page loads when they are needed.
+
+Browsers let a page opened from disk load scripts but not fetch files, so all data is JavaScript.
+"""
+
+import base64
+import hashlib
+import io
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.image import imsave
+
+from torchseg.corpus import Corpus
+from torchseg.corpus.annotations.examples import NOT_TEXT, SLIGHT_OVERLAP, Examples
+from torchseg.results.report.entries import entry, example_rows, listed_clusters
+from torchseg.results.report.figures import spectrogram
+from torchseg.results.report.sound import CONTEXT, flac, write_sound
+from torchseg.segmentation import Segment, Segmentation
+
+_EXCERPTS, _EXCERPT_SECONDS = 60, 8.0
+
+
+def write_report(
+    folder: Path,
+    corpus: Corpus,
+    tokens: Segmentation,
+    curves: dict[str, list],
+    scores: dict,
+    matrix: tuple | None,
+    confidence: np.ndarray | None = None,
+    trust: str = "",
+    speech_minutes: float | None = None,
+    *,
+    names: Mapping[int, str] | None = None,
+    examples: Examples | None = None,
+    nearest: Mapping[int, Sequence[int]] | None = None,
+) -> None:
+    """`curves` holds each stage's chains' statistics at each step; `matrix` is `Scorer.mapping_matrix`.
+
+    `examples` are those that the run was trained with, and `names` what they made of its clusters.
+    """
+    (folder / "sound").mkdir(parents=True, exist_ok=True)
+    utterances, rate, members = corpus.by_id(), corpus.sample_rate, tokens.by_cluster()
+    listed, names, nearest = listed_clusters(tokens, confidence, names or {}), names or {}, nearest or {}
+    clusters = [entry(tokens[members[cluster]], rank, utterances) for rank, cluster in enumerate(listed)]
+    shown = [token for cluster in clusters for token in cluster["typical"] + cluster["borderline"]]
+    places = write_sound(
+        shown, utterances, rate, lambda number, sound: _script(folder, f"sound/tokens-{number}", sound)
+    )
+    for number, cluster in zip(listed, clusters, strict=True):
+        cluster["name"], cluster["nearest"] = names.get(number, ""), list(map(int, nearest.get(number, [])))
+        cluster["confidence"] = None if confidence is None else float(confidence[number])
+        for kind in ("typical", "borderline"):
+            cluster[kind] = [
+                (own.utterance, round(own.start, 4), round(own.end, 4), *places[own]) for own in cluster[kind]
+            ]
+    known = example_rows(examples or Examples(), tokens, names)
+    # The browser keeps the user's work under this, by cluster numbers that mean nothing to another run.
+    digest = hashlib.sha256(json.dumps([shown, sorted(names.items()), known]).encode()).hexdigest()
+
+    excerpts = _excerpts(tokens)
+    for number, segments in enumerate(excerpts):
+        utterance = utterances[segments[0].utterance]
+        start, end = max(segments[0].start - 0.2, utterance.start), min(segments[-1].end + 0.2, utterance.end)
+        waveform, picture = utterance.read(start, end, rate), io.BytesIO()
+        imsave(picture, spectrogram(waveform, rate), cmap="gray_r", vmin=0, vmax=1, format="jpeg")
+        content = {"start": start, "end": end, "sound": flac(waveform.numpy(), rate), "picture": picture.getvalue()}
+        _script(folder, f"sound/excerpt-{number}", content)
+
+    minutes, speakers = sum(u.duration for u in corpus.utterances) / 60, len({u.speaker for u in corpus.utterances})
+    summary = {"title": folder.resolve().parent.name, "skipped": list(corpus.skipped.values()), "minutes": minutes}
+    summary |= {
+        "utterances": len(utterances),
+        "speakers": speakers,
+        "unlisted": len(members) - len(listed),
+        "trust": trust,
+    }
+    summary |= {"speech_minutes": speech_minutes, "faults": corpus.faults}
+    summary |= {"channels": [(u.id, u.own_channel) for u in corpus.utterances if u.own_channel is not None]}
+    mapping = matrix and {"seconds": matrix[0].round(1).tolist(), "words": matrix[1], "clusters": matrix[2]}
+    parts = {"clusters": clusters, "examples": known, "excerpts": excerpts, "curves": curves, "scores": scores}
+    rules = {"digest": digest, "context": CONTEXT, "not_text": NOT_TEXT, "slight_overlap": SLIGHT_OVERLAP}
+    _script(folder, "data", summary | parts | rules | {"matrix": mapping})
+    source = Path(__file__).parent
+    for path in (*source.glob("*.js"), source / "report.css", source / "index.html"):  # the last marks it complete
+        (folder / path.name).write_bytes(path.read_bytes())
+
+
+def _excerpts(tokens: Segmentation) -> list[list[Segment]]:
+    """Runs of tokens of a few seconds, spread evenly over the corpus."""
+    pieces: list[list[Segment]] = []
+    for segments in tokens.by_utterance().values():
+        pieces.append([])
+        for segment in segments:
+            if pieces[-1] and segment.end - pieces[-1][0].start > _EXCERPT_SECONDS:
+                pieces.append([])
+            pieces[-1].append(segment)
+    return [pieces[index] for index in np.linspace(0, len(pieces) - 1, min(len(pieces), _EXCERPTS)).round().astype(int)]
+
+
+def _script(folder: Path, name: str, content: Any) -> None:
+    text = json.dumps(content, separators=(",", ":"), default=lambda data: base64.b64encode(data).decode())
+    (folder / f"{name}.js").write_text(f"receive({json.dumps(name)}, {text});\n")

@@ -1,0 +1,19 @@
+"""The interface of observers."""
+
+from torchseg.stages.reporting import StageResult, Step
+
+
+class Callback:
+    """Override what you need. Hooks run on the main thread: `on_step` in the chain's process, others in the first."""
+
+    def on_training_step(self, stage: str, step: int, loss: float) -> None:
+        """The embedder has been trained on one batch."""
+
+    def on_step(self, step: Step) -> None:
+        """A chain has made a sweep, or a refinement a cycle."""
+
+    def on_stage_end(self, stage: StageResult) -> None:
+        """All chains of a stage are done. A resumed run also reports the stages that it finds finished."""
+
+    def on_end(self) -> None:
+        """The run has finished or failed."""

@@ -1,0 +1,173 @@
+"""Reading presets, config files and flags into the parts that they name."""
+
+import json
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import MISSING, dataclass, fields
+from pathlib import Path
+from typing import Any, NoReturn, get_type_hints
+
+import jsonargparse
+import torch
+import yaml
+
+from torchseg._aliases import current_classes
+from torchseg.errors import TorchsegError, require
+from torchseg.runner.observers.callbacks import Callback
+from torchseg.runner.settings.presets import preset_names, read_config
+from torchseg.runner.settings.recipe import DEMO, Data, Hardware, Recipe, own_parts
+from torchseg.runner.settings.typos import suggestion
+
+RECIPE_KEYS = [field.name for field in fields(Recipe)]
+# Given as flags: as parser defaults, their own default settings would pass on to a class that replaces them.
+_FACTORIES: dict[str, Any] = {field.name: field.default_factory for field in fields(Recipe)}
+_DEFAULT_CLASSES = [f"--{key}={kind.__name__}" for key, kind in _FACTORIES.items() if kind is not MISSING]
+
+
+@dataclass
+class Config:
+    recipe: Recipe
+    data: Data
+    hardware: Hardware
+    callbacks: list[Callback]
+    out: Path
+    resume: bool
+    resolved: dict[str, Any]  # all settings as plain values, defaults included
+
+
+class _Parser(jsonargparse.ArgumentParser):
+    def error(self, message: str, ex: Exception | None = None) -> NoReturn:
+        raise TorchsegError(_one_line(message)) from ex
+
+
+def parse(arguments: Sequence[str]) -> Config:
+    """From the arguments of `torchseg train`."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # for the user's own classes; last, so that it shadows no package
+    parser, configs = _parser(), list[dict[Path, str]]()
+    inlined = list(_with_current_classes(_with_files_inlined(arguments, configs)))
+    inlined += ["HMMRefinement"] * (inlined[-1:] == ["--refinement.help"])  # the class that needs no naming
+    try:
+        parsed = parser.parse_args([*_DEFAULT_CLASSES, *inlined])
+    except TorchsegError as error:
+        message = _blame_a_file(configs[0] if configs else {}) or str(error)  # a later one may lean on flags
+        raise TorchsegError(message + suggestion(str(error), inlined)) from error
+    for key in ("seed", "rounds", "chains", "noise"):  # the parser lets an empty value in a file through
+        require(parsed[key] is not None, f"the setting {key} has no value")
+    require(parsed.data.path, "name the speech with --data.path")
+    for key in ("path", "alignments", "transcripts", "examples"):
+        if parsed.data[key] and parsed.data[key] != DEMO:
+            parsed.data[key] = str(Path(parsed.data[key]).expanduser().absolute())
+    if (model := parsed.get("features.init_args.model")) and Path(str(model)).expanduser().is_dir():
+        parsed["features.init_args.model"] = str(Path(model).expanduser().absolute())  # to be found from anywhere
+    require(parsed.out or not parsed.resume, "--resume needs the run folder: add --out")
+    out = Path(parsed.out).expanduser() if parsed.out else _unused_folder([*configs[0]][-1].stem if configs else "run")
+    resolved = yaml.safe_load(parser.dump(parsed, skip_unset=False, skip_validation=True))
+    parts = _instantiate(parser, parsed)
+    recipe = Recipe(**{key: parts[key] for key in RECIPE_KEYS})
+    resolved = {key: value for key, value in resolved.items() if key not in ("out", "resume")}
+    return Config(recipe, parts.data, parts.hardware, parts.callbacks, out, parsed.resume, resolved)
+
+
+def parse_recipe(settings: dict[str, Any]) -> Config:
+    """From a run's saved recipe, which names no speech."""
+    return parse(arguments_for(settings | {"data.path": "unused"}))
+
+
+def arguments_for(settings: dict[str, Any]) -> list[str]:
+    """Python values as flags. A class stands for its import path."""
+    flags = [f"--{key}={_text(value)}" for key, value in settings.items() if key != "resume"]
+    return flags + ["--resume"] * bool(settings.get("resume"))
+
+
+def _text(value: Any) -> str:
+    value = _plain(value) if isinstance(value, type | Path) else value
+    return value if isinstance(value, str) else json.dumps(value, default=_plain)
+
+
+def _plain(value: Any) -> str:
+    require(isinstance(value, type | Path), f"give a class, or its class_path and init_args, not {value!r}")
+    return f"{value.__module__}.{value.__qualname__}" if isinstance(value, type) else str(value)
+
+
+def _parser() -> _Parser:
+    own_parts()  # imports them, so that flags can name them briefly
+    parser = _Parser(prog="torchseg train", description="Find the words in untranscribed speech.", allow_abbrev=False)
+    presets = ", ".join(preset_names())
+    parser.add_argument("--config", action="config", help=f"A YAML file or a preset ({presets}); later ones override.")
+    parser.add_argument("--out", type=str | None, help="The run folder; by default a new one below ./runs.")
+    parser.add_argument("--resume", action="store_true", help="Go on with the run in --out.")
+    parser.add_argument("--data", type=Data)
+    hints = get_type_hints(Recipe)
+    documentation = "".join(kind.__doc__ or "" for kind in Recipe.__mro__)
+    described = dict(re.findall(r"^ {8}(\w+): (.+)$", documentation, re.MULTILINE))
+    for field in fields(Recipe):
+        default = None if field.default is MISSING else field.default
+        parser.add_argument(f"--{field.name}", type=hints[field.name], default=default, help=described.get(field.name))
+    parser.add_argument("--callbacks", type=list[Callback], default=[], help="Further observers of the run.")
+    parser.add_argument("--hardware", type=Hardware)
+    return parser
+
+
+def _instantiate(parser: _Parser, parsed: jsonargparse.Namespace) -> Any:
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(parsed.seed % 2**63)  # for the initial weights of any network
+        try:
+            return parser.instantiate(parsed)
+        except (ValueError, TypeError) as error:
+            raise TorchsegError(_one_line(str(error))) from error
+
+
+def _with_files_inlined(arguments: Sequence[str], configs: list[dict[Path, str]]) -> Iterator[str]:
+    """Read each `--config` here, for presets, includes and encodings that jsonargparse does not know.
+
+    `configs` collects each one's files, with the flags that stand for them.
+    """
+    remaining = iter(arguments)
+    for argument in remaining:
+        flag, _, name = argument.partition("=")
+        if flag == "--config":
+            files = read_config(name or next(remaining, ""))
+            flags = [
+                (path, f"--config={json.dumps(current_classes(settings), default=str)}") for path, settings in files
+            ]
+            configs.append(dict(flags))
+            yield from (flag for _, flag in flags)
+        else:
+            yield argument
+
+
+def _with_current_classes(arguments: Iterable[str]) -> Iterator[str]:
+    """Flags may name a stage as an earlier release did."""
+    flag = ""
+    for argument in arguments:
+        flag, equals, value = argument.partition("=") if argument.startswith("--") else (flag, "", argument)
+        with suppress(yaml.YAMLError):  # the parser reports it
+            if re.fullmatch(r"--(preparation|refinement)(\+|\.help|\.class_path)?", flag):
+                given = yaml.safe_load(value)
+                if (current := current_classes(given)) != given:
+                    argument = (flag + equals) * bool(equals) + _text(current)
+        yield argument
+
+
+def _blame_a_file(files: dict[Path, str]) -> str | None:
+    for count, path in enumerate(files, 1):
+        try:
+            _parser().parse_args([*_DEFAULT_CLASSES, *list(files.values())[:count]])
+        except TorchsegError as error:
+            return f"{path}: {error}"
+    return None
+
+
+def _unused_folder(name: str) -> Path:
+    return next(path for number in range(1, 10**6) if not (path := Path("runs", f"{name}-{number}")).exists())
+
+
+def _one_line(message: str) -> str:
+    lines = [line.strip(" -") for line in message.splitlines()]
+    noise = re.compile(
+        r"^(Subtypes|Errors|Given value( type|: Name)|Expected a <class '(None|list'>$)|Does not validate)"
+    )
+    return re.sub(r"\s+", " ", " ".join(dict.fromkeys(line for line in lines if line and not noise.match(line))))[:400]

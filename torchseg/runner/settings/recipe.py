@@ -1,0 +1,157 @@
+"""Everything that a config file sets."""
+
+import logging
+import pkgutil
+import re
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+
+import torchseg.stages
+from torchseg._aliases import first_name
+from torchseg._support import files
+from torchseg._support.fitted import restore_from
+from torchseg.corpus import Corpus
+from torchseg.corpus.annotations.examples import Examples, read_examples
+from torchseg.errors import require, require_non_negative, require_positive
+from torchseg.features import MFCC, Features, Normalisation, SpeechDetector
+from torchseg.stages.base import Stage
+from torchseg.stages.hmm import HMMRefinement
+from torchseg.stages.preparation import Preparation
+from torchseg.stages.refinement import Refinement
+from torchseg.stages.rounds.loop import Rounds
+from torchseg.stages.rounds.task import RoundSettings
+from torchseg.stages.supervision.naming import Naming
+
+log = logging.getLogger(__name__)
+MAX_ROUNDS, MAX_CHAINS = 99, 256
+DEMO, DEMO_FOLDER = "@demo", Path(__file__).parents[2] / "corpus" / "demo"
+NAMING = "naming"  # the stage that examples add
+
+
+@dataclass
+class Data:
+    """The speech, and what to score it against. Training sees the examples, but never alignments or transcripts.
+
+    Args:
+        path: a folder of audio, one file, a CSV or TSV manifest, a Kaldi data folder or a Lhotse manifest;
+            `@demo` is the built-in synthetic corpus.
+        alignments: word times, as .wrd, CTM, TextGrid, ELAN or a table, or a folder of them.
+        transcripts: words without times, which give WER alone.
+        tier: the tier that holds the words, or several with commas between them.
+        strict: stop at unreadable audio files instead of skipping them.
+        speaker_per_file: treat every utterance as another speaker.
+        speaker_per_channel: treat every channel as another speaker, instead of mixing them.
+        examples: known words to learn from: the report's names.tsv, or word times for part of the speech.
+    """
+
+    path: str | None = None
+    alignments: str | None = None
+    transcripts: str | None = None
+    tier: str | None = None
+    strict: bool = False
+    speaker_per_file: bool = False
+    speaker_per_channel: bool = False
+    examples: str | None = None
+
+    def corpus(self) -> Corpus:
+        path = DEMO_FOLDER / "audio" if self.path == DEMO else str(self.path)
+        return Corpus.find(path, self.strict, self.speaker_per_file, self.speaker_per_channel)
+
+    def known(self, corpus: Corpus) -> Examples:
+        if not self.examples:
+            return Examples()
+        log.info("Learning from %s", examples := read_examples(self.examples, self.tier, corpus.utterances))
+        return examples
+
+    @property
+    def words(self) -> str | None:
+        """The alignments; the built-in corpus brings its own."""
+        own = self.path == DEMO and not self.transcripts
+        return self.alignments or (str(DEMO_FOLDER / "words.wrd") if own else None)
+
+
+@dataclass
+class Frontend:
+    """From audio to frames.
+
+    Args:
+        features: waveform to frames.
+        detector: finds speech between pauses.
+        normalisation: makes speakers alike.
+        preparation: stages before the rounds, which learn frames or gather evidence of boundaries.
+    """
+
+    features: Features = field(default_factory=MFCC)
+    detector: SpeechDetector = field(default_factory=SpeechDetector)
+    normalisation: Normalisation = field(default_factory=Normalisation)
+    preparation: list[Preparation] | None = None
+
+
+@dataclass
+class Recipe(RoundSettings, Frontend):
+    """The parts of the model, which together with the data decide the result.
+
+    Args:
+        refinement: a stage after the last round, or a list of them.
+        seed: of all random numbers.
+    """
+
+    refinement: HMMRefinement | Refinement | list[Refinement] | None = None  # settings without a class are the first's
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require_non_negative(noise=self.noise, length_weight=self.length_weight, seed=self.seed)
+        require(1 <= self.chains <= MAX_CHAINS, f"chains must be 1 to {MAX_CHAINS}, not {self.chains}")
+        least = 0 if self.refinement and not self.final_lexicon else 1
+        require(least <= self.rounds <= MAX_ROUNDS, f"rounds must be {least} to {MAX_ROUNDS}, not {self.rounds}")
+
+    def stages(self, has_examples: bool = False) -> dict[str, Stage]:
+        """In order, by the names under which they are shown and saved."""
+        listed = self.refinement if isinstance(self.refinement, list) else list(filter(None, [self.refinement]))
+        names = [f"refinement {number + 1}" if len(listed) > 1 else "refinement" for number in range(len(listed))]
+        before = {in_words(first_name(type(stage))): stage for stage in self.preparation or []}
+        require(len(before) == len(self.preparation or []), "preparation lists a class twice")
+        before = {name: stage for name, stage in before.items() if has_examples or not stage.learns_from_examples}
+        after = dict(zip(names, listed, strict=True)) | ({NAMING: Naming()} if has_examples else {})
+        return {**before, "rounds": Rounds(self), **after}
+
+    def load_weights(self) -> None:
+        if self.weights:
+            restore_from(self.embedder, files.load(Path(self.weights)).get("state", {}), self.weights)
+
+
+def in_words(name: str) -> str:
+    """`BoundaryLearning` as "boundary learning". A stage's checkpoints and random numbers depend on this."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+
+
+def own_parts() -> dict[str, type]:
+    """By class path, the classes that any config may name. Their constructors only check and keep their settings."""
+    names = ["features", "lattice", "embedders", "lexicon", "sampler", "sampler.discovery"]
+    names += [f"stages.{module.name}" for module in pkgutil.iter_modules(torchseg.stages.__path__)]
+    modules = (import_module(f"torchseg.{name}") for name in names)
+    return {f"{own.__name__}.{name}": getattr(own, name) for own in modules for name in getattr(own, "__all__", ())}
+
+
+@dataclass
+class Hardware:
+    """Where a run computes; it may change when a run is resumed.
+
+    Args:
+        accelerator: auto, cpu, cuda or mps.
+        devices: processes on each machine; by default one, or as many as torchrun or srun started.
+        nodes: machines; torchrun and srun tell how many there are.
+        cache: folder for features and embeddings; by default $TORCHSEG_CACHE, or the user's cache folder.
+        cache_gb: beyond this size, the entries used longest ago are deleted.
+    """
+
+    accelerator: str = "auto"
+    devices: int | None = None
+    nodes: int = 1
+    cache: Path | None = None
+    cache_gb: float = 20.0
+
+    def __post_init__(self) -> None:
+        require_positive(devices=self.devices, nodes=self.nodes)
+        require_non_negative(cache_gb=self.cache_gb)

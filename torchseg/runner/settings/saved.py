@@ -1,0 +1,70 @@
+"""Rebuilding the recipe of a run folder, which may come from someone else."""
+
+import inspect
+import logging
+from dataclasses import is_dataclass
+from pathlib import Path
+from typing import Any
+
+from torchseg.embedders import Eigenmap
+from torchseg.errors import TorchsegError, require
+from torchseg.features import SpeechDetector
+from torchseg.runner.settings.parsing import RECIPE_KEYS, Config, parse_recipe
+from torchseg.runner.settings.recipe import Recipe, own_parts
+
+log = logging.getLogger(__name__)
+
+
+def saved_recipe(config: dict[str, Any], file: Path, trust: bool) -> Recipe:
+    """Without `trust`, only torchseg's own parts are built, and nothing else is imported."""
+    settings = {key: value for key, value in config.items() if key in RECIPE_KEYS}
+    if trust:
+        return parse_recipe(settings).recipe
+    try:
+        return Recipe(**{key: _build(value, file) for key, value in settings.items()})
+    except TypeError as error:
+        raise TorchsegError(f"{file}: {error}") from error
+
+
+def keep_earlier_presets(config: Config, saved: dict[str, Any]) -> None:
+    """Undo, for a resumed run, what the presets have changed since it began."""
+    _keep_detector(config, saved)
+    before, embedder = (saved.get("embedder") or {}).get("init_args"), config.recipe.embedder
+    if before and "merged_frames" not in before and isinstance(embedder, Eigenmap) and embedder.merged_frames > 1:
+        log.info("This run began without merged frames, and goes on so")
+        embedder.merged_frames = config.resolved["embedder"]["init_args"]["merged_frames"] = 1
+
+
+def _keep_detector(config: Config, saved: dict[str, Any]) -> None:
+    """A run that began when the presets had `SpeechDetector` goes on with it."""
+    before, now = saved.get("detector") or {}, config.resolved["detector"]
+    kinds = before.get("class_path"), now["class_path"]
+    if kinds == ("torchseg.features.SpeechDetector", "torchseg.features.VoiceDetector"):
+        log.info("This run began with SpeechDetector, and keeps it")
+        settings = {key: value for key, value in now["init_args"].items() if key != "certainty"}
+        config.resolved["detector"], config.recipe.detector = (
+            before | {"init_args": settings},
+            SpeechDetector(**settings),
+        )
+
+
+def _build(setting: Any, file: Path) -> Any:
+    if isinstance(setting, list):
+        return [_build(item, file) for item in setting]
+    if not isinstance(setting, dict) or "class_path" not in setting:
+        return setting
+    path = str(setting["class_path"])
+    advice = "importing it runs its code, so add --trust (trust=True) if you trust it"
+    require(path in (parts := own_parts()), f"{file} names {path}, which is not part of torchseg; {advice}")
+    return _called(parts[path], setting.get("init_args", {}), file)
+
+
+def _called(kind: type, settings: dict[str, Any], file: Path) -> Any:
+    """A record of settings is saved without its class, which is that of the argument's default."""
+    parameters = (inspect.signature(own.__init__).parameters for own in reversed(kind.__mro__))  # type: ignore[misc]
+    records = {name: type(p.default) for own in parameters for name, p in own.items() if is_dataclass(p.default)}
+    built = {
+        key: _called(records[key], value, file) if key in records and isinstance(value, dict) else _build(value, file)
+        for key, value in settings.items()
+    }
+    return kind(**built)

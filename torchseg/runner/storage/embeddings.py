@@ -1,0 +1,63 @@
+"""The embedding pass: every span's vector, in a memory-mapped file that fills block by block."""
+
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchseg._support import files, scratch
+from torchseg._support.progress import progress
+from torchseg.errors import require
+from torchseg.stages.context import Table
+
+
+class EmbeddingFile:
+    """`vectors` holds raw float32 rows; `done` holds a byte per block, set once the block is safely on disk."""
+
+    def __init__(self, folder: Path, table: Table) -> None:
+        self.vectors, self.done, self.table = folder / "vectors", folder / "done", table
+        self.blocks, self.dim, self.size = table.blocks, table.dim, int(table.blocks.end[-1]) * table.dim * 4
+
+    def exists(self) -> bool:
+        sizes = [path.stat().st_size if path.exists() else None for path in (self.vectors, self.done)]
+        return sizes == [self.size, len(self.blocks)]
+
+    def create(self) -> None:
+        with files.replacing(self.done) as file:
+            file.write(bytes(len(self.blocks)))
+        with files.replacing(self.vectors) as file:
+            file.truncate(self.size)
+
+    def missing(self) -> np.ndarray:
+        return np.flatnonzero(np.fromfile(self.done, np.uint8) == 0) if self.exists() else np.arange(len(self.blocks))
+
+    def fill(self, blocks: np.ndarray) -> None:
+        """Several processes may fill different blocks at once."""
+        with progress(None, self.table.label, "span", total=self.blocks.lengths[blocks].sum(), unit_scale=True) as bar:
+            for block in blocks.tolist():
+                vectors = self.table.compute(block)
+                dim, position = vectors.shape[1], int(self.blocks.start[block]) * self.dim * 4
+                require(dim == self.dim, f"the embedder's output changed in size, from {self.dim} to {dim}")
+                _write(self.vectors, position, vectors.contiguous().numpy().tobytes())
+                _write(self.done, block, b"\1")
+                bar.update(len(vectors))
+
+    def open(self) -> Tensor:
+        """Read-only."""
+        with warnings.catch_warnings(), self.vectors.open("rb") as file:
+            warnings.filterwarnings("ignore", "The given NumPy array is not writable")
+            return torch.from_numpy(scratch.mapped(file, np.float32).reshape(-1, self.dim))
+
+
+def _write(path: Path, position: int, data: bytes) -> None:
+    try:
+        with path.open("r+b") as file:
+            file.seek(position)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error

@@ -1,0 +1,162 @@
+"""The run folder: its layout, its format version, and the rules for writing to it."""
+
+import json
+import logging
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from filelock import FileLock, Timeout
+
+import torchseg
+from torchseg._aliases import current_classes
+from torchseg._support import files
+from torchseg._support.text import read_text
+from torchseg.errors import TorchsegError, require
+from torchseg.runner.settings.parsing import RECIPE_KEYS, parse_recipe
+from torchseg.runner.settings.presets import read_yaml
+
+log = logging.getLogger(__name__)
+_KEPT_CHECKPOINTS = 2
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    def info(self) -> dict[str, Any]:
+        file = self.path / "run.json"
+        require(file.is_file(), f"{self.path} is not a run folder: it has no run.json")
+        try:
+            info = dict(json.loads(read_text(file)))
+        except (json.JSONDecodeError, TypeError) as error:
+            raise TorchsegError(f"{file} is damaged ({error})") from error
+        files.check_version(info.get("format_version"), file)
+        return info
+
+    def config(self) -> dict[str, Any]:
+        self.info()
+        return current_classes(read_yaml(self.path / "config.yaml"))
+
+    @property
+    def how_to_resume(self) -> str:
+        command = ["torchseg", "train", "--config", str(self.path / "config.yaml"), "--out", str(self.path), "--resume"]
+        return f"go on with `{shlex.join(command)}`"
+
+    def settings(self) -> dict[str, Any]:
+        """The recipe that a run here began with, if there is one."""
+        return current_classes(self.info()["settings"]) if (self.path / "run.json").exists() else {}
+
+    @contextmanager
+    def claimed(self, config: dict[str, Any], resume: bool) -> Iterator[None]:
+        """Hold the folder for one run. The operating system frees the lock however the process ends."""
+        require(not self.path.is_file(), f"{self.path} is a file; choose another --out")
+        self.path.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.path / ".lock", timeout=0)
+        try:
+            lock.acquire()
+        except Timeout:
+            message = f"another run is writing to {self.path}; wait for it, or choose another --out"
+            raise TorchsegError(message) from None
+        try:
+            self._check(config, resume)
+            yield
+        finally:
+            lock.release()
+
+    def _check(self, config: dict[str, Any], resume: bool) -> None:
+        """Refuse a folder that holds anything but, with `resume`, a run with these settings."""
+        if not any(not file.name.startswith(".") for file in self.path.glob("*")):
+            return
+        advice = "choose another --out"
+        require((self.path / "run.json").exists(), f"{self.path} already holds other files; {advice}")
+        before, now = _flat(self.settings()), _flat({key: config[key] for key in RECIPE_KEYS})
+        if before.keys() < now.keys() and all(before[key] == now[key] for key in before):
+            # The run is older than some settings, and their defaults are how it behaved.
+            resolved = parse_recipe(self.settings()).resolved
+            before = _flat({key: resolved[key] for key in RECIPE_KEYS})
+        changes = [
+            f"{key} was {before[key]}, and is now {now.get(key, 'otherwise')}"
+            for key in before
+            if key not in now or before[key] != now[key]
+        ]
+        if resume:
+            require(not changes, f"cannot resume {self.path} with other settings: {''.join(changes[:1])}")
+        elif not changes and (self.path / "config.yaml").exists() and self._has_data(config, "path"):
+            raise TorchsegError(f"{self.path} already holds a run; add --resume to go on with it, or {advice}")
+        else:
+            raise TorchsegError(f"{self.path} already holds a run of other data or settings; {advice}")
+
+    def _has_data(self, config: dict[str, Any], *keys: str) -> bool:
+        """In these settings, or else in all that the run's release had."""
+        saved = self.config().get("data") or {}
+        return all(saved.get(key) == config["data"].get(key) for key in keys or saved)
+
+    def check_data(self, digest: str) -> None:
+        same = not (self.path / "run.json").exists() or self.info()["data"] == digest
+        require(
+            same,
+            f"cannot resume {self.path} with other data: the audio files, their speakers or the examples have changed",
+        )
+
+    def is_complete(self, config: dict[str, Any]) -> bool:
+        """Whether all results are written, and were scored against the same reference."""
+        results = "segments.tsv", "model.pt", "report/index.html", "metrics.json"
+        return all((self.path / name).exists() for name in results) and self._has_data(config)
+
+    def begin(self, config: dict[str, Any], data: str) -> None:
+        """Record the settings and the digest of the data."""
+        if not (self.path / "run.json").exists():
+            info = {"format_version": files.FORMAT_VERSION, "torchseg": torchseg.__version__, "data": data}
+            settings = {key: config[key] for key in RECIPE_KEYS}
+            files.write_text(self.path / "run.json", json.dumps(info | {"settings": settings}, indent=1))
+        (self.path / "metrics.json").unlink(missing_ok=True)  # it is written last, and marks a complete run
+        files.write_text(self.path / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+
+    def checkpoints(self, stage: str, name: str) -> "Checkpoints":
+        return Checkpoints(self.path / "checkpoints" / stage.replace(" ", "-"), name)
+
+
+@dataclass(frozen=True)
+class Checkpoints:
+    """The numbered states of one thing. The one before the newest is kept, in case the newest is damaged."""
+
+    folder: Path
+    name: str
+
+    def path(self, step: int) -> Path:
+        return self.folder / f"{self.name}-step-{step}.pt"
+
+    def save(self, step: int, content: dict[str, Any]) -> None:
+        files.save(self.path(step), content)
+        for _, path in [entry for entry in self._newest_first() if entry[0] <= step][_KEPT_CHECKPOINTS:]:
+            path.unlink()
+
+    def load(self) -> dict[str, Any] | None:
+        for _, path in self._newest_first():
+            try:
+                return files.load(path)
+            except files.DamagedFile as error:
+                log.warning("%s; going back to the state before it", error)
+        return None
+
+    def delete(self) -> None:
+        for _, path in self._newest_first():
+            path.unlink()
+
+    def _newest_first(self) -> list[tuple[int, Path]]:
+        found = ((path.stem.rpartition("-")[2], path) for path in self.folder.glob(f"{self.name}-step-*.pt"))
+        return sorted(((int(step), path) for step, path in found if step.isdecimal()), reverse=True)
+
+
+def _flat(settings: Any, prefix: str = "") -> dict[str, Any]:
+    if isinstance(settings, list):
+        settings = {"length": len(settings)} | dict(enumerate(settings))
+    if not isinstance(settings, dict):
+        return {prefix: settings}
+    names = {key: prefix if key == "init_args" else f"{prefix}.{key}".lstrip(".") for key in settings}
+    return {name: value for key, inner in settings.items() for name, value in _flat(inner, names[key]).items()}

@@ -1,0 +1,70 @@
+"""A digest of the code that a class or function rests on, so that a change to it invalidates cached results."""
+
+import ast
+import hashlib
+import inspect
+import site
+import sysconfig
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_OWN = Path(__file__).parents[2]
+_INSTALLED = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
+
+
+def content_digest(path: Path) -> str:
+    return _file_digest(path, path.stat().st_size, path.stat().st_ctime_ns)
+
+
+def source_digests(definition: Any) -> list[str]:
+    """Of its file and of the helpers that it imports; for a class typed into a notebook, the code of its methods."""
+    with suppress(TypeError, OSError):
+        path = Path(inspect.getfile(definition))
+        root = path.parents[min(definition.__module__.count(".") + (path.stem == "__init__"), len(path.parents) - 1)]
+        return sorted(map(content_digest, _with_helpers(path, root)))
+    members = vars(definition).values() if isinstance(definition, type) else [definition]
+    codes = [member.__code__ for member in members if inspect.isfunction(member)]
+    return [repr((code.co_code, code.co_names, [c for c in code.co_consts if not inspect.iscode(c)])) for code in codes]
+
+
+def _with_helpers(path: Path, root: Path) -> set[Path]:
+    """Imports are followed below `root`, within torchseg and the user's own code, but not within libraries."""
+    found, waiting = {path}, [path] * _is_followed(path)
+    while waiting:
+        file = waiting.pop()
+        new = _helpers(file, root, content_digest(file)) - found
+        found |= new
+        waiting += new
+    return found
+
+
+def _is_followed(path: Path) -> bool:
+    return path.suffix == ".py" and (path.is_relative_to(_OWN) or not any(map(path.is_relative_to, _INSTALLED)))
+
+
+@cache
+def _helpers(path: Path, root: Path, digest: str) -> set[Path]:
+    files = (file for module in _imported(path, root) for file in (module.with_suffix(".py"), module / "__init__.py"))
+    return {file for file in files if file.is_file() and _is_followed(file)}
+
+
+def _imported(path: Path, root: Path) -> Iterator[Path]:
+    """Where each imported name would lie, if it were a module."""
+    with suppress(SyntaxError):  # the file has been edited since it was imported
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                yield from (root.joinpath(*alias.name.split(".")) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = path.parents[node.level - 1] if node.level else root
+                module = base.joinpath(*(node.module or "").split("."))
+                for name in (module / alias.name for alias in node.names):
+                    yield from [name] if name.with_suffix(".py").is_file() else [module, name]
+
+
+@cache
+def _file_digest(path: Path, size: int, changed: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha1").hexdigest()

@@ -1,0 +1,48 @@
+"""The sound around a place, as a unit vector."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchseg._support.fitted import Fitted
+from torchseg.embedders.slices import Slices
+from torchseg.features import Speech
+from torchseg.spans import Spans
+
+
+class Window(Fitted):
+    """From so many seconds `before` a place to so many `after` it. It can keep examples, to compare others with."""
+
+    kept: Tensor  # (example, dim)
+
+    def __init__(self, before: float, after: float, slices: int, dim: int, whitening: float) -> None:
+        super().__init__("kept")
+        self.before, self.after = before, after
+        self.slices = Slices(slices, dim, whitening)
+
+    def fit(self, speech: Speech, places: np.ndarray) -> "Window":
+        self.slices.fit(speech.frames, self._spans(speech, places))
+        return self
+
+    def keep(self, vectors: Tensor) -> None:
+        self.kept = vectors.half()
+
+    def forward(self, speech: Speech, places: np.ndarray) -> Tensor:
+        return self.slices(speech.frames, self._spans(speech, places))
+
+    def _spans(self, speech: Speech, places: np.ndarray) -> Spans:
+        rate = speech.frame_rate * speech.pace
+        before, after = (seconds and max(1, round(seconds * rate)) for seconds in (self.before, self.after))
+        return Spans((places - int(before)).clip(0), (places + int(after)).clip(max=len(speech.frames)))
+
+
+def spread(values: np.ndarray, count: int) -> np.ndarray:
+    """At most so many, evenly spaced."""
+    return values[np.linspace(0, len(values) - 1, min(count, len(values))).round().astype(int)]
+
+
+def windows_around(speech: Speech, centres: Tensor, seconds: float) -> Tensor:
+    """A network's input: the (centre, frame, feature) frames within this time on either side of each centre."""
+    reach = max(1, round(seconds * speech.frame_rate * speech.pace))
+    rows = (centres[:, None] + torch.arange(-reach, reach)).clamp(0, len(speech.frames) - 1)
+    return speech.frames.index_select(0, rows.flatten()).view(*rows.shape, -1)

@@ -1,0 +1,72 @@
+"""What stages report."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from torchseg.segmentation import Segmentation
+
+History = list[dict[str, float]]  # `statistics` at each step
+
+
+@dataclass(frozen=True)
+class Step:
+    """One chain after one sweep of the sampler, or a refinement after one cycle."""
+
+    stage: str  # "round 1", "round 2", ..., "refinement"
+    chain: int
+    number: int  # counted through all stages
+    segmentation: Segmentation
+    statistics: dict[str, float]
+    curve: str  # the line that it extends in a plot
+
+
+@dataclass
+class StageResult:
+    """The end of a round, or of a refinement."""
+
+    name: str
+    segmentations: list[Segmentation]  # of each chain
+    histories: list[History]
+    collapsed: bool = False  # into garbage clusters; nothing is built on such a round
+    last_step: int = 0
+    seconds: dict[str, float] = field(default_factory=dict)  # by task, in this process
+
+    @property
+    def best_chain(self) -> int:
+        """By the model's own score."""
+        return int(np.argmax([history[-1].get("log_probability", 0) for history in self.histories]))
+
+    @property
+    def segmentation(self) -> Segmentation:
+        return self.segmentations[self.best_chain]
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Of the work that a stage is about to do."""
+
+    spans: int
+    disk: int  # bytes still to be written
+    memory: int  # bytes beyond what the process holds, not counting memory-mapped embeddings
+    seconds: float
+
+
+@dataclass(frozen=True)
+class CostEstimate:
+    """What a stage usually costs on one core. The stages' formulas are fitted to benchmarks/hours.py."""
+
+    minutes: float
+    gigabytes: float  # the whole process's peak
+
+
+def statistics(segmentation: Segmentation, log_probability: float | None, before: Segmentation) -> dict[str, float]:
+    """What can be said of a segmentation without alignments."""
+    sizes = np.sort(np.unique(segmentation.cluster, return_counts=True)[1])[::-1]
+    now, then = (set(zip(s.utterance, s.start.tolist(), strict=True)) for s in (segmentation, before))
+    return ({} if log_probability is None else {"log_probability": float(log_probability)}) | {
+        "tokens": len(segmentation),
+        "clusters": len(sizes),
+        "clusters_covering_90": int(np.searchsorted(sizes.cumsum(), 0.9 * len(segmentation) - 1e-9)) + 1,
+        "boundaries_changed": len(now ^ then) / (len(now) + len(then)),
+    }
