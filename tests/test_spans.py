@@ -18,3 +18,12 @@ def test_what_is_left_of_spans_equals_a_walk_through_their_frames(seed):
             if not is_taken and len(frames := list(frames)) >= min(3, end - start):
                 expected.append(((frames[0], frames[-1] + 1), row))
     assert list(zip(*spans.outside(taken, 3), strict=True)) == expected
+
+
+def test_a_span_in_seconds_is_extended_to_meet_what_is_taken_nearby():
+    spans, taken = (
+        Spans(np.array([0.5, 2.0]), np.array([1.0, 3.0])),
+        Spans(np.array([1.01, 0.1]), np.array([1.5, 0.49])),
+    )
+    assert list(spans.outside(taken, 0.1, slack=0.02)[0]) == [(0.49, 1.01), (2.0, 3.0)]
+    assert list(spans.outside(taken, 0.1)[0]) == list(spans)

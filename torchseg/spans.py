@@ -50,15 +50,24 @@ class Spans:
         lengths = self.lengths
         return np.repeat(self.end - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
 
-    def outside(self, taken: "Spans", shortest: float) -> tuple["Spans", np.ndarray]:
-        """What `taken` leaves of these disjoint spans, and the row of each piece. Scraps below `shortest` go."""
-        owners = np.full((self + taken).end.max(initial=0), -1, np.int32)
-        owners[self.rows()] = np.repeat(np.arange(len(self)), self.lengths)
-        owners[taken.rows()] = -1
-        rests = runs(owners)
-        rests = rests[owners[rests.start] >= 0]
-        rests = rests[rests.lengths >= np.minimum(shortest, self.lengths[owners[rests.start]])]
-        return rests, owners[rests.start]
+    def outside(self, taken: "Spans", shortest: float | np.ndarray, slack: float = 0) -> tuple["Spans", np.ndarray]:
+        """The pieces of these spans that `taken` does not cover, and the row that each piece came from.
+
+        A piece under `shortest` is dropped, unless it is a whole span. A span that comes within `slack` of a taken one
+        is extended to meet it. The edges may be frames or seconds.
+        """
+        taken = taken[taken.lengths > 0]
+        taken = taken[np.argsort(taken.start)]
+        gaps = Spans(np.r_[0, np.maximum.accumulate(taken.end)], np.r_[taken.start, 0])  # before each, and after all
+        first = np.searchsorted(gaps.start[1:], self.start - slack, "right")
+        last = np.searchsorted(taken.start, self.end + slack)
+        index, rows = Spans(first, last + 1).rows(), np.repeat(np.arange(len(self)), last + 1 - first)
+        pieces = Spans(
+            np.where(index == first[rows], self.start[rows], gaps.start[index]),
+            np.where(index == last[rows], self.end[rows], gaps.end[index]),
+        )
+        kept = (pieces.lengths > 0) & (pieces.lengths >= np.minimum(shortest, self.lengths)[rows])
+        return pieces[kept], rows[kept]
 
     def padded(self, frames: Tensor) -> tuple[Tensor, Tensor]:
         """The spans' frames as a zero-padded (span, time, feature) batch, and their lengths."""
@@ -77,7 +86,7 @@ def runs(values: np.ndarray) -> Spans:
 
 
 def grouped(values: np.ndarray) -> dict[int, np.ndarray]:
-    """The positions of each value."""
+    """The positions at which each value occurs."""
     order = np.argsort(values, kind="stable")
     return {int(values[order[first]]): order[first:stop] for first, stop in runs(values[order])}
 
