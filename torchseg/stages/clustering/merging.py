@@ -5,14 +5,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from torchseg._support.kmeans import group_means
 from torchseg._support.neighbours import NeighbourIndex
 
 _LEAST_MERGED = 3  # tokens; the centre of fewer is too uncertain
 
 
 def centres(vectors: Tensor, clusters: np.ndarray) -> Tensor:
-    sums = vectors.new_zeros(clusters.max() + 1, vectors.shape[1]).index_add_(0, torch.from_numpy(clusters), vectors)
-    return sums / torch.from_numpy(np.bincount(clusters))[:, None]
+    return torch.from_numpy(group_means(vectors.numpy(), clusters, clusters.max() + 1))
 
 
 def merged(vectors: Tensor, clusters: np.ndarray, needed: np.ndarray) -> np.ndarray:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from torchseg._support.kmeans import k_means
 from torchseg.spans import Spans
 from torchseg.stages.hmm.loop import GENERAL, SILENCE, Decoding
 from torchseg.stages.hmm.observations import Folds
-from torchseg.stages.hmm.words import k_means, mixture_scores
+from torchseg.stages.hmm.words import mixture_scores
 
 _COMPONENTS = 128
 _WEIGHT = 0.7  # the mixture is free of any order, and so needs a handicap
@@ -23,7 +24,7 @@ def held_out_mixture(observations: np.ndarray, folds: Folds, regions: Spans) -> 
         halves = np.arange(len(rows)) >= len(rows) // 2
     for half in (0, 1):
         own, others = rows[halves == half], rows[halves != half]
-        mixture = k_means(observations[others], np.arange(len(others)) % _COMPONENTS, _COMPONENTS)[0]
+        mixture = k_means(observations[others], np.arange(len(others)) % _COMPONENTS, _COMPONENTS, 5).means
         scores[own] = general_scores(observations[own], mixture)
     return scores, mixture
 

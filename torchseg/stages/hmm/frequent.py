@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from torchseg._support.compiled import thread_map
+from torchseg._support.kmeans import k_means
 from torchseg._support.text import counted
 from torchseg.embedders.base import numpy_random
 from torchseg.embedders.slices import Slices
@@ -32,7 +33,7 @@ from torchseg.stages.hmm.observations import Folds, principal_basis
 from torchseg.stages.hmm.overlay import overlaid
 from torchseg.stages.hmm.training import OnlySilence, Training
 from torchseg.stages.hmm.variants import DISTINCT, VariantMoves
-from torchseg.stages.hmm.words import Word, average_score, group_means
+from torchseg.stages.hmm.words import Word, average_score
 from torchseg.stages.refinement import Cycle
 from torchseg.stages.reporting import CostEstimate
 
@@ -230,8 +231,4 @@ def _coarse_clusters(speech: Speech, tokens: Spans, count: int) -> np.ndarray:
     """By spherical k-means. The earlier clusters are too fine to train models on."""
     vectors = Slices(4, 48, whitening=0.25).fit(speech.frames, tokens)(speech.frames, tokens).numpy()
     centres = numpy_random().choice(vectors, count, replace=False)
-    for _ in range(15):
-        labels = (vectors @ centres.T).argmax(1)
-        centres = group_means(vectors, labels, count)
-        centres /= np.linalg.norm(centres, axis=1, keepdims=True) + 1e-9
-    return labels
+    return k_means(vectors, (vectors @ centres.T).argmax(1), count, 14, spherical=True).groups

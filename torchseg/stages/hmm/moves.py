@@ -14,10 +14,11 @@ import numpy as np
 import torch
 from scipy.special import xlogy
 
+from torchseg._support.kmeans import group_means, k_means
 from torchseg.dtw import References, dtw, pairwise_dtw
 from torchseg.spans import Spans, slice_means
 from torchseg.stages.hmm.loop import WordLoop
-from torchseg.stages.hmm.words import Word, WordTrainer, group_means
+from torchseg.stages.hmm.words import Word, WordTrainer
 
 PARTNERS = 3  # nearest words tried for a merge
 _ACROSS_VOICES = 1.0  # a merge may lose this much more, relative to its due, when judged across voices
@@ -197,11 +198,7 @@ def two_means(vectors: np.ndarray) -> np.ndarray:
     for _ in range(10):  # start along the first principal component
         direction = vectors.T @ (vectors @ direction)
         direction /= np.linalg.norm(direction) + 1e-20
-    side = vectors @ direction > 0
-    for _ in range(5):
-        centres = group_means(vectors, side.astype(np.int64), 2)
-        side = (vectors - centres.mean(0)) @ (centres[1] - centres[0]) > 0
-    return side
+    return k_means(vectors, (vectors @ direction > 0).astype(np.int64), 2, 5).groups == 1
 
 
 def in_order(words: list[Word]) -> tuple[Spans, np.ndarray, np.ndarray]:

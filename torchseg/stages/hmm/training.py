@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from torchseg._support.kmeans import k_means
 from torchseg.errors import TorchsegError
 from torchseg.spans import Spans
 from torchseg.stages.hmm.loop import SILENCE, WordLoop
 from torchseg.stages.hmm.observations import rotated
-from torchseg.stages.hmm.words import Word, WordTrainer, average_score, k_means
+from torchseg.stages.hmm.words import Word, WordTrainer, average_score, mixture_scores
 
 _SILENCE_COMPONENTS, _FRAMES_PER_COMPONENT = 6, 50  # several, so that breaths and clicks need no word
 _MIXTURE_SIZE, _MIXTURE_FRAMES = 64, 50_000
@@ -35,7 +36,7 @@ class Training:
         frames = self.trainer.observations[self.quiet]
         count = min(_SILENCE_COMPONENTS, 1 + len(frames) // _FRAMES_PER_COMPONENT)
         groups = np.argsort(np.argsort(self.raw[self.quiet, 0])) * count // max(len(frames), 1)
-        self.silence = k_means(frames, groups, count)[0]
+        self.silence = k_means(frames, groups, count, 5).means
         if not len(frames):  # left at the mean of the speech, it would swallow short words
             self.silence += _FAR
 
@@ -70,7 +71,7 @@ class Training:
         """What the word models gain per frame, over what a mixture that knows no order gains for the same frames."""
         rows = np.concatenate([word.tokens.rows() for word in self.words])
         frames = self.trainer.observations[np.sort(rows)[:: 1 + len(rows) // _MIXTURE_FRAMES]]
-        scores = k_means(frames, np.arange(len(frames)) % _MIXTURE_SIZE, _MIXTURE_SIZE)[1]
+        scores = mixture_scores(frames, k_means(frames, np.arange(len(frames)) % _MIXTURE_SIZE, _MIXTURE_SIZE, 5).means)
         return float(sum(word.scores.sum() for word in self.words) / len(rows) / scores.mean())
 
     def loop(self, words: list[Word]) -> WordLoop:

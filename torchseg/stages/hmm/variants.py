@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import torch
 
+from torchseg._support.kmeans import group_means
 from torchseg.spans import Spans, slice_means
 from torchseg.stages.hmm.distinctness import Distinctness, distances
 from torchseg.stages.hmm.loop import WordLoop
 from torchseg.stages.hmm.moves import MIN_GROUP, PARTNERS, Move, Moves, in_order, two_means
 from torchseg.stages.hmm.speakers import matched
-from torchseg.stages.hmm.words import Word, WordTrainer, group_means
+from torchseg.stages.hmm.words import Word, WordTrainer
 
 DISTINCT = -1.0  # the usual distinctness from which two clusters are two words
 _HYSTERESIS = 0.5  # of distinctness between merging and splitting, so that neither undoes the other

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse
 
 from torchseg._support.compiled import kernel
 from torchseg._support.compiled.simd import dot_rows
+from torchseg._support.kmeans import closeness, group_sums
 from torchseg.spans import Spans, batches
 from torchseg.stages.hmm.observations import Folds
 from torchseg.stages.hmm.viterbi import align
@@ -63,7 +63,7 @@ class WordTrainer:
     def _means(self, frames: np.ndarray, cells: np.ndarray, states: int) -> tuple[np.ndarray, np.ndarray]:
         shape = self.speakers, 2, states, -1
         counts = np.bincount(cells, minlength=2 * self.speakers * states).astype(np.float32).reshape(shape)
-        sums = _group_sums(frames, cells, 2 * self.speakers * states).reshape(shape)
+        sums = group_sums(frames, cells, 2 * self.speakers * states).reshape(shape)
         # A speaker's weight levels off, so that the talkative do not define the word.
         scale = 1 / (counts.sum(1) + _RELEVANCE)
         weights, totals = counts.sum(1) * scale, sums.sum(1) * scale
@@ -78,29 +78,9 @@ def average_score(words: list[Word]) -> float:
     return float(np.concatenate([word.scores for word in words]).mean())
 
 
-def group_means(rows: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
-    """Zero for a group without rows."""
-    return _group_sums(rows, groups, count) / np.bincount(groups, minlength=count).clip(1).astype(rows.dtype)[:, None]
-
-
-def k_means(rows: np.ndarray, groups: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The means after a few iterations from these groups, and each row's score under its nearest."""
-    for _ in range(5):
-        means = group_means(rows, groups, count)
-        scores = rows @ means.T - np.square(means).sum(1) / 2
-        groups = scores.argmax(1)
-    return means, scores.max(1)
-
-
 def mixture_scores(rows: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """Each row's score under its nearest mean."""
-    offsets = np.square(means).sum(1) / 2
-    return np.concatenate([(rows[batch] @ means.T - offsets).max(1) for batch in batches(len(rows), 2**14)])
-
-
-def _group_sums(rows: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
-    members = np.ones(len(groups), rows.dtype), groups, np.arange(len(groups) + 1)
-    return scipy.sparse.csc_array(members, (count, len(groups))) @ rows
+    """Each row's log likelihood under its nearest mean, on the scale of `emissions`."""
+    return np.concatenate([closeness(rows[batch], means).max(1) for batch in batches(len(rows), 2**14)])
 
 
 @kernel

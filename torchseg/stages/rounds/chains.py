@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchseg._support.kmeans import group_means
 from torchseg._support.progress import progress
 from torchseg.errors import require
 from torchseg.features import Speech
@@ -128,11 +129,10 @@ def explained_variance(speech: Speech, segmentation: Segmentation) -> float:
     """
     tokens = segmentation[:: 1 + len(segmentation) // _MAX_TOKENS]
     vectors = slice_means(speech.frames[:, :64], speech.spans(tokens), 6).flatten(1).double()
-    names, clusters, sizes = np.unique(tokens.cluster, return_inverse=True, return_counts=True)
+    names, clusters = np.unique(tokens.cluster, return_inverse=True)
     if len(names) == len(tokens):
         return 0.0
-    sums = vectors.new_zeros(len(names), vectors.shape[1]).index_add_(0, torch.from_numpy(clusters), vectors)
-    means = sums / torch.from_numpy(sizes)[:, None]
+    means = torch.from_numpy(group_means(vectors.numpy(), clusters, len(names)))
     within = (vectors - means[clusters]).square().sum() / (len(tokens) - len(names))
     return float(1 - within / (vectors.var(0).sum() + 1e-30))
 
