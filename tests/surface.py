@@ -48,7 +48,10 @@ def configs():
 
 def arguments(name, function):
     """With position and default, since calls rely on both."""
-    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+    parameters = inspect.signature(function).parameters.values()
+    positional = sum(own.kind < own.KEYWORD_ONLY for own in parameters)
+    for position, parameter in enumerate(parameters):
+        position = min(position, positional)  # the order of keywords is free
         yield f"argument {name} {position} {parameter.name}"
         if dataclasses.is_dataclass(parameter.default):  # a record of settings, which may gain more
             settings = dataclasses.asdict(parameter.default).items()

@@ -74,6 +74,9 @@ ALIASES = {
     "teaching.teaching.Teaching": "stages.supervision.Supervision",
     "text": "_support.text",
     # Checkpoint keys, after today's name of the class whose `state_dict` holds them.
+    "FrequentWords:switch": "entry_cost",
+    "Normalisation:slope_scale": "delta_scale",
+    "Normalisation:voice": "reference_gmm",
     "Supervision:pupils": "classifiers",
 }
 

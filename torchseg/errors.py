@@ -37,6 +37,11 @@ def require_share(**settings: float) -> None:
         require(0 <= value <= 1, f"{name} must lie between 0 and 1, not {value}")
 
 
+def require_finite(**settings: float) -> None:
+    for name, value in settings.items():
+        require(abs(value) < float("inf"), f"{name} must be finite, not {value}")
+
+
 def require_memory(size: float, what: str, advice: str) -> None:
     import psutil  # here, to keep the command line quick to start
 

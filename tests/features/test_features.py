@@ -14,8 +14,8 @@ from torchseg.corpus import Corpus
 from torchseg.features import FDLP, MFCC, Normalisation, SpeechDetector
 from torchseg.features.fdlp import _autocorrelations, _predictors
 from torchseg.features.frontend import analyse
-from torchseg.features.speaking_rate import at_pace, measure_pace
-from torchseg.features.vtln import WARPS, choose_warp, fit_voice, warp_matrices
+from torchseg.features.speaking_rate import SpeakingRateSettings, at_pace, measure_pace
+from torchseg.features.vtln import VTLNSettings, WarpSettings, choose_warp, fit_reference_gmm, warp_matrices
 from torchseg.spans import Spans
 
 
@@ -128,19 +128,20 @@ def test_the_local_mean_is_that_of_the_speech_nearby_in_the_same_utterance():
 def test_a_warp_matrix_moves_a_formant():
     position = (np.arange(128) + 0.5) / 128
     cepstrum = scipy.fft.dct(np.exp(-(((position - 0.5) / 0.1) ** 2)), norm="ortho")[:20]
-    for warp, matrix in zip(WARPS, warp_matrices(20).numpy(), strict=True):
+    for warp, matrix in zip(WarpSettings().factors(), warp_matrices(20, WarpSettings()).numpy(), strict=True):
         peak = position[scipy.fft.idct(cepstrum @ matrix, n=128, norm="ortho").argmax()]
         assert peak == pytest.approx(0.5 - warp / np.pi, abs=0.01)
 
 
 def test_a_warped_voice_is_warped_back(demo):
     own = demo.raw.frames[demo.raw.stretches[:20].rows()]
-    voice = fit_voice([own])
-    assert [choose_warp(own @ warp_matrices(13)[index], voice) for index in (3, 6, 9)] == [9, 6, 3]
+    gmm, matrices = fit_reference_gmm([own], VTLNSettings()), warp_matrices(13, WarpSettings())
+    assert [choose_warp(own @ matrices[index], matrices, gmm) for index in (3, 6, 9)] == [9, 6, 3]
 
 
 def test_pace_follows_the_speech_and_keeps_times(demo):
     faster = at_pace(demo.speech, 1.6)
-    assert measure_pace(demo.speech) / measure_pace(replace(faster, frame_rate=100.0)) == pytest.approx(1.6, rel=0.12)
+    slow, fast = (measure_pace(own, SpeakingRateSettings()) for own in (demo.speech, replace(faster, frame_rate=100.0)))
+    assert slow / fast == pytest.approx(1.6, rel=0.12)
     before, after = (s.segmentation(s.stretches, np.zeros(len(s.stretches), int)) for s in (demo.speech, faster))
     np.testing.assert_allclose([before.start, before.end], [after.start, after.end], atol=0.017)

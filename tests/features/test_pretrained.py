@@ -13,7 +13,8 @@ from torch.nn.functional import pad
 import torchseg
 from tests.helpers import QUICK_AUTO, cli, write_audio
 from torchseg.corpus import Corpus
-from torchseg.features import Pretrained, SpeechDetector, pretrained
+from torchseg.features import Pretrained, SpeechDetector
+from torchseg.features.chunks import ChunkSettings
 from torchseg.features.frontend import analyse
 
 SIZES = {"hidden_size": 16, "num_hidden_layers": 4, "num_attention_heads": 2, "intermediate_size": 16}
@@ -81,7 +82,7 @@ def test_whisper_equals_its_own_hidden_state_without_padding(layer, expected, tm
     assert len(features(waveform[:4000], 8000)) == 25 and len(features(waveform[:100], 16000)) == 1
 
 
-def test_chunks_join_without_a_seam(tmp_path, monkeypatch):
+def test_chunks_join_without_a_seam(tmp_path):
     """Without attention or statistics of the whole input, a frame depends on its neighbourhood alone."""
     model, _ = save_model("wavlm-large", tmp_path)
     for layer in model.encoder.layers:
@@ -89,9 +90,9 @@ def test_chunks_join_without_a_seam(tmp_path, monkeypatch):
     model.save_pretrained(tmp_path), transformers.Wav2Vec2FeatureExtractor(do_normalize=False).save_pretrained(tmp_path)
     features, waveform = Pretrained(str(tmp_path), dim=None), noise(3.01)
     whole = features(waveform, 16000)
-    monkeypatch.setattr(pretrained, "_CHUNK", 40), monkeypatch.setattr(pretrained, "_CONTEXT", 5)
+    features.chunks = ChunkSettings(frames=40, context=5)
     torch.testing.assert_close(features(waveform, 16000), whole, atol=1e-4, rtol=0)
-    monkeypatch.setattr(pretrained, "_CONTEXT", 0)
+    features.chunks = ChunkSettings(frames=40, context=0)
     assert len(whole) == 150 and not torch.allclose(features(waveform, 16000), whole, atol=1e-2)
 
 

@@ -17,7 +17,7 @@ def test_the_run_folder(run, tiny):
     assert segments(run).startswith("utterance\tstart\tend\tcluster\n")
     assert list(tokens.by_cluster()) == list(range(metrics["clusters"]))
     scored = json.loads(cli("evaluate", run / "segments.tsv", "--alignments", tiny / "words.wrd", "--json").out)
-    assert scored == {name: round(metrics[name], 1) for name in scored} and metrics["purity"] > 60
+    assert scored == {name: round(metrics[name], 1) for name in scored} and metrics["lexicon_f"] > 60
 
     chains = metrics["rounds"][-1]["chains"]
     assert metrics["wer"] == max(chains, key=lambda chain: chain["log_probability"])["wer"]
@@ -57,7 +57,7 @@ def test_the_resolved_config_repeats_the_run(run, tmp_path):
 
 
 def test_a_collapsed_round_is_reported(flags, tmp_path, monkeypatch):
-    monkeypatch.setattr("torchseg.stages.rounds.loop.has_collapsed", lambda explained: len(explained) == 2)
+    monkeypatch.setattr("torchseg.stages.rounds.loop.has_collapsed", lambda explained, _: len(explained) == 2)
     assert "Round 2 collapsed" in cli("train", *flags, "--out", tmp_path).err
     assert [stage["collapsed"] for stage in torchseg.load(tmp_path).metrics["rounds"]] == [False, True]
 
@@ -114,10 +114,10 @@ def test_every_preset_trains_and_applies_after_a_move(preset, tiny, tmp_path):
 def test_other_parts_train_and_apply(options, flags, tiny, tmp_path):
     cli("train", *flags, "--rounds=1", *options, "--out", tmp_path)
     scorer = torchseg.results.metrics.Scorer(torchseg.load(tmp_path).segmentation)
-    assert scorer(torchseg.load(tmp_path).segment(tiny / "audio"))["purity"] > 60
+    assert scorer(torchseg.load(tmp_path).segment(tiny / "audio"))["lexicon_f"] > 60
 
 
 @needs_cuda
 def test_a_run_on_cuda(flags, tiny, tmp_path):
     cli("train", *flags, "--hardware.accelerator=cuda", "--data.alignments", tiny / "words.wrd", "--out", tmp_path)
-    assert torchseg.load(tmp_path).metrics["purity"] > 60
+    assert torchseg.load(tmp_path).metrics["lexicon_f"] > 60

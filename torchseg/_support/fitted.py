@@ -13,7 +13,7 @@ from torchseg.errors import TorchsegError, one_line
 
 
 def device_of(module: nn.Module) -> torch.device:
-    """The CPU, for a module without parameters or buffers."""
+    """The device of a module's tensors, or the CPU if it has none."""
     return next((tensor.device for tensor in chain(module.buffers(), module.parameters())), torch.device("cpu"))
 
 

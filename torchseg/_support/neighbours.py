@@ -13,9 +13,10 @@ from torch import Tensor
 from torchseg._support.spreading import spread
 from torchseg.spans import batches
 
-_EXACT = 10_000  # vectors or queries; up to so many, comparing all is faster than building a graph
-_QUERIES, _PAIRS = 2048, 2**22  # that are searched for, and compared, at once
-_LINKS, _BUILDING_BEAM = 12, 60
+_EXACT = 10_000  # with at most so many vectors or queries, comparing all is faster than building a graph
+_QUERIES = 2048  # searched for at once
+_PAIRS = 2**22  # compared at once
+_LINKS, _BUILDING_BEAM = 12, 60  # HNSW's M and efConstruction
 
 
 class Neighbours(NamedTuple):
@@ -24,7 +25,7 @@ class Neighbours(NamedTuple):
 
 
 class NeighbourIndex:
-    """Of (row, dim) unit vectors. A run's processes share out the queries."""
+    """An index of (row, dim) unit vectors. A run's processes share out the queries."""
 
     def __init__(self, vectors: Tensor) -> None:
         self.vectors, self._exact = vectors, _Exact(vectors)
@@ -36,7 +37,7 @@ class NeighbourIndex:
         return _joined(spread(search, [(rows[batch], count) for batch in batches(len(rows), _QUERIES) or [slice(0)]]))
 
     def others(self, count: int) -> Neighbours:
-        """Those of each vector in the index, without itself."""
+        """The neighbours of each vector in the index, other than itself."""
         found = self.nearest(self.vectors, count + 1)
         itself_last = np.argsort(found.rows == np.arange(len(found.rows))[:, None], axis=1, kind="stable")[:, :-1]
         return Neighbours(*(np.take_along_axis(column, itself_last, 1) for column in found))
@@ -60,7 +61,7 @@ class _Exact:
 
 
 class _Graph(_Exact):
-    """HNSW. Voyager's, since it brings no OpenMP runtime to clash with torch's."""
+    """An HNSW graph. It uses Voyager, which brings no OpenMP runtime to clash with torch's."""
 
     def __init__(self, vectors: Tensor) -> None:
         super().__init__(vectors)

@@ -1,25 +1,45 @@
-"""Training the small networks of stages."""
+"""The training loop of all networks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor, nn
 
-_WARMUP_STEPS, _LEARNING_RATE = 20, 0.003
+from torchseg._support.settings import Settings, non_negative, positive
+
+
+@dataclass(frozen=True)
+class OptimiserSettings(Settings):
+    """AdamW, with a learning rate that rises briefly and then falls linearly to zero.
+
+    Args:
+        batch_size: examples in a batch.
+        learning_rate: the learning rate before that schedule is applied.
+        weight_decay: AdamW's weight decay.
+        warmup_steps: batches over which the learning rate rises.
+    """
+
+    batch_size: int = positive()
+    learning_rate: float = positive(0.003)
+    weight_decay: float = non_negative(0.1)
+    warmup_steps: int = positive(20)
 
 
 def optimise(
-    network: nn.Module, loss_of_batch: Callable[[], Tensor], steps: int, report: Callable[[float], None]
-) -> None:
-    """AdamW, with a learning rate that rises briefly and then falls to zero."""
-    optimiser = torch.optim.AdamW(network.parameters(), _LEARNING_RATE, weight_decay=0.1, fused=True)
+    network: nn.Module, loss_of_batch: Callable[[int], Tensor], steps: int, settings: OptimiserSettings
+) -> Iterator[float]:
+    """Train in place, and yield each batch's loss. `loss_of_batch` draws a batch of the size that it is given."""
+    parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
+    optimiser = torch.optim.AdamW(parameters, weight_decay=settings.weight_decay, fused=True)
     network.train()
-    with torch.enable_grad():
-        for step in range(steps):
-            optimiser.param_groups[0]["lr"] = _LEARNING_RATE * min(1, (step + 1) / _WARMUP_STEPS) * (1 - step / steps)
-            loss = loss_of_batch()
-            optimiser.zero_grad()
-            loss.backward()
-            optimiser.step()
-            report(loss.item())
+    for step in range(steps):
+        warmup = min(1, (step + 1) / settings.warmup_steps)
+        optimiser.param_groups[0]["lr"] = settings.learning_rate * warmup * (1 - step / steps)
+        with torch.enable_grad():
+            loss = loss_of_batch(settings.batch_size)
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+        yield loss.item()
     network.eval()

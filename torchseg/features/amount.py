@@ -10,9 +10,11 @@ from torchseg.corpus import Corpus
 from torchseg.features.speech import Speech
 
 log = logging.getLogger(__name__)
-_LITTLE, _OF_USUAL = 0.05, 0.25  # shares of a file: in all, and of that of the median file
-_MUCH, _LONG = 0.98, 60.0  # nobody speaks for so many seconds with so few pauses
-_JUDGED = 10.0  # seconds; a shorter file may hold one word and much silence
+# These decide only which files get a warning.
+_LEAST_SHARE = 0.05  # of a file's time that should be speech
+_LEAST_OF_MEDIAN = 0.25  # the same, relative to the median file's share
+_MOST_SHARE, _LONG_SECONDS = 0.98, 60.0  # nobody speaks for so long with so few pauses
+_LEAST_SECONDS = 10.0  # a shorter file may hold one word and much silence
 
 
 def speech_minutes(speech: Speech) -> float:
@@ -30,12 +32,12 @@ def describe_speech(speech: Speech, corpus: Corpus) -> None:
     files, utterances = defaultdict[str, np.ndarray](lambda: np.zeros(3)), corpus.by_id()
     for name, frames in zip(speech.ids, spoken, strict=True):
         own = utterances[name]
-        unbroken = own.duration * (own.duration > _LONG)  # a manifest may have cut the pauses out
+        unbroken = own.duration * (own.duration > _LONG_SECONDS)  # a manifest may have cut the pauses out
         files[f"{own.path}{own.side}"] += frames / speech.frame_rate, own.duration, unbroken
-    shares = {name: heard / length for name, (heard, length, _) in files.items() if heard and length >= _JUDGED}
-    least = max(_LITTLE, _OF_USUAL * float(np.median([*shares.values()] or [0])))
+    shares = {name: heard / length for name, (heard, length, _) in files.items() if heard and length >= _LEAST_SECONDS}
+    least = max(_LEAST_SHARE, _LEAST_OF_MEDIAN * float(np.median([*shares.values()] or [0])))
     little = [name for name, share in shares.items() if share < least]
-    much = [name for name, share in shares.items() if share > _MUCH and files[name][2]]
+    much = [name for name, share in shares.items() if share > _MOST_SHARE and files[name][2]]
     for names, doubt in (
         (little, "little speech in %s: %s"),
         (much, "few pauses in %s, which may hold other sound: %s"),

@@ -42,11 +42,11 @@ class Features(nn.Module):
         return self._rows(frames, block)
 
     def of_blocks(self, blocks: Sequence[Block]) -> list[Tensor]:
-        """Of one block, or of several that are each a whole utterance."""
+        """The frames of one block, or of several blocks that are each a whole utterance."""
         return [self.of_block(block) for block in blocks]
 
     def _rows(self, frames: Tensor, block: Block) -> Tensor:
-        """From those of the block's waveform; the last is repeated where they stop a window short."""
+        """Pick the block's rows from the frames of its waveform. The last frame is repeated if they end early."""
         rows = block.rows(self.frame_rate)
         first = rows.start - round(block.offset * self.frame_rate)
         return frames[torch.arange(first, first + len(rows)).clamp(0, len(frames) - 1)]

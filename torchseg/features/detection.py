@@ -12,8 +12,6 @@ from torchseg.features.base import Features, windows
 from torchseg.spans import Spans, runs
 
 _SILENT = -100.0  # decibels below full scale; quieter than one step of 16-bit audio
-_NEIGHBOURHOOD = 30.0  # seconds over which the background and the speech level are taken as steady
-MIN_CONTRAST = 6.0  # decibels; steady noise varies by less, and speech by more
 
 
 class Loudness(Features):
@@ -43,6 +41,8 @@ class SpeechDetector:
         margin: seconds added on both sides, for weak consonants.
         decay: seconds, at most, for which speech is followed down towards the background, as in an echoing room.
         max_stretch: seconds; longer speech without a pause is cut at its quietest points.
+        neighbourhood: seconds over which the levels of the background and of the speech are taken as steady.
+        min_contrast: decibels by which the loudness must vary to be speech; steady noise varies by less.
     """
 
     def __init__(
@@ -55,14 +55,18 @@ class SpeechDetector:
         margin: float = 0.02,
         decay: float = 0.0,
         max_stretch: float = 20.0,
+        *,
+        neighbourhood: float = 30.0,
+        min_contrast: float = 6.0,
     ) -> None:
         require_share(threshold=threshold, peak=peak)
-        require_positive(dynamic_range=dynamic_range)
+        require_positive(dynamic_range=dynamic_range, neighbourhood=neighbourhood, min_contrast=min_contrast)
         require_non_negative(min_pause=min_pause, min_speech=min_speech, margin=margin, decay=decay)
         require(max_stretch >= 1, f"max_stretch must be a second or more, not {max_stretch}")
         self.threshold, self.dynamic_range, self.min_pause = threshold, dynamic_range, min_pause
         self.peak, self.min_speech, self.margin = peak, min_speech, margin
         self.decay, self.max_stretch = decay, max_stretch
+        self.neighbourhood, self.min_contrast = neighbourhood, min_contrast
 
     def cues(self, frame_rate: float) -> list[Features]:
         """What is measured in each frame: the loudness, and any others."""
@@ -92,12 +96,12 @@ class SpeechDetector:
 
     def _relative(self, loudness: np.ndarray, frame_rate: float) -> np.ndarray:
         """Loudness on a scale from the local background (0) to the local speech peaks (1)."""
-        centres, floor, peak = floor_and_peak(loudness, frame_rate)
+        centres, floor, peak = floor_and_peak(loudness, self.neighbourhood * frame_rate)
         if len(centres) == 0:
             return np.zeros(len(loudness))
         # A long silence has no peaks of its own, and must not have its noise raised to speech.
         peak = np.maximum(peak, floor + np.percentile(peak - floor, 90) * 0.7)
-        if (peak - floor).max() < MIN_CONTRAST:
+        if (peak - floor).max() < self.min_contrast:
             return np.zeros(len(loudness))
         floor = np.maximum(floor, peak - self.dynamic_range)
         floor, peak = (interpolated(centres, level, len(loudness)) for level in (floor, peak))
@@ -111,10 +115,13 @@ class SpeechDetector:
         return [*cuts, end]
 
 
-def floor_and_peak(loudness: np.ndarray, frame_rate: float) -> np.ndarray:
-    """(3, neighbourhood) the middle frame, the background and the loudest sound, leaving out digital silence."""
+def floor_and_peak(loudness: np.ndarray, frames: float) -> np.ndarray:
+    """(3, part): the middle frame, the background level and the peak level of each part of about so many frames.
+
+    Digital silence is left out.
+    """
     audible = np.flatnonzero(loudness > _SILENT)
-    parts = np.array_split(audible, max(1, round(len(audible) / frame_rate / _NEIGHBOURHOOD)))
+    parts = np.array_split(audible, max(1, round(len(audible) / frames)))
     return np.reshape(
         [(part.mean(), *np.percentile(loudness[part], [5, 99])) for part in parts if len(part)], (-1, 3)
     ).T

@@ -29,7 +29,7 @@ class Encoder(nn.Module):
         return torch.cat([states[layer][0] for layer in self.layers], 1)
 
     def _states(self, waveform: Tensor) -> Sequence[Tensor]:
-        """Before the first layer, and after each."""
+        """The hidden states before the first layer and after each layer."""
         raise NotImplementedError
 
     def _inputs(self, waveform: Tensor) -> Tensor:
@@ -43,6 +43,8 @@ class _Whisper(Encoder):
     def _states(self, waveform: Tensor) -> Sequence[Tensor]:
         """The encoder's own `forward` insists on 30 s, so its steps are taken here."""
         model, frames = self.model, len(waveform) // HOP
+        limit = len(model.embed_positions.weight)
+        require(frames <= limit, f"Whisper takes {limit} frames at once; lower features.chunks.frames or its context")
         # Its frames are centred on their first sample, and its states trail the sound by another half a frame.
         mel = self._inputs(pad(waveform[HOP:], (0, HOP)))
         hidden = gelu(model.conv2(gelu(model.conv1(mel)))).transpose(1, 2) + model.embed_positions.weight[:frames]
@@ -61,7 +63,7 @@ _DEPTHS = {"whisper": [0.67, 0.8], "hubert": [0.75], "wavlm": [0.75], "wav2vec2"
 
 
 def load_encoder(name: str, layers: list[int] | None) -> Encoder:
-    """Without the layers after these. Code that comes with a model is never run."""
+    """Load a model up to the last of these layers. Code that comes with a model is never run."""
     with _transformers(name) as transformers:
         settings, _ = transformers.PreTrainedConfig.get_config_dict(name)
         family = settings.get("model_type")

@@ -8,12 +8,11 @@ import numpy as np
 from torchseg.features.speech import Speech
 from torchseg.spans import Spans, runs
 
-_MARGIN = 0.2  # seconds beside the detected speech, in which models may decide what is silence
 _LONGEST_REGION = 30.0  # seconds; bounds the memory of a search
 
 
 class Excerpt:
-    """Some regions, in order, each as an utterance. Without any, it is the whole."""
+    """Speech made of some regions of the whole, in order, each as an utterance. With no regions, it is the whole."""
 
     def __init__(self, whole: Speech, regions: Spans | None = None) -> None:
         self.is_whole, self._regions = regions is None, whole.utterances if regions is None else regions
@@ -33,13 +32,13 @@ class Excerpt:
             )
 
     @classmethod
-    def of(cls, whole: Speech, minutes: float) -> "Excerpt":
-        """With at most about so much speech, spread evenly."""
+    def of(cls, whole: Speech, minutes: float, margin: float) -> "Excerpt":
+        """At most about so many minutes of speech, from regions that are spread evenly over the whole."""
         frames = minutes * 60 * whole.frame_rate
         share = frames / whole.stretches.lengths.sum()
         if share >= 1 and len(whole.frames) < 2 * frames:
             return cls(whole)
-        regions = regions_of(whole)
+        regions = regions_of(whole, margin)
         return cls(whole, regions[np.arange(len(regions)) * share % 1 < share])
 
     def holds(self, spans: Spans) -> np.ndarray:
@@ -48,7 +47,7 @@ class Excerpt:
         return np.searchsorted(self._regions.start, middles, "right") > self._index(spans, self._regions)
 
     def inward(self, spans: Spans) -> Spans:
-        """The whole's spans that it `holds`, in its own frames and cut to them."""
+        """Map spans that the excerpt `holds` from the frames of the whole to its own, clipped to their regions."""
         return self._moved(spans, self._regions, self._own)
 
     def outward(self, spans: Spans) -> Spans:
@@ -64,13 +63,13 @@ class Excerpt:
         return np.searchsorted(regions.end, (spans.start + spans.end) // 2, "right")
 
 
-def in_excerpts(whole: Speech, minutes: float) -> Iterator[Excerpt]:
-    """All the speech. A speaker is divided among excerpts only if one cannot hold them."""
+def in_excerpts(whole: Speech, minutes: float, margin: float) -> Iterator[Excerpt]:
+    """All the speech, as excerpts of about so many minutes. A speaker is divided only if one excerpt is too small."""
     frames = round(minutes * 60 * whole.frame_rate)
     if len(whole.frames) <= 2 * frames:
         yield Excerpt(whole)
         return
-    regions = regions_of(whole)
+    regions = regions_of(whole, margin)
     order = np.argsort(speakers := whole.speaker_at(regions.start), kind="stable")
     groups, before = runs(speakers[order]), np.cumsum(regions.lengths[order]) - regions.lengths[order]
     first = np.repeat(before[groups.start], groups.lengths)
@@ -78,13 +77,13 @@ def in_excerpts(whole: Speech, minutes: float) -> Iterator[Excerpt]:
         yield Excerpt(whole, regions[np.sort(order[start:stop])])
 
 
-def regions_of(speech: Speech) -> Spans:
-    """The stretches of speech with a margin, joined where they then touch."""
+def regions_of(speech: Speech, margin: float) -> Spans:
+    """The stretches of speech with `margin` seconds on either side, joined where they then touch."""
     rate = speech.frame_rate * speech.pace
-    margin, regions, spoken_until = round(_MARGIN * rate), list[list[int]](), 0
+    frames, regions, spoken_until = round(margin * rate), list[list[int]](), 0
     bounds = speech.utterances[speech.utterance_at(speech.stretches.start)]
     for (start, end), (first, last) in zip(speech.stretches, bounds, strict=True):
-        wide = [max(start - margin, first), min(end + margin, last)]
+        wide = [max(start - frames, first), min(end + frames, last)]
         if regions and wide[0] < regions[-1][1]:
             if wide[1] - regions[-1][0] <= _LONGEST_REGION * rate:
                 wide[0] = regions.pop()[0]

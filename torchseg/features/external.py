@@ -14,9 +14,10 @@ from torchseg.corpus import Block, Corpus
 from torchseg.corpus.utterance import torchaudio
 from torchseg.errors import TorchsegError, one_line, require, require_positive
 from torchseg.features.base import Features
+from torchseg.features.chunks import ChunkSettings, in_chunks
+from torchseg.features.encoders import HOP, SAMPLE_RATE
 
-_MODEL_RATE, _HOP, _FIELD = 16_000, 320, 400  # samples; shared by all three families
-_PIECE, _CONTEXT = 1000, 50  # frames; attention costs the square of what it sees at once
+_FIELD = 400  # samples that one frame sees, in all three families
 _LOADING = Lock()
 
 
@@ -28,9 +29,10 @@ class SelfSupervised(Features):
         layer: the transformer layer, from 1.
         checkpoint: a local state dict for that bundle's model; without it, torchaudio downloads the weights.
         architecture: arguments of the model that differ from the bundle's, for a checkpoint of another size.
+        chunks: how much audio the model sees at once.
     """
 
-    frame_rate = _MODEL_RATE / _HOP
+    frame_rate = SAMPLE_RATE / HOP
 
     def __init__(
         self,
@@ -38,6 +40,8 @@ class SelfSupervised(Features):
         layer: int = 7,
         checkpoint: str | None = None,
         architecture: dict[str, Any] | None = None,
+        *,
+        chunks: ChunkSettings = ChunkSettings(context=50),
     ) -> None:
         super().__init__()
         pipelines = torchaudio().pipelines
@@ -47,6 +51,7 @@ class SelfSupervised(Features):
         layers = (getattr(pipelines, bundle)._params | (architecture or {}))["encoder_num_layers"]
         require(1 <= layer <= layers, f"layer must be 1 to {layers} for {bundle}, not {layer}")
         self.bundle, self.layer, self.checkpoint, self.architecture = bundle, layer, checkpoint, architecture
+        self.chunks = chunks
         self.model: nn.Module | None = None  # loaded on first use, so that cached features need no weights
         self.register_buffer("anchor", torch.zeros(0))  # follows the device
 
@@ -57,17 +62,18 @@ class SelfSupervised(Features):
         device = self.get_buffer("anchor").device
         with _LOADING:
             self.model = model = self.model or self._load().to(device).eval()
-        waveform = torchaudio().functional.resample(waveform.to(device), sample_rate, _MODEL_RATE)
-        frames, margin = max(1, len(waveform) // _HOP), (_FIELD - _HOP) // 2
-        waveform, parts = nn.functional.pad(waveform, (margin, _FIELD)), []  # centres the frames
-        for first in range(0, frames, _PIECE):
-            low, high = max(first - _CONTEXT, 0), min(first + _PIECE + _CONTEXT, frames)
-            piece = waveform[None, low * _HOP : high * _HOP + 2 * margin]
+        waveform = torchaudio().functional.resample(waveform.to(device), sample_rate, SAMPLE_RATE)
+        frames, margin = max(1, len(waveform) // HOP), (_FIELD - HOP) // 2
+        waveform = nn.functional.pad(waveform, (margin, _FIELD))  # centres the frames
+
+        def encode(start: int, stop: int) -> Tensor:
+            piece = waveform[None, start * HOP : stop * HOP + 2 * margin]
             if self.checkpoint and getattr(torchaudio().pipelines, self.bundle)._normalize_waveform:
                 piece = nn.functional.layer_norm(piece, piece.shape)
             layers, _ = model.extract_features(piece, num_layers=self.layer)  # type: ignore[operator]
-            parts.append(layers[-1][0, first - low :][:_PIECE])
-        return torch.cat(parts)
+            return layers[-1][0]
+
+        return in_chunks(encode, frames, self.chunks)
 
     def _load(self) -> nn.Module:
         bundle = getattr(torchaudio().pipelines, self.bundle)
@@ -94,9 +100,9 @@ class Precomputed(Features):
     The audio is still read, to find the speech and for listening.
 
     Args:
-        folder: of the arrays.
+        folder: where the arrays are.
         frame_rate: their frames per second.
-        cepstral: they are cepstra, from the zeroth on.
+        cepstral: whether they are cepstra, from the zeroth on.
     """
 
     def __init__(self, folder: str, frame_rate: float = 100.0, cepstral: bool = False) -> None:

@@ -10,11 +10,12 @@ from torch.nn.functional import pad
 
 from torchseg._support.compiled import Array, kernel
 from torchseg.corpus.utterance import torchaudio
-from torchseg.errors import require, require_positive
+from torchseg.errors import require, require_positive, require_share
 from torchseg.features.base import Features
 from torchseg.features.mfcc import cepstra
 
-_CORE, _CONTEXT = 1.0, 0.125  # seconds modelled at once, and beside them, since the model is poor at its edges
+_CORE = 1.0  # seconds of envelope that are kept from each all-pole model
+_CONTEXT = 0.125  # further seconds that it covers on either side, since it is poor at its edges
 _ENVELOPE_RATE = 400  # samples per second; four to a frame
 
 
@@ -29,22 +30,30 @@ class FDLP(Features):
         bands: mel-spaced sub-bands.
         poles_per_second: the model's order; more follow faster changes.
         dynamic_range: as for `MFCC`.
+        pre_emphasis: as for `MFCC`.
     """
 
     cepstral = True
 
     def __init__(
-        self, coefficients: int = 15, bands: int = 24, poles_per_second: float = 60.0, dynamic_range: float = 60.0
+        self,
+        coefficients: int = 15,
+        bands: int = 24,
+        poles_per_second: float = 60.0,
+        dynamic_range: float = 60.0,
+        *,
+        pre_emphasis: float = 0.97,
     ) -> None:
         super().__init__()
         require_positive(coefficients=coefficients, dynamic_range=dynamic_range)
+        require_share(pre_emphasis=pre_emphasis)
         require(coefficients <= bands, f"coefficients ({coefficients}) cannot exceed bands ({bands})")
         require(1 <= poles_per_second <= 200, f"poles_per_second must be 1 to 200, not {poles_per_second}")
-        self.coefficients, self.bands = coefficients, bands
+        self.coefficients, self.bands, self.pre_emphasis = coefficients, bands, pre_emphasis
         self.poles_per_second, self.dynamic_range = poles_per_second, dynamic_range
 
     def forward(self, waveform: Tensor, sample_rate: int) -> Tensor:
-        envelopes = self.envelopes(torchaudio().functional.preemphasis(waveform, 0.97), sample_rate)
+        envelopes = self.envelopes(torchaudio().functional.preemphasis(waveform, self.pre_emphasis), sample_rate)
         hop = round(_ENVELOPE_RATE / self.frame_rate)
         window = torch.hamming_window(hop + 6, periodic=False, device=envelopes.device)  # 25 ms
         power = pad(envelopes, (3, 3)).unfold(1, hop + 6, hop) @ window

@@ -6,10 +6,8 @@ import torch
 from torch import Tensor
 
 from torchseg.corpus.utterance import torchaudio
-from torchseg.errors import require, require_positive
+from torchseg.errors import require, require_positive, require_share
 from torchseg.features.base import Features, windows
-
-_PRE_EMPHASIS = 0.97
 
 
 class MFCC(Features):
@@ -23,6 +21,7 @@ class MFCC(Features):
         max_frequency: upper edge of the bands in Hz, where the sample rate allows it.
         dynamic_range: decibels below the louder frames' mean band power at which the spectrum is floored.
             A small range hides the differences between quiet backgrounds.
+        pre_emphasis: the share of each sample that is subtracted from the next, to raise high frequencies.
     """
 
     cepstral = True
@@ -35,16 +34,20 @@ class MFCC(Features):
         window: float = 0.025,
         max_frequency: float = 8000.0,
         dynamic_range: float = 60.0,
+        *,
+        pre_emphasis: float = 0.97,
     ) -> None:
         super().__init__()
         require_positive(coefficients=coefficients, frame_rate=frame_rate, window=window)
         require_positive(max_frequency=max_frequency, dynamic_range=dynamic_range)
+        require_share(pre_emphasis=pre_emphasis)
         require(coefficients <= bands, f"coefficients ({coefficients}) cannot exceed bands ({bands})")
         self.coefficients, self.bands, self.frame_rate = coefficients, bands, frame_rate
         self.window, self.max_frequency, self.dynamic_range = window, max_frequency, dynamic_range
+        self.pre_emphasis = pre_emphasis
 
     def forward(self, waveform: Tensor, sample_rate: int) -> Tensor:
-        emphasised = torchaudio().functional.preemphasis(waveform, _PRE_EMPHASIS)
+        emphasised = torchaudio().functional.preemphasis(waveform, self.pre_emphasis)
         frames = windows(emphasised, sample_rate, self.frame_rate, self.window)
         size = 1 << (frames.shape[1] - 1).bit_length()
         spectrum = torch.fft.rfft(frames * torch.hamming_window(frames.shape[1], device=frames.device), size)

@@ -10,14 +10,13 @@ from torch import Tensor
 
 from torchseg._support import scratch
 from torchseg._support.fitted import Fitted
-from torchseg.errors import require, require_non_negative
-from torchseg.features.speaking_rate import at_pace, measure_pace
+from torchseg.errors import require, require_non_negative, require_positive
+from torchseg.features.speaking_rate import SpeakingRateSettings, at_pace, measure_pace
 from torchseg.features.speech import Speech
-from torchseg.features.vtln import choose_warp, fit_voice, warp_matrices
+from torchseg.features.vtln import VTLNSettings, choose_warp, fit_reference_gmm, warp_matrices
 from torchseg.spans import grouped
 
 log = logging.getLogger(__name__)
-_PRIOR_SECONDS = 0.3  # of the corpus's statistics in every speaker's, so that a lone word is not flattened
 
 
 class Normalisation(Fitted):
@@ -25,23 +24,39 @@ class Normalisation(Fitted):
 
     Args:
         warp: first normalise the length of each speaker's vocal tract. Only cepstral features allow it.
-        deltas: append the frames' slopes, with this standard deviation; 0 appends none.
-        follow_pace: measure how slow the corpus is, and scale the frame rate and all durations to match.
+        deltas: append the frames' deltas, with this standard deviation; 0 appends none.
+        follow_pace: measure the corpus's speaking rate, and scale the frame rate and all durations to match.
         local_mean: seconds around each frame whose mean is taken off, to follow a changing channel; 0 takes none.
+        delta_window: seconds on either side of a frame from which its deltas are computed.
+        prior_seconds: the weight of the corpus's statistics in each speaker's, so that a lone word is not flattened.
+        vtln: how `warp` chooses each speaker's warp.
+        speaking_rate: how `follow_pace` measures the rate.
     """
 
     mean: Tensor
     variance: Tensor
-    voice: Tensor
+    reference_gmm: Tensor
     pace: Tensor
-    slope_scale: Tensor
+    delta_scale: Tensor
 
     def __init__(
-        self, warp: bool = False, deltas: float = 0.0, follow_pace: bool = False, local_mean: float = 0.0
+        self,
+        warp: bool = False,
+        deltas: float = 0.0,
+        follow_pace: bool = False,
+        local_mean: float = 0.0,
+        *,
+        delta_window: float = 0.03,
+        prior_seconds: float = 0.3,
+        vtln: VTLNSettings = VTLNSettings(),
+        speaking_rate: SpeakingRateSettings = SpeakingRateSettings(),
     ) -> None:
-        super().__init__("mean", "variance", "voice", "pace", "slope_scale")
+        super().__init__("mean", "variance", "reference_gmm", "pace", "delta_scale")
         require_non_negative(deltas=deltas, local_mean=local_mean)
+        require_positive(delta_window=delta_window, prior_seconds=prior_seconds)
         self.warp, self.deltas, self.follow_pace, self.local_mean = warp, deltas, follow_pace, local_mean
+        self.delta_window, self.prior_seconds = delta_window, prior_seconds
+        self.vtln, self.speaking_rate = vtln, speaking_rate
 
     def fit(self, speech: Speech) -> Speech:
         """Learn the corpus's statistics, by which later audio is normalised too, and normalise it."""
@@ -54,51 +69,54 @@ class Normalisation(Fitted):
         if self.warp and not speech.cepstral:
             log.info("These features are not cepstra, so they are not warped")
         elif self.warp:
-            self.voice = fit_voice([speech.frames[rows[own]] for own in grouped(speech.speaker_at(rows)).values()])
+            speakers = [speech.frames[rows[own]] for own in grouped(speech.speaker_at(rows)).values()]
+            self.reference_gmm = fit_reference_gmm(speakers, self.vtln)
         speech = self._standardise(speech)
-        self.pace = torch.tensor(measure_pace(speech) if self.follow_pace else 1.0, dtype=torch.float64)
+        pace = measure_pace(speech, self.speaking_rate) if self.follow_pace else 1.0
+        self.pace = torch.tensor(pace, dtype=torch.float64)
         speech = self._resample(speech)
         if self.deltas:
             rows = scratch.thinned(speech.stretches.rows(), speech.frames.shape[1])
-            spread = slopes(speech, speech.frames)[rows].std(0, correction=0)
-            self.slope_scale = self.deltas / (spread + 1e-6)
-        return self._append_slopes(speech)
+            spread = deltas_of(speech, speech.frames, self.delta_window)[rows].std(0, correction=0)
+            self.delta_scale = self.deltas / (spread + 1e-6)
+        return self._append_deltas(speech)
 
     def forward(self, speech: Speech, own_statistics: bool = True) -> Speech:
         """A single word is too short for its own statistics, and is better served by the corpus's."""
-        return self._append_slopes(self._resample(self._standardise(speech, own_statistics)))
+        return self._append_deltas(self._resample(self._standardise(speech, own_statistics)))
 
     def _standardise(self, speech: Speech, own_statistics: bool = True) -> Speech:
         frames, size = scratch.zeros(*speech.frames.shape), speech.frames.shape[1]
-        prior = _PRIOR_SECONDS * speech.frame_rate if own_statistics else 1e9
+        prior = self.prior_seconds * speech.frame_rate if own_statistics else 1e9
         stretches = grouped(speech.speaker_at(speech.stretches.start))
         for speaker, utterances in grouped(speech.speakers).items():
             own = speech.frames[scratch.thinned(speech.stretches[stretches.get(speaker, slice(0))].rows(), size)]
             matrix = None
-            if len(self.voice) and len(own) > 3 * prior:
-                own = own @ (matrix := warp_matrices(size)[choose_warp(own, self.voice)])
+            if len(self.reference_gmm) and len(own) > 3 * prior:
+                matrices = warp_matrices(size, self.vtln.warps)
+                own = own @ (matrix := matrices[choose_warp(own, matrices, self.reference_gmm)])
             mean = (own.sum(0) + prior * self.mean) / (len(own) + prior)
-            mean[0] = own[:, 0].mean() if len(own) else mean[0]  # the recording's gain says nothing of others'
+            mean[0] = own[:, 0].mean() if len(own) else mean[0]  # no prior, since gain differs between recordings
             variance = ((own - mean).square().sum(0) + prior * self.variance) / (len(own) + prior)
             for block in scratch.blocks(len(rows := speech.utterances[utterances].rows()), size):
                 raw = speech.frames[rows[block]]
                 frames[rows[block]] = ((raw if matrix is None else raw @ matrix) - mean) / (variance + 1e-10).sqrt()
         if self.local_mean and own_statistics:
-            _centre_locally(frames.numpy(), speech, 1 + 2 * round(self.local_mean * speech.frame_rate / 2))
+            _centre_locally(frames.numpy(), speech, 1 + 2 * round(self.local_mean * speech.frame_rate / 2), prior)
         return replace(speech, frames=frames)
 
     def _resample(self, speech: Speech) -> Speech:
         return speech if self.pace == 1 else at_pace(speech, float(self.pace))
 
-    def _append_slopes(self, speech: Speech) -> Speech:
+    def _append_deltas(self, speech: Speech) -> Speech:
         if not self.deltas:
             return speech
-        frames, rises = speech.frames, slopes(speech, speech.frames)
-        parts = (torch.cat([frames[own], rises[own] * self.slope_scale], 1) for own in scratch.blocks(*frames.shape))
+        frames, deltas = speech.frames, deltas_of(speech, speech.frames, self.delta_window)
+        parts = (torch.cat([frames[own], deltas[own] * self.delta_scale], 1) for own in scratch.blocks(*frames.shape))
         return replace(speech, frames=scratch.joined(parts))
 
 
-def slopes(speech: Speech, frames: Tensor, seconds: float = 0.03) -> Tensor:
+def deltas_of(speech: Speech, frames: Tensor, seconds: float) -> Tensor:
     """Regression slopes over this time on either side, which never reach into another utterance."""
     lags = range(1, max(1, round(seconds * speech.frame_rate * speech.pace)) + 1)
 
@@ -113,13 +131,13 @@ def slopes(speech: Speech, frames: Tensor, seconds: float = 0.03) -> Tensor:
     return scratch.joined(map(within, scratch.blocks(*frames.shape)))
 
 
-def _centre_locally(frames: np.ndarray, speech: Speech, window: int) -> None:
-    """In place, by the mean of the speech within the window and the utterance."""
-    spoken, prior = np.zeros((len(frames), 1), np.float32), _PRIOR_SECONDS * speech.frame_rate / window
+def _centre_locally(frames: np.ndarray, speech: Speech, window: int, prior: float) -> None:
+    """Subtract, in place, the mean of the speech within a window of frames, shrunk by `prior` frames of zeros."""
+    spoken = np.zeros((len(frames), 1), np.float32)
     spoken[speech.stretches.rows()] = 1
     for start, end in speech.utterances:
         own, weights = frames[start:end], spoken[start:end]
         counts = uniform_filter1d(weights, window, axis=0, mode="constant")
         for columns in scratch.blocks(*own.T.shape) if len(own) else ():  # a recording may last for days
             sums = uniform_filter1d(own[:, columns] * weights, window, axis=0, mode="constant")
-            own[:, columns] -= sums / (counts + prior)
+            own[:, columns] -= sums / (counts + prior / window)

@@ -1,6 +1,7 @@
 """Features from pretrained speech models, through transformers."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from threading import Lock
 
@@ -10,17 +11,32 @@ from torch.nn.functional import pad
 
 from torchseg._support.pca import principal_components
 from torchseg._support.progress import progress
+from torchseg._support.settings import Settings, positive, share
 from torchseg.corpus import Block, Corpus
 from torchseg.corpus.audio import AudioError
 from torchseg.corpus.utterance import torchaudio
 from torchseg.errors import require, require_positive
 from torchseg.features.base import Features
+from torchseg.features.chunks import ChunkSettings, in_chunks
 from torchseg.features.detection import Loudness, SpeechDetector
 from torchseg.features.encoders import HOP, SAMPLE_RATE, Encoder, load_encoder
 
-_CHUNK, _CONTEXT = 1000, 100  # frames; attention costs the square of what it sees, and Whisper sees 1,500 at most
-_SAMPLES, _SAMPLE_SECONDS = 96, 6.0  # pieces of the corpus from which the reduction is learned
-_RUNNING = Lock()  # torch's own threads share each call
+_RUNNING = Lock()  # one call at a time, since each already uses all of torch's threads
+
+
+@dataclass(frozen=True)
+class ReductionSettings(Settings):
+    """How the principal components are learned.
+
+    Args:
+        pieces: pieces of the corpus that they are learned from.
+        seconds: the length of each piece.
+        whitening: 0 keeps the components' variances, and 1 makes them equal.
+    """
+
+    pieces: int = positive(96)
+    seconds: float = positive(6.0)
+    whitening: float = share(0.5)
 
 
 class Pretrained(Features):
@@ -30,15 +46,25 @@ class Pretrained(Features):
         model: a name on the Hugging Face hub, such as openai/whisper-base, or a local folder.
         layer: the transformer layer, from 1, or a list; by default the upper middle, where words are clearest.
         dim: principal components to keep of each frame; None keeps the layers as they are.
+        chunks: how much audio the model sees at once. Whisper takes 1,500 frames at most.
+        reduction: how the principal components are learned.
     """
 
     frame_rate = SAMPLE_RATE / HOP
-    batch_seconds = _CHUNK / frame_rate
 
-    def __init__(self, model: str, layer: int | list[int] | None = None, dim: int | None = 160) -> None:
+    def __init__(
+        self,
+        model: str,
+        layer: int | list[int] | None = None,
+        dim: int | None = 160,
+        *,
+        chunks: ChunkSettings = ChunkSettings(),
+        reduction: ReductionSettings = ReductionSettings(),
+    ) -> None:
         super().__init__()
         self.model, self.layer, self.dim = model, [layer] if isinstance(layer, int) else layer, dim
         require_positive(layer=min(self.layer or [1]), dim=dim)
+        self.chunks, self.reduction, self.batch_seconds = chunks, reduction, chunks.frames / self.frame_rate
         self.encoder: Encoder | None = None  # loaded on first use, so that cached features need no weights
         self.register_buffer("anchor", torch.zeros(0))  # follows the device
 
@@ -52,7 +78,7 @@ class Pretrained(Features):
         if self.dim is None:
             return {}
         pieces = []
-        for waveform in progress(_sample(corpus, sample_rate), "Sampling features", "piece"):
+        for waveform in progress(_sample(corpus, sample_rate, self.reduction), "Sampling features", "piece"):
             loudness = Loudness(self.frame_rate)(waveform, sample_rate)[:, 0].numpy()
             frames = self._hidden([waveform], sample_rate)[0]
             spoken = frames[SpeechDetector()(loudness[: len(frames)], self.frame_rate).rows()]
@@ -60,7 +86,7 @@ class Pretrained(Features):
         require(sum(map(len, pieces)) > 1, "found no speech in a sample of the audio")
         sample = torch.cat(pieces)
         scale = sample.std(0) + 1e-6
-        components = principal_components(sample / scale, self.dim, whitening=0.5)
+        components = principal_components(sample / scale, self.dim, self.reduction.whitening)
         # Mixing the components keeps their weights when each dimension is later standardised.
         size = components.shape[1]
         mixing = torch.linalg.qr(torch.randn(size, size, generator=torch.Generator().manual_seed(0)))[0]
@@ -85,27 +111,25 @@ class Pretrained(Features):
             if self.encoder is None:
                 self.encoder = load_encoder(self.model, self.layer).to(self.get_buffer("anchor").device)
             if self.encoder.joins:
-                return list(_in_chunks(self.encoder, torch.cat(waveforms)).split(counts))
-            return [_in_chunks(self.encoder, own) for own in waveforms]
+                return list(_encoded(self.encoder, torch.cat(waveforms), self.chunks).split(counts))
+            return [_encoded(self.encoder, own, self.chunks) for own in waveforms]
 
 
-def _in_chunks(encoder: Encoder, waveform: Tensor) -> Tensor:
-    frames, parts = len(waveform) // HOP, []
-    for first in range(0, frames, _CHUNK):
-        low, high = max(first - _CONTEXT, 0), min(first + _CHUNK + _CONTEXT, frames)
-        parts.append(encoder(waveform[low * HOP : high * HOP])[first - low :][:_CHUNK].cpu())
-    return torch.cat(parts)
+def _encoded(encoder: Encoder, waveform: Tensor, chunks: ChunkSettings) -> Tensor:
+    return in_chunks(
+        lambda start, stop: encoder(waveform[start * HOP : stop * HOP]).cpu(), len(waveform) // HOP, chunks
+    )
 
 
-def _sample(corpus: Corpus, sample_rate: int) -> list[Tensor]:
+def _sample(corpus: Corpus, sample_rate: int, settings: ReductionSettings) -> list[Tensor]:
     """Pieces spread evenly over the corpus's time."""
     places, pieces = [], []
     for utterance in corpus.utterances:
-        count = max(1, int(utterance.duration / _SAMPLE_SECONDS))
-        places += [(utterance, utterance.start + number * _SAMPLE_SECONDS) for number in range(count)]
-    for utterance, start in places[:: -(-len(places) // _SAMPLES)]:
+        count = max(1, int(utterance.duration / settings.seconds))
+        places += [(utterance, utterance.start + number * settings.seconds) for number in range(count)]
+    for utterance, start in places[:: -(-len(places) // settings.pieces)]:
         try:
-            pieces.append(utterance.read(start, start + _SAMPLE_SECONDS, sample_rate))
+            pieces.append(utterance.read(start, start + settings.seconds, sample_rate))
         except AudioError:
             continue  # the pass over the whole corpus reports it
     return [piece for piece in pieces if len(piece)]

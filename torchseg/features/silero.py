@@ -14,7 +14,8 @@ from torchseg.corpus.utterance import resampled
 from torchseg.features.base import Features
 
 _RATE, _CHUNK, _CONTEXT = 16_000, 512, 64  # samples, as the network was trained
-_LEAD, _MEMORY = 16, 32  # chunks
+_LEAD = 16  # chunks of silence that give the network its first state
+_MEMORY = 32  # chunks after which it starts again from that state
 
 
 class SpeechProbability(Features):

@@ -1,38 +1,59 @@
-"""The pace, which is how slow speech is beside the usual speaking rate, and resampling frames to undo it."""
+"""Measuring the speaking rate, and resampling frames to undo it.
+
+`Speech.pace` is the inverse of the relative rate: 2 for speech that takes twice as long as usual.
+"""
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from torchseg._support import scratch
+from torchseg._support.settings import Settings, positive
 from torchseg.features.speech import Speech
 from torchseg.spans import Spans, batches, slice_means
 
-_USUAL_HALF_LIFE = 0.06  # seconds; read English digits and letters measure 0.05 to 0.07
-_LIMITS = 0.5, 3.0
 _AT_ONCE = 2**15  # frames
 
 
-def measure_pace(speech: Speech) -> float:
-    """The lag at which the coarse spectrum has made half of all the change it makes, over the usual lag."""
+@dataclass(frozen=True)
+class SpeakingRateSettings(Settings):
+    """The speaking rate is measured by the lag over which the coarse spectrum makes half of its change.
+
+    Args:
+        usual_lag: that lag at the usual rate, in seconds; read English digits and letters measure 0.05 to 0.07.
+        max_lag: seconds after which the spectrum is taken to have changed fully.
+        coefficients: the first features of a frame, which make up the coarse spectrum.
+        min_pace: the lower limit of the measured lag over the usual one.
+        max_pace: its upper limit.
+    """
+
+    usual_lag: float = positive(0.06)
+    max_lag: float = positive(0.5)
+    coefficients: int = positive(4)
+    min_pace: float = positive(0.5)
+    max_pace: float = positive(3.0)
+
+
+def measure_pace(speech: Speech, settings: SpeakingRateSettings) -> float:
+    """How many times as long as usual the speech takes."""
     stretches = speech.stretches[:: 1 + speech.stretches.lengths.sum() // 200_000]
-    frames = speech.frames[stretches.rows(), :4].numpy()
+    frames = speech.frames[stretches.rows(), : settings.coefficients].numpy()
     stretch = np.repeat(np.arange(len(stretches)), stretches.lengths)
-    lags = np.arange(1, min(int(0.5 * speech.frame_rate), stretches.lengths.max() // 2))
+    lags = np.arange(1, min(int(settings.max_lag * speech.frame_rate), stretches.lengths.max() // 2))
     if len(lags) < 2:
         return 1.0
     distances = [np.square(frames[lag:] - frames[:-lag])[stretch[lag:] == stretch[:-lag]].mean() for lag in lags]
     change = np.maximum.accumulate(distances)
     half_life = np.interp((change[0] + change[-1]) / 2, change, lags) / speech.frame_rate
-    return float(np.clip(half_life / _USUAL_HALF_LIFE, *_LIMITS).round(2))
+    return float(np.clip(half_life / settings.usual_lag, settings.min_pace, settings.max_pace).round(2))
 
 
 def at_pace(speech: Speech, pace: float) -> Speech:
-    """Average frames so that a word has as many as it would at the usual pace."""
+    """Average frames so that a word has as many as it would at the usual speaking rate."""
     lengths = (speech.utterances.lengths / pace).astype(np.int64)
     utterances = Spans.adjacent(lengths)
 

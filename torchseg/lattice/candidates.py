@@ -26,12 +26,12 @@ class Candidates:
     def boundaries(self, speech: Speech, start: int, end: int, rate: float) -> tuple[np.ndarray, np.ndarray]:
         """The candidate frames strictly inside one stretch, rising, and the log weight of a boundary at each.
 
-        `rate` is frames per second of speech at the usual pace.
+        `rate` is frames per second of speech at the usual speaking rate.
         """
         raise NotImplementedError
 
     def _without_wide_gaps(self, nodes: np.ndarray, rate: float) -> np.ndarray:
-        """The inner ones of a stretch's nodes, with more in any gap so wide that it could leave no path."""
+        """A stretch's inner nodes, with more added in any gap that is so wide that it could leave no path."""
         widest = max(1, round((self.max_duration - self.min_duration) * rate))
         if np.diff(nodes).max() <= widest:
             return nodes[1:-1]
@@ -73,8 +73,8 @@ class Grid(Candidates):
     """Boundaries at regular steps, as in the paper.
 
     Args:
-        min_duration: of a word, in seconds.
-        max_duration: of a word, in seconds.
+        min_duration: the shortest word, in seconds.
+        max_duration: the longest word, in seconds.
         step: seconds between boundaries.
     """
 

@@ -11,8 +11,8 @@ class Evidence(Candidates):
     """Boundaries where the stages in `preparation` found evidence of one, weighted by it.
 
     Args:
-        min_duration: of a word, in seconds.
-        max_duration: of a word, in seconds.
+        min_duration: the shortest word, in seconds.
+        max_duration: the longest word, in seconds.
         floor: log odds; places with less evidence are no candidates.
         weight: multiplies the log odds, to balance an acoustic score that counts once per 10 ms.
     """

@@ -21,7 +21,7 @@ class Lattice:
     first_end: np.ndarray  # (node,)
     first_span: np.ndarray  # (node + 1,)
     priors: np.ndarray  # (node,) log weight of a boundary there
-    frame_rate: float  # frames per second of speech at the usual pace
+    frame_rate: float  # frames per second of speech at the usual speaking rate
     evidence: np.ndarray | None = None  # (span,) added to the log density of each span's embedding
 
     def __len__(self) -> int:

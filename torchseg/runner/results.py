@@ -1,4 +1,4 @@
-"""The files that a run ends with, and its last words."""
+"""The files that a run ends with, and the summary that it logs."""
 
 import logging
 import time
@@ -39,10 +39,10 @@ class Results:
     metrics: Metrics
 
     def write(self, folder: Path) -> None:
-        began, corpus, heard, metrics = time.perf_counter(), self.corpus, self.analysis.speech, self.metrics
+        began, corpus, prepared, metrics = time.perf_counter(), self.corpus, self.analysis.speech, self.metrics
         model, checks = self._model()
         tokens = model.numbered(self.analysis.segmentation)
-        trust = Trust.of(heard, heard.spans(tokens), tokens.cluster, checks)
+        trust = self.recipe.confidence(prepared, prepared.spans(tokens), tokens.cluster, checks)
         confidence = trust.confidence
         tokens.write(folder / "segments.tsv")
         write_lexicon(folder / "lexicon.tsv", tokens, confidence, corpus, names=model.names)
@@ -54,16 +54,17 @@ class Results:
 
         scores, minutes = metrics.score(tokens, confidence), speech_minutes(self.speech)
         matrix = metrics.scorer.mapping_matrix(tokens) if isinstance(metrics.scorer, Scorer) else None
-        nearest = nearest_clusters(heard, tokens, listed_clusters(tokens, confidence, model.names))
+        listed = listed_clusters(tokens, confidence, model.names)
+        nearest = nearest_clusters(prepared, tokens, listed, self.recipe.confidence.slices)
         findings = tokens, metrics.curves, scores, matrix, confidence, str(trust), minutes
         write_report(folder / "report", corpus, *findings, names=model.names, examples=self.examples, nearest=nearest)
         metrics.seconds["results"] = time.perf_counter() - began
-        taught = {"examples": self.examples.figures} if self.examples else {}
-        metrics.write(folder / "metrics.json", scores | trust.figures | {"speech_minutes": minutes} | taught, corpus)
-        self._tell(folder, tokens, model, trust, scores)
+        examples = {"examples": self.examples.figures} if self.examples else {}
+        metrics.write(folder / "metrics.json", scores | trust.figures | {"speech_minutes": minutes} | examples, corpus)
+        self._summarise(folder, tokens, model, trust, scores)
 
     def _model(self) -> tuple[SavedModel, np.ndarray | None]:
-        """And what the examples say of each cluster."""
+        """The model to save, and how many examples in each cluster have its name and how many do not."""
         states = {name: stage.state_dict() for name, stage in self.stages.items()}
         clusters = list(self.analysis.segmentation.by_cluster())
         normalisation, calibration = self.recipe.normalisation.state_dict(), dict(self.recipe.features.calibration)
@@ -72,7 +73,7 @@ class Results:
             return replace(model, names=naming.names_of(clusters)), naming.checks_of(clusters)
         return model, None
 
-    def _tell(self, folder: Path, tokens: Segmentation, model: SavedModel, trust: Trust, scores: dict) -> None:
+    def _summarise(self, folder: Path, tokens: Segmentation, model: SavedModel, trust: Trust, scores: dict) -> None:
         counts = counted(len(tokens), "token"), counted(len(model.clusters), "word type")
         log.info("Found %s of %s; 90%% of them are of %s", *counts, counted(len(tokens.covering(0.9)), "type"))
         if self.examples:

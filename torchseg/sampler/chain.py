@@ -26,11 +26,11 @@ class Chain:
     clusters: np.ndarray
     scores: np.ndarray  # each token's log predictive density, given the rest of the corpus
     sweep: int = 0  # how many are done
-    fixed: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))  # stretches of one token, which stays
+    fixed: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))  # stretches that are never resampled
 
     @property
     def fixed_rows(self) -> np.ndarray:
-        """Of `tokens`."""
+        """The rows of `tokens` that belong to the fixed stretches."""
         return np.searchsorted(self.tokens, self.lattice.stretches.start[self.fixed])
 
     @property

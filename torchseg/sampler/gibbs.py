@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchseg.errors import require, require_non_negative, require_positive
+from torchseg.errors import require, require_finite, require_non_negative, require_positive
 from torchseg.lattice import Lattice
 from torchseg.lexicon import DurationPrior, Lexicon
 from torchseg.sampler import paths
@@ -28,7 +28,7 @@ class GibbsSampler:
         initial_inverse_temperature: 1 / gamma of the first step.
         viterbi: take the best path and the likeliest clusters instead of sampling.
         word_penalty: subtracted from the log weight of every word; larger values give fewer words.
-        duration_prior: on the duration of every word.
+        duration_prior: a prior on the duration of every word.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class GibbsSampler:
         require_non_negative(warmup_sweeps=warmup_sweeps)
         require_positive(sweeps=sweeps, annealing_steps=annealing_steps)
         require(0 < initial_inverse_temperature <= 1, "initial_inverse_temperature must be above 0, and 1 at most")
-        require(math.isfinite(word_penalty), f"word_penalty must be finite, not {word_penalty}")
+        require_finite(word_penalty=word_penalty)
         self.warmup_sweeps, self.sweeps, self.annealing_steps = warmup_sweeps, sweeps, annealing_steps
         self.initial_inverse_temperature, self.viterbi = initial_inverse_temperature, viterbi
         self.word_penalty, self.duration_prior = word_penalty, duration_prior
@@ -53,7 +53,7 @@ class GibbsSampler:
         return self.warmup_sweeps + self.sweeps
 
     def inverse_temperature(self, sweep: int) -> float:
-        """Of a sweep counted from 0, warm-up included. The last sweep is always at 1."""
+        """1 / gamma in this sweep, counted from 0 with the warm-up. It is always 1 in the last sweep."""
         steps = min(self.annealing_steps, self.sweeps)
         step = max(sweep - self.warmup_sweeps, 0) * steps // self.sweeps
         return float(np.linspace(1, self.initial_inverse_temperature, steps)[max(steps - 1 - step, 0)])

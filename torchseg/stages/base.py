@@ -25,7 +25,7 @@ class Stage(Fitted):
         return False
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate | None:
-        """Of `learn`, from the hours of speech and the kind of features that the run begins with; None if unknown."""
+        """The cost of `learn`, from the hours of speech and the kind of the run's first features; None if unknown."""
         return None
 
     def outlook(self, hours: float, cepstral: bool) -> CostEstimate | None:

@@ -51,16 +51,16 @@ class Processes:
         return items
 
     def wait(self) -> None:
-        """For all the others."""
+        """Wait until all the other processes have come this far."""
 
 
 class Context:
     """Keeps everything in memory, for tests and notebooks. A run's context adds files and observers."""
 
     def __init__(self, seed: int = 0, processes: Processes | None = None) -> None:
-        self.seed, self.processes, self.name = seed, processes or Processes(), "stage"  # of the stage at work
+        self.seed, self.processes, self.name = seed, processes or Processes(), "stage"  # the running stage's name
         self.examples = Examples()  # the only labels that a stage may see
-        self.results, self.steps = list[StageResult](), 0  # of the finished stages
+        self.results, self.steps = list[StageResult](), 0  # those of the finished stages
         self._seconds, self._checkpoints = dict[str, float](), dict[tuple[str, str], State]()
 
     def seed_of(self, *stream: int) -> int:
@@ -85,7 +85,7 @@ class Context:
         return compute()
 
     def tabulate(self, table: Table, before: Callable[[int], None]) -> Tensor:
-        """Likewise for a table, whose blocks the processes share out. `before` is told how many rows are missing."""
+        """Like `remember`, for a table whose blocks the processes share. `before` is told how many rows are missing."""
         return torch.cat([table.compute(block) for block in range(len(table.blocks))])
 
     @contextmanager

@@ -1,6 +1,6 @@
 """Stages before the sampler, which improve the speech's frames or its evidence of boundaries."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 
@@ -31,8 +31,13 @@ class Reporter:
         self.batches += 1
         self.context.report_loss(self.context.name, self.batches, loss)
 
+    def losses(self, losses: Iterable[float]) -> None:
+        """Run a training loop that yields each batch's loss."""
+        for loss in losses:
+            self.loss(loss)
+
     def cuts(self, spans: Spans) -> None:
-        """The best guess at the words so far."""
+        """Report the best guess at the tokens so far."""
         name, tokens = self.context.name, self.speech.segmentation(spans, np.full(len(spans), UNCLUSTERED))
         self.history.append(statistics(tokens, None, self.tokens))
         self.tokens = tokens
@@ -41,7 +46,8 @@ class Reporter:
     def rounds(self, stage: Stage, count: int, label: str) -> Iterator[int]:
         """The rounds still to do, with a checkpoint between any two.
 
-        In a resumed run, the call restores the stage, `tokens` and torch's random numbers. A round is always left.
+        In a resumed run, the call restores the stage, `tokens` and torch's random numbers.
+        No checkpoint follows the last round, so at least one round is always run.
         """
         context, first = self.context, 0
         if saved := context.load(context.name, "round"):
@@ -64,7 +70,7 @@ class Reporter:
 
 
 class Preparation(Stage):
-    learns_from_examples = False  # if so, only runs with examples have it; the other stages' cached work outlasts them
+    learns_from_examples = False  # if true, the stage runs only with examples; other stages never see them
 
     def forward(self, speech: Speech) -> Speech:
         raise NotImplementedError
@@ -77,7 +83,7 @@ class Preparation(Stage):
         return None
 
     def reframed(self, speech: Speech) -> Speech:
-        """The frames that go with the evidence of `fit`."""
+        """The speech with the frames that go with the evidence from `fit`, for a stage that changes both."""
         return speech
 
     def learn(self, given: Analysis, context: Context) -> Analysis:

@@ -28,13 +28,13 @@ class StageResult:
     name: str
     segmentations: list[Segmentation]  # of each chain
     histories: list[History]
-    collapsed: bool = False  # into garbage clusters; nothing is built on such a round
+    collapsed: bool = False  # the clusters are garbage, so nothing is built on this round
     last_step: int = 0
     seconds: dict[str, float] = field(default_factory=dict)  # by task, in this process
 
     @property
     def best_chain(self) -> int:
-        """By the model's own score."""
+        """The chain with the highest log probability under the model."""
         return int(np.argmax([history[-1].get("log_probability", 0) for history in self.histories]))
 
     @property
@@ -44,7 +44,7 @@ class StageResult:
 
 @dataclass(frozen=True)
 class Cost:
-    """Of the work that a stage is about to do."""
+    """The measured cost of the work that a stage is about to do."""
 
     spans: int
     disk: int  # bytes still to be written

@@ -3,26 +3,27 @@ import json
 import numpy as np
 
 from tests.helpers import CPU, SWEEPS, cli, planted, write_audio
-from torchseg.results.confidence.trust import Trust
-from torchseg.stages.clustering.consistency import agreement
+from torchseg.results.confidence import Confidence
+from torchseg.stages.clustering.consistency import ConsistencySettings, split_half_consistency
 
 
 def test_the_halves_agree_on_words_and_by_chance_on_their_random_parts():
     speech, words = planted(1200, types=4)
     parts = np.where(words.cluster == 3, 3 + np.random.default_rng(0).integers(2, size=1200), words.cluster)
-    np.testing.assert_allclose(agreement(speech, speech.spans(words), parts), [1, 1, 1, 0.5, 0.5], atol=0.1)
+    found = split_half_consistency(speech, speech.spans(words), parts, ConsistencySettings())
+    np.testing.assert_allclose(found, [1, 1, 1, 0.5, 0.5], atol=0.1)
 
 
 def test_true_words_are_trusted_and_a_few_mixtures_are_not():
     speech, words = planted()
-    sound, mixed = (Trust.of(speech, speech.spans(words), own) for own in (words.cluster, np.arange(600) % 11))
+    sound, mixed = (Confidence()(speech, speech.spans(words), own) for own in (words.cluster, np.arange(600) % 11))
     assert sound.figures["attested_words"] == 12 and str(sound).startswith("100% of the speech") and not sound.lumped
     assert mixed.figures["attested_speech"] == 0 and mixed.halves_agree < 20 and mixed.lumped
 
 
 def test_a_lone_token_is_not_trusted():
     speech, words = planted(10)
-    assert not any(Trust.of(speech, speech.spans(words[:1]), np.zeros(1, int)).figures.values())
+    assert not any(Confidence()(speech, speech.spans(words[:1]), np.zeros(1, int)).figures.values())
 
 
 def test_small_vocab_names_auto_where_nothing_recurs(tmp_path):

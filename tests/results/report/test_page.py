@@ -9,6 +9,7 @@ from tests.helpers import planted, write_audio
 from torchseg import Segmentation
 from torchseg._support.table import read_table
 from torchseg.corpus import Corpus
+from torchseg.results.confidence import Confidence
 from torchseg.results.metrics import Scorer
 from torchseg.results.report import listed_clusters, write_report
 from torchseg.results.report.nearest import nearest_clusters
@@ -91,7 +92,7 @@ def test_a_named_entry_is_listed_even_with_one_token():
 def test_nearest_entries_are_of_the_same_word():
     speech, words = planted()
     halves = replace(words, cluster=words.cluster + 12 * (np.arange(len(words)) % 2))
-    found = nearest_clusters(speech, halves, among := list(range(23, 0, -1)))
+    found = nearest_clusters(speech, halves, among := list(range(23, 0, -1)), Confidence().slices)
     assert all(found[own][0] == (own + 12) % 24 for own in among if own != 12)
     assert all(len(others) == 3 and not {0, own} & set(others) for own, others in found.items())
-    assert nearest_clusters(speech, halves, [3]) == {3: []}
+    assert nearest_clusters(speech, halves, [3], Confidence().slices) == {3: []}

@@ -10,15 +10,15 @@ from torchseg.lattice import Evidence, Grid
 from torchseg.results.metrics import Scorer
 from torchseg.stages.base import Analysis
 from torchseg.stages.boundaries import BoundaryLearning, Predictability, Syllables
-from torchseg.stages.boundaries.matching import Matching
-from torchseg.stages.boundaries.paths import Paths, margins, with_evidence
-from torchseg.stages.boundaries.pauses import PauseEdge, Pauses
-from torchseg.stages.boundaries.syllables import typical_word
+from torchseg.stages.boundaries.duration import DurationSettings, typical_word
+from torchseg.stages.boundaries.matching import Matching, MatchingSettings
+from torchseg.stages.boundaries.paths import Paths, PathSettings, max_marginals, with_evidence
+from torchseg.stages.boundaries.pauses import PauseEdge, Pauses, PauseSettings
 from torchseg.stages.context import Context
 
 
 def boundary_f(speech, words):
-    tokens = Paths(speech, 0.27).best().tokens
+    tokens = Paths(speech, 0.27, PathSettings()).best().tokens
     return Scorer(words)(speech.segmentation(tokens, np.zeros(len(tokens), int)))["boundary_f"]
 
 
@@ -35,7 +35,7 @@ def hinted(speech, words, noise=1.0):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_margins_equal_enumeration(seed):
+def test_max_marginals_equal_enumeration(seed):
     lattice = Grid(0.02, 0.05, 0.01).build(speech_of([11]))
     (start, end), weights = lattice.ends(np.arange(len(lattice))), np.random.default_rng(seed).normal(size=len(lattice))
     paths = [(weights[list(path)].sum(), {0, *end[list(path)]}) for path in all_paths(lattice)]
@@ -44,7 +44,7 @@ def test_margins_equal_enumeration(seed):
         return max((total for total, nodes in paths if (node in nodes) == through), default=-np.inf)
 
     expected = [best(node, True) - best(node, False) for node in range(12)]
-    of_nodes, of_spans = margins(start, end, weights, lattice.first_node)
+    of_nodes, of_spans = max_marginals(start, end, weights, lattice.first_node)
     np.testing.assert_allclose(of_nodes, expected)
     totals = {path: weights[list(path)].sum() for path in all_paths(lattice)}
     through = [max((totals[path] for path in totals if span in path), default=-np.inf) for span in range(len(lattice))]
@@ -53,7 +53,7 @@ def test_margins_equal_enumeration(seed):
 
 def test_cuts_tile_the_speech_at_the_rate_asked_for():
     speech = with_evidence(speech_of([500, 3, 700]), np.arange(1203), np.random.default_rng(0).normal(size=1203))
-    cuts = Paths(speech, 0.2).best()
+    cuts = Paths(speech, 0.2, PathSettings()).best()
     assert cuts.tokens.rows().tolist() == list(range(1203)) and len(cuts.tokens) == pytest.approx(60, abs=2)
     assert set(np.flatnonzero(cuts.evidence > 0)) == set(cuts.tokens.start) - {0, 500, 503}
 
@@ -74,7 +74,7 @@ def test_syllables_begin_halfway_from_the_steepest_fall_to_the_dip():
 @pytest.mark.parametrize(("syllable", "word"), [(0.12, 0.16), (0.22, 0.27), (0.6, 0.63), (np.inf, 0.27)])
 def test_the_typical_word_follows_the_syllables(syllable, word):
     loudness = np.cos(2 * np.pi * np.arange(20_000) / 100 / syllable)
-    assert typical_word(replace(speech_of([20_000]), loudness=loudness)) == word
+    assert typical_word(replace(speech_of([20_000]), loudness=loudness), DurationSettings()) == word
 
 
 def test_predictability_finds_words_that_change_cannot():
@@ -106,22 +106,22 @@ def test_pauses_show_how_words_begin_and_end():
     edges = speech.spans(words).start
     inner, others = np.setdiff1d(edges, speech.stretches.start), np.setdiff1d(np.arange(3, edges[-1], 3), edges)
     for seconds in (0.12, -0.12):
-        cue = PauseEdge(seconds, inset=0).fit(speech)
+        cue = PauseEdge(seconds, inset=0, settings=PauseSettings()).fit(speech)
         assert np.mean(cue(speech, inner)[:, None] > cue(speech, others)) > 0.85
 
 
 def test_pauses_count_only_if_they_are_many_and_agree_with_other_evidence():
     speech, words = planted(1200)
     agreeing = hinted(speech, words, noise=0.1)
-    assert Pauses().fit(agreeing).trust == 1
+    assert Pauses(PauseSettings()).fit(agreeing).trust == 1
     for doubtful in hinted(speech, words, noise=100), replace(agreeing, stretches=speech.stretches[:50]):
-        assert not Pauses().fit(doubtful)(doubtful).any()
+        assert not Pauses(PauseSettings()).fit(doubtful)(doubtful).any()
 
 
 def test_words_match_better_than_other_spans_of_their_length():
     speech, words = planted()
     tokens = speech.spans(words)
-    scores = Matching().fit(speech, tokens, tokens[:-1] + tokens[:-1].shifted(3))
+    scores = Matching(MatchingSettings()).fit(speech, tokens, tokens[:-1] + tokens[:-1].shifted(3))
     assert np.mean(scores[:599] > scores[599:]) > 0.95 and abs(scores.mean()) < 0.05
 
 

@@ -27,4 +27,4 @@ def test_searching_only_where_something_changed_equals_searching_afresh(least):
     needed = least + 0.2 * random.random(len(clusters))
     expected = afresh(vectors, clusters, needed)
     assert expected.max() < 190
-    np.testing.assert_array_equal(merged(torch.from_numpy(vectors), clusters, needed), expected)
+    np.testing.assert_array_equal(merged(torch.from_numpy(vectors), clusters, needed, 3), expected)

@@ -12,7 +12,7 @@ from torchseg.stages.base import Analysis
 from torchseg.stages.boundaries.paths import with_evidence
 from torchseg.stages.context import Context
 from torchseg.stages.frames import LearnedFrames
-from torchseg.stages.frames.pairs import _TOLL, align
+from torchseg.stages.frames.pairs import align
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -22,9 +22,9 @@ def test_alignment_equals_enumeration(seed):
     for other, first, *steps in itertools.product((10, 20), range(2), *[range(3)] * 4):
         path = np.cumsum([first, *steps])
         if path[-1] < 5 and abs(path - np.arange(5)).max() <= 1:
-            total = (unit[:5] * unit[other + path]).sum() - _TOLL * (np.array(steps) != 1).sum()
+            total = (unit[:5] * unit[other + path]).sum() - 0.2 * (np.array(steps) != 1).sum()
             options.append((total / 5, (other + path).tolist()))
-    partners, similarity = align(unit, np.array([0]), np.array([[10, 20]]), 5)
+    partners, similarity = align(unit, np.array([0]), np.array([[10, 20]]), 5, step_penalty=0.2)
     assert partners[0].tolist() == max(options)[1] and similarity[0] == pytest.approx(max(options)[0], abs=1e-5)
 
 

@@ -13,7 +13,7 @@ from torchseg.stages.base import Analysis
 from torchseg.stages.context import Context
 from torchseg.stages.hmm import FrequentWords, frequent
 from torchseg.stages.hmm.consensus import agreements
-from torchseg.stages.hmm.loop import GENERAL, SILENCE, Decoding, General, WordLoop
+from torchseg.stages.hmm.loop import BACKGROUND, SILENCE, Background, Decoding, WordLoop
 from torchseg.stages.hmm.observations import Folds
 
 
@@ -79,33 +79,33 @@ def test_chains_agree_whatever_their_numbering_and_silences():
     def decoding(*labels):
         return Decoding(Spans.adjacent(np.full(len(labels), 10)), np.array(labels), np.zeros(0), np.zeros(0))
 
-    sound, renamed = decoding(0, 0, 1, GENERAL, SILENCE), decoding(1, 1, 0, GENERAL, 0)
-    split, merged = decoding(0, 2, 1, GENERAL, SILENCE), decoding(0, 0, 0, 0, SILENCE)
+    sound, renamed = decoding(0, 0, 1, BACKGROUND, SILENCE), decoding(1, 1, 0, BACKGROUND, 0)
+    split, merged = decoding(0, 2, 1, BACKGROUND, SILENCE), decoding(0, 0, 0, 0, SILENCE)
     assert agreements([sound, renamed]).tolist() == [1, 1]
     assert agreements([split, sound, merged]).tolist() == [(0.75 + 0.25) / 2, (0.75 + 0.5) / 2, (0.25 + 0.5) / 2]
 
 
 def test_a_chain_that_goes_astray_is_outvoted(monkeypatch):
     speech, words = planted(800, types=4)
-    coarse, calls = frequent._coarse_clusters, []
+    coarse, calls = frequent.seed_clusters, []
 
     def seeds(*arguments):
         calls.append(labels := coarse(*arguments))
         return np.where(words.cluster == 3, 0, words.cluster) if len(calls) == 1 else labels
 
-    monkeypatch.setattr(frequent, "_coarse_clusters", seeds)
+    monkeypatch.setattr(frequent, "seed_clusters", seeds)
     monkeypatch.setattr("torchseg.stages.hmm.variants.VariantMoves.split", lambda _, words: words)
     assert Scorer(words)(learned(FrequentWords(chains=1), speech, alone(words)))["wer"] > 15
     calls.clear()
     assert Scorer(words)(learned(FrequentWords(), speech, alone(words)))["wer"] < 5
 
 
-def test_the_general_state_takes_what_it_fits_better_than_it_costs():
+def test_the_background_state_takes_what_it_fits_better_than_it_costs():
     word = np.float32([[3, 0], [0, 3]])
-    loop = WordLoop(means=word[None, None], sizes=np.array([2]), entry=np.zeros(2), silence=np.zeros((1, 2), "f"))
+    loop = WordLoop(4, means=word[None, None], sizes=np.array([2]), entry=np.zeros(2), silence=np.zeros((1, 2), "f"))
     frames, folds = np.concatenate([word, np.zeros((3, 2), "f"), word]), Folds(*np.zeros((2, 7), int))
 
     def labels(entry):
-        return set(loop(frames, folds, Spans.adjacent(np.array([7])), General(np.ones(7, "f"), entry)).labels)
+        return set(loop(frames, folds, Spans.adjacent(np.array([7])), Background(np.ones(7, "f"), entry)).labels)
 
-    assert labels(-2.9) == {0, GENERAL} and labels(-3.1) == {0, SILENCE}
+    assert labels(-2.9) == {0, BACKGROUND} and labels(-3.1) == {0, SILENCE}

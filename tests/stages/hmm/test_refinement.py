@@ -7,15 +7,17 @@ from scipy.stats import multivariate_normal
 from torchseg import Segmentation
 from torchseg.results.metrics import Scorer
 from torchseg.stages.hmm import HMMRefinement
-from torchseg.stages.hmm.viterbi import SKIP, align, decode
+from torchseg.stages.hmm.viterbi import align, decode
 from torchseg.stages.hmm.words import emissions
+
+PENALTY = 3.0
 
 
 def best_through_word(scores):
     """By enumeration of the steps of 0, 1 or 2 states."""
     walks = (np.cumsum([0, *steps]) for steps in itertools.product(range(3), repeat=len(scores) - 1))
     totals = [
-        scores[np.arange(len(w)), w].sum() + SKIP * (np.diff(w) == 2).sum()
+        scores[np.arange(len(w)), w].sum() - PENALTY * (np.diff(w) == 2).sum()
         for w in walks
         if w[-1] == scores.shape[1] - 1
     ]
@@ -26,7 +28,9 @@ def best_through_word(scores):
 def test_alignment_equals_enumeration(seed):
     scores = np.random.default_rng(seed).normal(0, 4, (12, 5)).astype(np.float32)
     np.testing.assert_allclose(
-        align(scores, np.array([7, 5]))[1], [best_through_word(scores[:7]), best_through_word(scores[7:])], atol=1e-4
+        align(scores, np.array([7, 5]), PENALTY)[1],
+        [best_through_word(scores[:7]), best_through_word(scores[7:])],
+        atol=1e-4,
     )
 
 
@@ -39,12 +43,12 @@ def test_decoding_equals_enumeration(seed):
         best.append(
             max(best[t] + entry[w] + best_through_word(scores[t:end, edges[w] : edges[w + 1]]) for t, w in options)
         )
-    path, starts, total = decode(scores, edges, entry)
+    path, starts, total = decode(scores, edges, entry, PENALTY)
     skips = (np.diff(path) == 2)[~starts[1:]].sum()
     assert total == pytest.approx(best[-1], abs=1e-4)
     assert scores[np.arange(7), path].sum() + entry[
         np.searchsorted(edges, path[starts])
-    ].sum() + SKIP * skips == pytest.approx(total, abs=1e-4)
+    ].sum() - PENALTY * skips == pytest.approx(total, abs=1e-4)
 
 
 def test_emissions_equal_scipy_up_to_the_frames_own_term():
@@ -100,7 +104,7 @@ def test_the_upper_bound_holds_and_new_speech_is_decoded_alike(demo):
 
 
 def test_models_trained_on_a_part_decode_the_whole_in_parts(demo, monkeypatch):
-    monkeypatch.setattr("torchseg.stages.hmm.base._DECODED", 0.3)
+    monkeypatch.setattr("torchseg.stages.hmm.base._DECODED_MINUTES", 0.3)
     minutes, score = demo.speech.stretches.lengths.sum() / demo.speech.frame_rate / 60, Scorer(demo.words)
     *_, (part, _), (whole, _) = HMMRefinement(cycles=1, minutes=minutes / 2).fit(demo.speech, demo.words)
     assert score(part)["coverage"] < 60 and score(whole)["wer"] < 5

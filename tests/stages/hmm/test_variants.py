@@ -6,11 +6,14 @@ import pytest
 from torchseg.spans import Spans
 from torchseg.stages.hmm.distinctness import Distinctness, explained_by
 from torchseg.stages.hmm.loop import WordLoop
+from torchseg.stages.hmm.moves import Trainers
 from torchseg.stages.hmm.observations import Folds
+from torchseg.stages.hmm.settings import HMMSettings
 from torchseg.stages.hmm.speakers import matched
-from torchseg.stages.hmm.variants import VariantMoves
+from torchseg.stages.hmm.variants import VariantMoves, VariantMoveSettings
 from torchseg.stages.hmm.words import WordTrainer
 
+SETTINGS = VariantMoveSettings()
 SPELLINGS = [0, 1, 2, 3], [4, 1, 2, 3], [5, 6, 7, 8], [9, 10, 11, 12], [13, 14, 15, 16]  # the first two rhyme
 
 
@@ -24,8 +27,12 @@ class Spoken:
         self.speakers, self.tokens = np.arange(400) // 100, Spans.adjacent(np.full(400, 12))
         means = (sounds + voices)[self.speakers[:, None], np.array(SPELLINGS)[self.labels]].repeat(3, 1).reshape(-1, 16)
         frames = (means + random.standard_normal(means.shape)).astype(np.float32)
-        self.trainer = WordTrainer(frames, Folds(self.speakers.repeat(12), np.arange(4800) // 120 % 2), 4, 3.0, 2.0)
-        self.moves = VariantMoves(self.trainer, self.trainer, 20.0, 50, -1.5, [self.trainer.train(self.tokens)])
+        self.trainer = WordTrainer(
+            frames, Folds(self.speakers.repeat(12), np.arange(4800) // 120 % 2), 4, 3.0, 2.0, HMMSettings()
+        )
+        self.moves = VariantMoves(
+            Trainers(self.trainer, self.trainer), 20.0, 50, SETTINGS, -1.5, [self.trainer.train(self.tokens)]
+        )
 
     def words(self, labels):
         return [self.trainer.train(self.tokens[labels == label]) for label in np.unique(labels)]
@@ -36,7 +43,7 @@ class Spoken:
 
     def loop(self, words):
         means, sizes = np.concatenate([word.means for word in words], 2), np.array([len(w.pooled) for w in words])
-        return WordLoop(means=means, sizes=sizes, entry=np.zeros(len(words) + 1), silence=np.zeros((1, 16), "f"))
+        return WordLoop(4, means=means, sizes=sizes, entry=np.zeros(len(words) + 1), silence=np.zeros((1, 16), "f"))
 
 
 @pytest.fixture
@@ -55,8 +62,8 @@ def test_rhymes_are_split_and_nothing_else_is(spoken):
 
 def test_a_speakers_swapped_words_go_back(spoken):
     swapped = np.where((spoken.speakers == 0) & (spoken.labels >= 3), 7 - spoken.labels, spoken.labels)
-    assert spoken.are_true(matched(spoken.words(swapped), spoken.trainer, lambda *_: []))
-    assert matched(spoken.words(spoken.labels), spoken.trainer, lambda *_: []) is None
+    assert spoken.are_true(matched(spoken.words(swapped), spoken.trainer, lambda *_: [], SETTINGS.speakers))
+    assert matched(spoken.words(spoken.labels), spoken.trainer, lambda *_: [], SETTINGS.speakers) is None
 
 
 def test_words_that_are_crossed_between_two_groups_of_speakers_are_paired_afresh(spoken):
@@ -75,14 +82,18 @@ def test_clusters_that_pauses_tell_apart_are_less_distinct(spoken):
     a, b, *others = spoken.words(spoken.labels)
     followed = np.r_[False, spoken.labels[:-1] == 0]
     gapless, paused = ([spoken.trainer.train(own)] for own in (spoken.tokens, spoken.tokens[~followed]))
-    scores = [Distinctness(spoken.trainer, own).of_parts(a, b, others) for own in (gapless, paused)]
+    scores = [
+        Distinctness(spoken.trainer, own, SETTINGS.distinctness).of_parts(a, b, others) for own in (gapless, paused)
+    ]
     assert scores[1] < scores[0] - 2
 
 
 def test_clusters_that_the_next_word_tells_apart_are_less_distinct(spoken):
     a, b, *others = words = spoken.words(spoken.labels)
     marked = spoken.words(np.r_[False, spoken.labels[:-1] == 0])
-    scores = [Distinctness(spoken.trainer, own).of_parts(a, b, others) for own in (words, marked)]
+    scores = [
+        Distinctness(spoken.trainer, own, SETTINGS.distinctness).of_parts(a, b, others) for own in (words, marked)
+    ]
     assert scores[1] < scores[0] - 2
 
 

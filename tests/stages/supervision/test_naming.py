@@ -7,7 +7,6 @@ from tests.helpers import planted
 from tests.stages.test_stages import rounds, saved
 from torchseg import Segmentation
 from torchseg.corpus.annotations.examples import Examples
-from torchseg.results.confidence.clusters import calibrated
 from torchseg.stages.base import Analysis
 from torchseg.stages.context import Context
 from torchseg.stages.supervision.inserting import inserted
@@ -65,19 +64,10 @@ def test_examples_are_inserted_whole_and_nothing_overlaps(seed):
     ours, theirs = (random.uniform(0.03, 0.6, 30).cumsum().round(3) for _ in range(2))
     tokens = Segmentation.of(("u", *ours[row : row + 2], "token") for row in range(29))
     examples = Segmentation.of(("u", *theirs[row : row + 2], "word") for row in range(29) if random.random() < 0.3)
-    found = inserted(examples, tokens, 0.02)
+    found = inserted(examples, tokens, 0.02, 0.1)
     assert list(found[found.cluster == "word"]) == list(examples) and (found.start[1:] >= found.end[:-1]).all()
     apart = [own for own in tokens if ((examples.end < own.start - 0.02) | (examples.start > own.end + 0.02)).all()]
     assert set(apart) <= set(found)
-
-
-def test_checks_move_confidence_by_bayes_rule():
-    before, checks = np.array([0.5, 0.5, 0.5, 0]), np.array([[3, 0], [1, 2], [0, 0], [2, 0]])
-    odds = (after := calibrated(before, checks)) / (1 - after)
-    assert odds[:2] / odds[2] == pytest.approx([(0.95 / 0.8) ** 3, 0.95 / 0.8 * (0.05 / 0.2) ** 2], rel=0.03)
-    assert after[3] == 0
-    doubted = calibrated(np.full(100, 0.5), np.array([[1, 2]] * 99 + [[0, 0]]))
-    assert doubted[-1] < 0.3
 
 
 @pytest.mark.parametrize("sampler", ["GibbsSampler", "BigramSampler"])

@@ -1,54 +1,97 @@
 """How far a cluster can be trusted to be one whole word, judged without any labels."""
 
+from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
 
-from torchseg.embedders.slices import Slices
+from torchseg._support.settings import Settings, finite, positive
+from torchseg.embedders.slices import Slices, SliceSettings
+from torchseg.errors import require
 from torchseg.features import Speech
 from torchseg.spans import Spans
 from torchseg.stages.clustering.merging import centres
 
+WEIGHTS_FILE = Path(__file__).with_name("weights.yaml")
+
 
 class Signs(NamedTuple):
-    """Of each cluster."""
+    """What is measured of each cluster; `ConfidenceWeights` describes them."""
 
-    cohesion: np.ndarray  # the mean cosine between its tokens
-    support: np.ndarray  # rises from 0 towards 1 with its size
-    duration: np.ndarray  # the mean of its tokens' log seconds
-    freedom: np.ndarray  # from 0 to 2; a whole word can begin after a pause, and end before one
-
-
-_WEIGHTS, _BIAS = (12.4, 4.9, 0.8, 0.4), -11.4  # a logistic regression; docs/method.md says on what
-_AGREEING = 0.95, 0.8  # the chance that an example has its cluster's name, if that is a sound entry and if not
-_MOST_CHECKS, _SHIFT = 6, 0.3  # more say little, since examples never test the edges; the prior's deviation
+    cohesion: np.ndarray
+    support: np.ndarray
+    duration: np.ndarray
+    freedom: np.ndarray
 
 
-def cluster_confidence(speech: Speech, spans: Spans, clusters: np.ndarray) -> np.ndarray:
-    """From 0 to 1 for each of the clusters, which are numbered from 0. A lone token has 0."""
-    recurs = np.bincount(clusters) > 1
-    if not recurs.any():
-        return np.zeros(len(recurs))
-    return recurs * expit(np.stack(signs_of(speech, spans, clusters), 1) @ _WEIGHTS + _BIAS).round(3)
+@dataclass(frozen=True)
+class ConfidenceWeights(Settings):
+    """The weights of the signs that a cluster is a sound entry. They are fitted, and read from weights.yaml.
+
+    Args:
+        cohesion: the mean cosine between its tokens.
+        support: 1 - 1 / sqrt(size), which rises from 0 towards 1.
+        duration: the mean of its tokens' log seconds.
+        freedom: from 0 to 2, how often its tokens begin after a pause and end before one, as whole words can.
+        bias: the constant term.
+    """
+
+    cohesion: float = finite()
+    support: float = finite()
+    duration: float = finite()
+    freedom: float = finite()
+    bias: float = finite()
 
 
-def calibrated(confidence: np.ndarray, checks: np.ndarray) -> np.ndarray:
-    """By Bayes's rule, given how many examples in each cluster bear its name out, and how many do not: (cluster, 2).
+@dataclass(frozen=True)
+class CalibrationSettings(Settings):
+    """How the examples in a cluster change its confidence.
+
+    Args:
+        agreeing_if_sound: the chance that an example has its cluster's name, if the cluster is a sound entry.
+        agreeing_otherwise: that chance if it is not.
+        max_examples: the most examples that count in a cluster. More say little, since they never test its edges.
+        shift_deviation: the standard deviation of the prior on a shift of all clusters' log odds.
+    """
+
+    agreeing_if_sound: float = 0.95
+    agreeing_otherwise: float = 0.8
+    max_examples: int = positive(6)
+    shift_deviation: float = positive(0.3)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        in_order = 0 < self.agreeing_otherwise <= self.agreeing_if_sound < 1
+        require(in_order, "agreeing_otherwise and agreeing_if_sound must lie between 0 and 1, in that order")
+
+
+def cluster_confidence(signs: Signs, weights: ConfidenceWeights) -> np.ndarray:
+    """From 0 to 1 for each cluster. A cluster of one token has 0."""
+    odds = np.stack(signs, 1) @ [getattr(weights, name) for name in Signs._fields] + weights.bias
+    return (signs.support > 0) * expit(odds).round(3)
+
+
+def calibrated(confidence: np.ndarray, checks: np.ndarray, settings: CalibrationSettings) -> np.ndarray:
+    """Update by Bayes's rule. `checks` is (cluster, 2): how many of its examples have its name, and how many do not.
 
     All the odds are first shifted as far as best explains the checks, so clusters without examples gain from them too.
     """
-    counts = checks * np.minimum(1, _MOST_CHECKS / checks.sum(1, keepdims=True).clip(1))
-    ratios = counts @ np.log([_AGREEING[0] / _AGREEING[1], (1 - _AGREEING[0]) / (1 - _AGREEING[1])])
+    counts = checks * np.minimum(1, settings.max_examples / checks.sum(1, keepdims=True).clip(1))
+    sound, otherwise = settings.agreeing_if_sound, settings.agreeing_otherwise
+    ratios = counts @ np.log([sound / otherwise, (1 - sound) / (1 - otherwise)])
     odds, checked = logit(confidence.clip(1e-3, 1 - 1e-3)), (checks.sum(1) > 0) & (confidence > 0)
     shifts = np.linspace(-3, 3, 61)
     shifted = odds[checked] + shifts[:, None]
-    fits = (np.logaddexp(0, shifted + ratios[checked]) - np.logaddexp(0, shifted)).sum(1) - (shifts / _SHIFT) ** 2 / 2
+    fits = (np.logaddexp(0, shifted + ratios[checked]) - np.logaddexp(0, shifted)).sum(1)
+    fits -= (shifts / settings.shift_deviation) ** 2 / 2
     return (confidence > 0) * expit(odds + shifts[fits.argmax()] + ratios).round(3)
 
 
-def signs_of(speech: Speech, spans: Spans, clusters: np.ndarray) -> Signs:
-    sizes, vectors = np.bincount(clusters), Slices(4, 128).fit(speech.frames, spans)(speech.frames, spans)
+def signs_of(speech: Speech, spans: Spans, clusters: np.ndarray, slices: SliceSettings) -> Signs:
+    """The clusters are numbered from 0."""
+    sizes, vectors = np.bincount(clusters), Slices(slices).fit_transform(speech.frames, spans)
 
     def mean(values: np.ndarray) -> np.ndarray:
         return np.bincount(clusters, values) / sizes

@@ -6,17 +6,17 @@ import numpy as np
 from torch.nn.functional import normalize
 
 from torchseg._support.neighbours import NeighbourIndex
-from torchseg.embedders.slices import Slices
+from torchseg.embedders.slices import Slices, SliceSettings
 from torchseg.features import Speech
 from torchseg.segmentation import Segmentation
 from torchseg.stages.clustering.merging import centres
 
-_TOKENS = 20  # of a cluster; more would hardly move its centre
-_FITTED = 4000  # tokens that the vectors' axes are found on
+_TOKENS = 20  # from each cluster; more would hardly move its centre
+_FITTED = 4000  # tokens that the principal components are found on
 
 
 def nearest_clusters(
-    speech: Speech, tokens: Segmentation, among: Sequence[int], count: int = 3
+    speech: Speech, tokens: Segmentation, among: Sequence[int], slices: SliceSettings, count: int = 3
 ) -> dict[int, list[int]]:
     """For each of these clusters, the others of them whose centres are nearest, the nearest first."""
     if len(among) < 2:
@@ -24,6 +24,6 @@ def nearest_clusters(
     members = tokens.by_cluster()
     samples = [members[cluster][:: -(-len(members[cluster]) // _TOKENS)] for cluster in among]
     spans, owners = speech.spans(tokens[np.concatenate(samples)]), np.arange(len(among)).repeat(list(map(len, samples)))
-    vectors = Slices(4, 128).fit(speech.frames, spans[:: 1 + len(spans) // _FITTED])(speech.frames, spans)
+    vectors = Slices(slices).fit(speech.frames, spans[:: 1 + len(spans) // _FITTED])(speech.frames, spans)
     rows = NeighbourIndex(normalize(centres(vectors, owners))).others(count).rows
     return dict(zip(among, np.array(among)[rows].tolist(), strict=True))

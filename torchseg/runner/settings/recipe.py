@@ -13,8 +13,9 @@ from torchseg._support import files
 from torchseg._support.fitted import restore_from
 from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.examples import Examples, read_examples
-from torchseg.errors import require, require_non_negative, require_positive
+from torchseg.errors import require, require_non_negative, require_positive, require_share
 from torchseg.features import MFCC, Features, Normalisation, SpeechDetector
+from torchseg.results.confidence import Confidence
 from torchseg.stages.base import Stage
 from torchseg.stages.hmm import HMMRefinement
 from torchseg.stages.preparation import Preparation
@@ -94,14 +95,20 @@ class Recipe(RoundSettings, Frontend):
 
     Args:
         refinement: a stage after the last round, or a list of them.
-        seed: of all random numbers.
+        seed: the seed of all random numbers.
+        naming: the last stage of a run with examples, which gives their names to the clusters.
+        confidence: estimates the chance that each cluster is a word.
     """
 
     refinement: HMMRefinement | Refinement | list[Refinement] | None = None  # settings without a class are the first's
     seed: int = 0
+    naming: Naming = field(default_factory=Naming, kw_only=True)
+    confidence: Confidence = field(default_factory=Confidence, kw_only=True)
 
     def __post_init__(self) -> None:
         require_non_negative(noise=self.noise, length_weight=self.length_weight, seed=self.seed)
+        require_share(collapse_ratio=self.collapse_ratio)
+        require_non_negative(min_remainder=self.min_remainder)
         require(1 <= self.chains <= MAX_CHAINS, f"chains must be 1 to {MAX_CHAINS}, not {self.chains}")
         least = 0 if self.refinement and not self.final_lexicon else 1
         require(least <= self.rounds <= MAX_ROUNDS, f"rounds must be {least} to {MAX_ROUNDS}, not {self.rounds}")
@@ -113,7 +120,7 @@ class Recipe(RoundSettings, Frontend):
         before = {in_words(first_name(type(stage))): stage for stage in self.preparation or []}
         require(len(before) == len(self.preparation or []), "preparation lists a class twice")
         before = {name: stage for name, stage in before.items() if has_examples or not stage.learns_from_examples}
-        after = dict(zip(names, listed, strict=True)) | ({NAMING: Naming()} if has_examples else {})
+        after = dict(zip(names, listed, strict=True)) | ({NAMING: self.naming} if has_examples else {})
         return {**before, "rounds": Rounds(self), **after}
 
     def load_weights(self) -> None:
@@ -128,7 +135,7 @@ def in_words(name: str) -> str:
 
 def own_parts() -> dict[str, type]:
     """By class path, the classes that any config may name. Their constructors only check and keep their settings."""
-    names = ["features", "lattice", "embedders", "lexicon", "sampler", "sampler.discovery"]
+    names = ["features", "lattice", "embedders", "lexicon", "sampler", "sampler.discovery", "results.confidence"]
     names += [f"stages.{module.name}" for module in pkgutil.iter_modules(torchseg.stages.__path__)]
     modules = (import_module(f"torchseg.{name}") for name in names)
     return {f"{own.__name__}.{name}": getattr(own, name) for own in modules for name in getattr(own, "__all__", ())}

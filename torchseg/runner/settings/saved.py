@@ -41,7 +41,7 @@ def _keep_detector(config: Config, saved: dict[str, Any]) -> None:
     kinds = before.get("class_path"), now["class_path"]
     if kinds == ("torchseg.features.SpeechDetector", "torchseg.features.VoiceDetector"):
         log.info("This run began with SpeechDetector, and keeps it")
-        settings = {key: value for key, value in now["init_args"].items() if key != "certainty"}
+        settings = {key: value for key, value in now["init_args"].items() if key not in ("certainty", "turns")}
         config.resolved["detector"], config.recipe.detector = (
             before | {"init_args": settings},
             SpeechDetector(**settings),

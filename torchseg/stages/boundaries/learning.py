@@ -1,4 +1,4 @@
-"""Boundaries that teach themselves."""
+"""Self-training of a boundary network."""
 
 from dataclasses import replace
 
@@ -6,39 +6,45 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchseg.errors import require, require_non_negative, require_positive
+from torchseg._support.optimising import OptimiserSettings
+from torchseg.errors import require, require_non_negative, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.lattice.evidence import evidence_of
-from torchseg.stages.boundaries.matching import Matching
+from torchseg.stages.boundaries.duration import DurationSettings, typical_word
+from torchseg.stages.boundaries.matching import Matching, MatchingSettings
 from torchseg.stages.boundaries.network import BoundaryNetwork
-from torchseg.stages.boundaries.paths import Paths, inner_frames
-from torchseg.stages.boundaries.pauses import Pauses
-from torchseg.stages.boundaries.syllables import typical_word
+from torchseg.stages.boundaries.paths import Paths, PathSettings, inner_frames
+from torchseg.stages.boundaries.pauses import Pauses, PauseSettings
 from torchseg.stages.preparation import Preparation, Reporter
 from torchseg.stages.reporting import CostEstimate
-
-_TRUST = 0.6  # the network learns from the cues, so the sum of their odds overstates what they know
 
 
 class BoundaryLearning(Preparation):
     """In each round, a network learns the current cuts, and the speech is cut again by its odds and by matching.
 
-    The cues that gave the first cuts keep a say in every round, since the network alone drifts away from them.
+    The cues that gave the first cuts count in every round, since the network alone drifts away from them.
 
     Args:
-        rounds: of learning and cutting.
+        rounds: how often the network is trained and the speech is cut again.
         matching: the weight of how well a span matches the current tokens elsewhere; 0 leaves it out.
         pauses: the weight of how like a place is to the edges of pauses. Where that cue is trusted, `matching` doubles.
         prior: the weight that the earlier stages' evidence keeps beside the network's.
         word_duration: seconds that a token lasts on average. Left free, the tokens drift to syllables.
             By default it follows the speech's syllable rate.
         context: seconds that the network sees on either side.
-        hidden: its units.
+        hidden: units in its hidden layer.
         steps: batches that it is trained on in a round.
+        dropout: the share of its hidden units that are dropped in training.
+        scale: multiplies the sum of all log odds. The network learns from the cues, so the plain sum is too confident.
+        optimiser: how the network is trained.
+        paths: the search for the best cuts.
+        span_matching: how a span is matched with the tokens.
+        pause_edges: how a place is compared with the edges of pauses.
+        syllable_rate: how the default `word_duration` is found.
     """
 
-    bonuses: Tensor  # for a token, before and after matching
-    typical: Tensor  # seconds of a word
+    bonuses: Tensor  # the log weights added for each token, before and after matching
+    typical: Tensor  # the default `word_duration`
 
     def __init__(
         self,
@@ -50,15 +56,25 @@ class BoundaryLearning(Preparation):
         context: float = 0.06,
         hidden: int = 32,
         steps: int = 200,
+        *,
+        dropout: float = 0.2,
+        scale: float = 0.6,
+        optimiser: OptimiserSettings = OptimiserSettings(batch_size=512),
+        paths: PathSettings = PathSettings(),
+        span_matching: MatchingSettings = MatchingSettings(),
+        pause_edges: PauseSettings = PauseSettings(),
+        syllable_rate: DurationSettings = DurationSettings(),
     ) -> None:
         super().__init__("bonuses")
         require_positive(rounds=rounds, word_duration=word_duration, context=context, hidden=hidden, steps=steps)
-        require_non_negative(matching=matching, pauses=pauses, prior=prior)
+        require_non_negative(matching=matching, pauses=pauses, prior=prior, scale=scale)
+        require_share(dropout=dropout)
         self.rounds, self.matching, self.pauses, self.prior = rounds, matching, pauses, prior
         self.word_duration, self.context, self.hidden, self.steps = word_duration, context, hidden, steps
-        self.matcher = Matching()
-        self.edges = Pauses()
-        self.network = BoundaryNetwork(context, hidden)
+        self.dropout, self.scale, self.optimiser = dropout, scale, optimiser
+        self.paths, self.syllable_rate = paths, syllable_rate
+        self.matcher, self.edges = Matching(span_matching), Pauses(pause_edges)
+        self.network = BoundaryNetwork(context, hidden, dropout)
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
         return CostEstimate(0.18 * self.rounds * hours, 1.4 + 0.08 * hours)
@@ -67,15 +83,15 @@ class BoundaryLearning(Preparation):
         require(len(inner_frames(speech)), "too little speech to learn boundaries from")
         if self.pauses:
             self.edges.fit(speech)
-        cues = (edges := self.pauses * self.edges(speech)) + self.prior * _everywhere(speech)
-        self.register_buffer("typical", torch.tensor(typical_word(speech), dtype=torch.float64))
+        cues = (edges := self.pauses * self.edges(speech)) + self.prior * _interpolated_evidence(speech)
+        self.register_buffer("typical", torch.tensor(typical_word(speech, self.syllable_rate), dtype=torch.float64))
         rounds = report.rounds(self, self.rounds, "Learning boundaries")
         resumed = speech.spans(report.tokens)
-        tokens = resumed if len(resumed) else Paths(_plus(speech, edges), self.duration).best().tokens
+        tokens = resumed if len(resumed) else Paths(_plus(speech, edges), self.duration, self.paths).best().tokens
         for _ in rounds:
-            self.network = BoundaryNetwork(self.context, self.hidden)  # afresh, so that old slips are forgotten
-            self.network.fit(speech, tokens, self.steps, report.loss)
-            paths = Paths(_plus(self.network(speech), cues, _TRUST), self.duration)
+            self.network = BoundaryNetwork(self.context, self.hidden, self.dropout)  # so that old errors are forgotten
+            report.losses(self.network.fit(speech, tokens, self.steps, self.optimiser))
+            paths = Paths(_plus(self.network(speech), cues, self.scale), self.duration, self.paths)
             cuts = paths.best(self.matching and self._matching * self.matcher.fit(speech, tokens, paths.spans))
             report.cuts(tokens := cuts.tokens)
         self.bonuses = torch.tensor([paths.bonus, cuts.bonus])
@@ -83,14 +99,14 @@ class BoundaryLearning(Preparation):
 
     def forward(self, speech: Speech) -> Speech:
         before, after = self.bonuses.tolist()
-        cues = self.pauses * self.edges(speech) + self.prior * _everywhere(speech)
-        paths = Paths(_plus(self.network(speech), cues, _TRUST), self.duration, before)
+        cues = self.pauses * self.edges(speech) + self.prior * _interpolated_evidence(speech)
+        paths = Paths(_plus(self.network(speech), cues, self.scale), self.duration, self.paths, before)
         cuts = paths.best(self.matching and self._matching * self.matcher(speech, paths.spans), after)
         return replace(speech, evidence=cuts.evidence)
 
     @property
     def duration(self) -> float:
-        """That tokens are held to, once fitted."""
+        """The mean duration that the tokens are held to, once the stage is fitted."""
         return self.word_duration or self.typical.item()
 
     @property
@@ -99,7 +115,7 @@ class BoundaryLearning(Preparation):
         return self.matching * (1 + self.edges.trust.item())
 
 
-def _everywhere(speech: Speech) -> np.ndarray:
+def _interpolated_evidence(speech: Speech) -> np.ndarray:
     """(frame,) the evidence, interpolated between the places that have any."""
     evidence = evidence_of(speech)
     places = np.flatnonzero(np.isfinite(evidence))

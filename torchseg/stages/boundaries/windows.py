@@ -5,20 +5,20 @@ import torch
 from torch import Tensor
 
 from torchseg._support.fitted import Fitted
-from torchseg.embedders.slices import Slices
+from torchseg.embedders.slices import Slices, SliceSettings
 from torchseg.features import Speech
 from torchseg.spans import Spans
 
 
 class Window(Fitted):
-    """From so many seconds `before` a place to so many `after` it. It can keep examples, to compare others with."""
+    """Embeds the speech from `before` seconds before a place to `after` seconds after it, and can keep examples."""
 
     kept: Tensor  # (example, dim)
 
-    def __init__(self, before: float, after: float, slices: int, dim: int, whitening: float) -> None:
+    def __init__(self, before: float, after: float, slices: SliceSettings) -> None:
         super().__init__("kept")
         self.before, self.after = before, after
-        self.slices = Slices(slices, dim, whitening)
+        self.slices = Slices(slices)
 
     def fit(self, speech: Speech, places: np.ndarray) -> "Window":
         self.slices.fit(speech.frames, self._spans(speech, places))
@@ -36,8 +36,8 @@ class Window(Fitted):
         return Spans((places - int(before)).clip(0), (places + int(after)).clip(max=len(speech.frames)))
 
 
-def spread(values: np.ndarray, count: int) -> np.ndarray:
-    """At most so many, evenly spaced."""
+def evenly_spaced(values: np.ndarray, count: int) -> np.ndarray:
+    """At most `count` of the values."""
     return values[np.linspace(0, len(values) - 1, min(count, len(values))).round().astype(int)]
 
 

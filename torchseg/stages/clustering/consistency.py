@@ -1,23 +1,40 @@
-"""How well one half of the speech bears out the clusters of the other, judged without any labels."""
+"""Split-half consistency: how well one half of the speech bears out the clusters of the other. It needs no labels."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from torchseg._support.neighbours import NeighbourIndex
-from torchseg.embedders.slices import Slices
+from torchseg._support.settings import Settings, positive
+from torchseg.embedders.slices import Slices, SliceSettings
 from torchseg.features import Speech
 from torchseg.spans import Spans
 
-_NEIGHBOURS = 3
-_RUN = 7  # tokens that go to the same half, so that a token is seldom judged by those beside it
+
+@dataclass(frozen=True)
+class ConsistencySettings(Settings):
+    """The tokens are dealt into two halves, and each is compared with its nearest neighbours in the other half.
+
+    Args:
+        neighbours: the nearest tokens that count.
+        block: consecutive tokens that go to the same half, so that a token is seldom judged by those beside it.
+        slices: how tokens are embedded.
+    """
+
+    neighbours: int = positive(3)
+    block: int = positive(7)
+    slices: SliceSettings = SliceSettings(count=5, dim=128, whitening=0.35)
 
 
-def agreement(speech: Speech, tokens: Spans, clusters: np.ndarray) -> np.ndarray:
+def split_half_consistency(
+    speech: Speech, tokens: Spans, clusters: np.ndarray, settings: ConsistencySettings
+) -> np.ndarray:
     """For each cluster, the share of its tokens' nearest neighbours in the other half that are in it too."""
     alike = np.zeros(len(tokens))
-    if len(tokens) > _RUN:
-        vectors = Slices(5, 128, whitening=0.35).fit(speech.frames, tokens)(speech.frames, tokens)
-        first = np.argsort(np.argsort(tokens.start)) // _RUN % 2 == 0
+    if len(tokens) > settings.block:
+        vectors = Slices(settings.slices).fit_transform(speech.frames, tokens)
+        first = np.argsort(np.argsort(tokens.start)) // settings.block % 2 == 0
         for own in (first, ~first):
-            rows = NeighbourIndex(vectors[~own]).nearest(vectors[own], _NEIGHBOURS).rows
+            rows = NeighbourIndex(vectors[~own]).nearest(vectors[own], settings.neighbours).rows
             alike[own] = (clusters[~own][rows] == clusters[own, None]).mean(1)
     return np.bincount(clusters, alike) / np.bincount(clusters).clip(1)

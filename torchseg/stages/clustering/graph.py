@@ -1,7 +1,7 @@
 """Clusters for a Zipfian vocabulary: a few large ones, thousands of small ones, and singletons."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse
@@ -10,7 +10,8 @@ from graspologic_native import leiden_csr
 from torch import Tensor
 
 from torchseg._support.neighbours import NeighbourIndex, Neighbours
-from torchseg.embedders.slices import Slices
+from torchseg._support.settings import Settings, finite, non_negative, positive
+from torchseg.embedders.slices import Slices, SliceSettings
 from torchseg.errors import require, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.segmentation import Segmentation
@@ -20,11 +21,28 @@ from torchseg.stages.context import Context
 from torchseg.stages.refinement import Cycle, Refinement
 from torchseg.stages.reporting import CostEstimate
 
-_FADING = 0.05  # of cosine behind a token's nearest neighbour, over which an edge loses a factor of e
-_STRICTER, _USUAL_SECONDS = 0.2, 0.28  # of cosine, for each factor of e by which tokens last longer than usual
-_LOOSER, _FREQUENT = 0.14, 40  # of cosine, for merges that end in a cluster of so many tokens
-# Of cosine, with so many examples: their letters make all tokens more alike, and their names join frequent words.
-_TAUGHT, _AMPLE = 0.1, 500
+
+@dataclass(frozen=True)
+class MergeSettings(Settings):
+    """How the threshold `merge` is adjusted for each pair of clusters.
+
+    Args:
+        min_size: the fewest tokens of a cluster that may be merged; the centre of fewer is too uncertain.
+        usual_duration: the duration of the tokens, in seconds, at which `merge` holds unchanged.
+        duration_slope: the threshold rises by this much for each factor of e by which the tokens last longer.
+        frequent_size: the size from which a merged cluster counts as a frequent word.
+        frequent_discount: the threshold falls by this much for merges that end in a frequent word.
+        examples_rise: it rises by up to this much in a run with examples, whose letters make all tokens more alike.
+        ample_examples: the number of examples from which it rises fully.
+    """
+
+    min_size: int = positive(3)
+    usual_duration: float = positive(0.28)
+    duration_slope: float = finite(0.2)
+    frequent_size: int = positive(40)
+    frequent_discount: float = non_negative(0.14)
+    examples_rise: float = non_negative(0.1)
+    ample_examples: int = positive(500)
 
 
 class GraphClustering(Refinement):
@@ -36,43 +54,51 @@ class GraphClustering(Refinement):
     Args:
         resolution: the least mean weight of a pair of tokens within a community; more gives finer ones.
         merge: the cosine between two clusters' centres above which they are one word, if it is rare.
-        neighbours: of each token.
-        slices: of a token, whose means are compared.
+        neighbours: the nearest tokens that each token is linked to.
+        slices: equal parts of a token, whose means are compared.
         dim: principal components of those means.
+        whitening: 0 keeps the components' variances, and 1 makes them equal.
+        temperature: an edge's weight falls by a factor of e for this much cosine behind the token's nearest neighbour.
+        merging: how `merge` is adjusted for short, frequent and supervised words.
     """
 
     vectors: Tensor  # (token, dim)
     clusters: Tensor
-    taught = 0.0
+    examples = 0  # how many the run has
 
     def __init__(
-        self, resolution: float = 0.1, merge: float = 0.77, neighbours: int = 30, slices: int = 4, dim: int = 128
+        self,
+        resolution: float = 0.1,
+        merge: float = 0.77,
+        neighbours: int = 30,
+        slices: int = 4,
+        dim: int = 128,
+        *,
+        whitening: float = 0.35,
+        temperature: float = 0.05,
+        merging: MergeSettings = MergeSettings(),
     ) -> None:
         super().__init__("vectors", "clusters")
-        require_positive(resolution=resolution, neighbours=neighbours, slices=slices, dim=dim)
+        require_positive(resolution=resolution, neighbours=neighbours, slices=slices, dim=dim, temperature=temperature)
         require_share(merge=merge)
         self.resolution, self.merge, self.neighbours = resolution, merge, neighbours
-        self.slices = Slices(slices, dim, whitening=0.35)
+        self.temperature, self.merging = temperature, merging
+        self.slices = Slices(SliceSettings(slices, dim, whitening))
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
         return CostEstimate(0.05 * hours**1.35, 1.4 + 0.08 * hours)
 
     def learn(self, given: Analysis, context: Context) -> Analysis:
-        self.taught = min(1, len(context.examples.words) / _AMPLE)
+        self.examples = len(context.examples.words)
         return super().learn(given, context)
 
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
         spans = speech.spans(previous)
         require(len(spans) > 1, "too little speech to cluster")
-        vectors = self.slices.fit(speech.frames, spans)(speech.frames, spans)
-        edges = _edges(NeighbourIndex(vectors).others(self.neighbours), len(vectors))
+        vectors = self.slices.fit_transform(speech.frames, spans)
+        edges = self._edges(NeighbourIndex(vectors).others(self.neighbours), len(vectors))
         fine = communities((edges + edges.T) / 2, self.resolution)
-        needed = self.merge + _STRICTER * np.log(spans.lengths / (_USUAL_SECONDS * speech.frame_rate * speech.pace))
-        needed += _TAUGHT * self.taught
-        strict = merged(vectors, fine, needed)
-        loose = merged(vectors, strict, needed - _LOOSER)
-        mixed = np.where(np.bincount(loose)[loose] >= _FREQUENT, len(loose) + loose, strict)
-        for clusters in (fine, np.unique(mixed, return_inverse=True)[1]):
+        for clusters in (fine, self._merged(vectors, fine, spans.lengths / (speech.frame_rate * speech.pace))):
             self.vectors, self.clusters = vectors.half(), torch.from_numpy(clusters)
             typicality = torch.cosine_similarity(vectors, centres(vectors, clusters)[clusters]).numpy()
             yield Cycle(replace(previous, cluster=clusters, score=typicality))
@@ -82,19 +108,29 @@ class GraphClustering(Refinement):
         vectors, known = self.slices(speech.frames, speech.spans(previous)), self.clusters.numpy()
         found = NeighbourIndex(self.vectors.float()).nearest(vectors, self.neighbours)
         members = scipy.sparse.csr_array((np.ones(len(known)), (np.arange(len(known)), known)))
-        votes = _edges(found, len(known)) @ members
+        votes = self._edges(found, len(known)) @ members
         return replace(previous, cluster=votes.argmax(axis=1).ravel(), score=found.similarity[:, 0])
 
+    def _merged(self, vectors: Tensor, clusters: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+        """Merge under the strict threshold, and under the looser one where that makes a frequent word."""
+        settings = self.merging
+        needed = self.merge + settings.duration_slope * np.log(seconds / settings.usual_duration)
+        needed += settings.examples_rise * min(1, self.examples / settings.ample_examples)
+        strict = merged(vectors, clusters, needed, settings.min_size)
+        loose = merged(vectors, strict, needed - settings.frequent_discount, settings.min_size)
+        frequent = np.bincount(loose)[loose] >= settings.frequent_size
+        return np.unique(np.where(frequent, len(loose) + loose, strict), return_inverse=True)[1]
 
-def _edges(found: Neighbours, tokens: int) -> scipy.sparse.csr_array:
-    """Weighed beside each token's nearest neighbour, since rare words lie further apart than frequent ones."""
-    (count, each), nearest = found.rows.shape, found.similarity[:, :1].astype(float)
-    weights = nearest.clip(1e-3) ** 2 * np.exp((found.similarity - nearest) / _FADING)
-    return scipy.sparse.csr_array((weights.ravel(), found.rows.ravel(), np.arange(count + 1) * each), (count, tokens))
+    def _edges(self, found: Neighbours, tokens: int) -> scipy.sparse.csr_array:
+        """Weights are relative to each token's nearest neighbour, since tokens of rare words lie further apart."""
+        (count, each), nearest = found.rows.shape, found.similarity[:, :1].astype(float)
+        weights = nearest.clip(1e-3) ** 2 * np.exp((found.similarity - nearest) / self.temperature)
+        row_starts = np.arange(count + 1) * each
+        return scipy.sparse.csr_array((weights.ravel(), found.rows.ravel(), row_starts), (count, tokens))
 
 
 def communities(graph: scipy.sparse.csr_array, resolution: float) -> np.ndarray:
-    """Of a symmetric graph, under the constant Potts model, numbered from 0."""
+    """Each node's community in a symmetric graph, under the constant Potts model, numbered from 0."""
     graph.sort_indices()
     arrays, nodes = (graph.indptr.astype(np.int64), graph.indices.astype(np.int32), graph.data), graph.shape[0]
     seed = int(torch.randint(1, 2**31, ()))

@@ -8,22 +8,21 @@ from torch.nn.functional import normalize
 from torchseg._support.kmeans import group_means
 from torchseg._support.neighbours import NeighbourIndex
 
-_LEAST_MERGED = 3  # tokens; the centre of fewer is too uncertain
-
 
 def centres(vectors: Tensor, clusters: np.ndarray) -> Tensor:
     return torch.from_numpy(group_means(vectors.numpy(), clusters, clusters.max() + 1))
 
 
-def merged(vectors: Tensor, clusters: np.ndarray, needed: np.ndarray) -> np.ndarray:
-    """Join clusters that are each other's nearest and as alike as their tokens need, until no such pair is left.
+def merged(vectors: Tensor, clusters: np.ndarray, needed: np.ndarray, min_size: int) -> np.ndarray:
+    """Join clusters of `min_size` tokens or more that are each other's nearest, until no pair is alike enough.
 
-    A frequent word's many pieces take as many turns, so a turn searches only where something has changed.
+    `needed` is a cosine for each token, and a pair's centres must exceed its mean over each of the two clusters.
+    A frequent word's many pieces take as many turns to join, so a turn searches only where something has changed.
     """
     sizes, needs = np.bincount(clusters), np.bincount(clusters, needed)
     sums, targets = centres(vectors, clusters) * torch.from_numpy(sizes)[:, None], np.arange(len(sizes))
     units, nearest, similarity = normalize(sums), np.zeros_like(sizes), np.zeros(len(sizes))
-    stale = grown = large = np.flatnonzero(sizes >= _LEAST_MERGED)
+    stale = grown = large = np.flatnonzero(sizes >= min_size)
     while len(large) > 1:
         if len(settled := np.setdiff1d(large, stale)):
             nearby, alike = _nearest(units, settled, grown)

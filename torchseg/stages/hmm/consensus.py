@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from torchseg.stages.hmm.loop import GENERAL, SILENCE, Decoding
+from torchseg.stages.hmm.loop import BACKGROUND, SILENCE, Decoding
 
 
 def agreements(decodings: list[Decoding]) -> np.ndarray:
@@ -15,6 +15,6 @@ def agreements(decodings: list[Decoding]) -> np.ndarray:
 def _agreement(a: np.ndarray, b: np.ndarray) -> float:
     """The share of the frames that both take for speech on which they agree, once their words are paired."""
     spoken = (a != SILENCE) & (b != SILENCE)
-    shared = np.zeros((a.max() - GENERAL + 1, b.max() - GENERAL + 1))
-    np.add.at(shared, (a[spoken] - GENERAL, b[spoken] - GENERAL), 1)
+    shared = np.zeros((a.max() - BACKGROUND + 1, b.max() - BACKGROUND + 1))
+    np.add.at(shared, (a[spoken] - BACKGROUND, b[spoken] - BACKGROUND), 1)
     return shared[linear_sum_assignment(shared, maximize=True)].sum() / max(spoken.sum(), 1)

@@ -1,38 +1,76 @@
 """Whether two clusters are two words, or one word in two voices or surroundings."""
 
 import math
+from dataclasses import dataclass
+from pathlib import Path
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import xlogy
 
+from torchseg._support.settings import Settings, finite, non_negative, positive
 from torchseg.dtw import dtw
 from torchseg.spans import Spans
-from torchseg.stages.hmm.moves import in_order, templates_of
-from torchseg.stages.hmm.words import Word, WordTrainer
+from torchseg.stages.hmm.words import Word, WordTrainer, in_order, templates_of
 
-# docs/method.md says where the weights come from.
-_BY_DISTANCE, _BY_LOSS, _BY_SIZE, _BY_SPEAKERS, _BY_CONTEXT, _BY_DURATION = 3.5, 2.5, 1.5, 2.5, 3.0, 1.5
-_DISTANCE, _LOSS, _SIZE = 0.82, 0.14, 40  # at which these signs are neutral
-_LEAST_LOSS, _ENOUGH = 0.07, 100  # a share of `_LOSS`; tokens, beyond which a model is no surer
-_AROUND, _UNRELATED = 3, 0.45  # words that a pair's distance is set against; the distance of those that are lacking
-_REACH = 3  # states from a token's edge to what counts as its neighbour
+WEIGHTS_FILE = Path(__file__).with_suffix(".yaml")
+_MIN_DISTANCE, _MIN_LOSS = 0.0082, 0.0098  # added before logs are taken; the weights are fitted with these
+
+
+@dataclass(frozen=True)
+class DistinctnessWeights(Settings):
+    """The weights of the signs that two clusters are two words. They are fitted, and read from distinctness.yaml.
+
+    Args:
+        distance: the log of their DTW distance, relative to their distances from the nearest other words.
+        size: the log of the smaller one's number of tokens, since a small cluster's means are noisy.
+        speakers: minus how well a token's speaker predicts its cluster.
+        context: minus how well the word before it, the word after it or the pauses beside it predict its cluster.
+        duration: minus the difference of their log durations, since a clipped variant lies far from its word.
+        loss: the log of the held-out likelihood that a merge would lose within each speaker.
+        bias: the constant term.
+    """
+
+    distance: float = finite()
+    size: float = finite()
+    speakers: float = finite()
+    context: float = finite()
+    duration: float = finite()
+    loss: float = non_negative()
+    bias: float = finite()
+
+
+@dataclass(frozen=True)
+class DistinctnessSettings(Settings):
+    """How the signs are measured.
+
+    Args:
+        neighbours: the nearest other words that a pair's distance is compared with.
+        missing_distance: the distance that stands for each of those, if the lexicon has too few words.
+        max_size: the number of tokens beyond which a cluster's model is no surer.
+        context_states: how far from a token's edge, in states, the word beside it is looked for.
+        weights: the weights of the signs.
+    """
+
+    neighbours: int = positive(3)
+    missing_distance: float = positive(0.45)
+    max_size: int = positive(100)
+    context_states: float = positive(3.0)
+    weights: DistinctnessWeights = DistinctnessWeights.read(WEIGHTS_FILE)
 
 
 class Distinctness:
-    """A score like log odds, for two clusters being different words.
-
-    Two words lie about as far from each other as from the rest of the lexicon. Their merger loses held-out likelihood
-    within each voice. The same speakers use both, beside the same words and pauses. Unequal durations speak against
-    it, since a clipped variant lies far from its word, and so do small clusters, whose means are noisy.
+    """The log odds that two clusters are different words, by a logistic regression on six signs.
 
     Args:
-        adapted: trains models that follow each voice.
-        spoken: all the words, between whose tokens the pauses lie.
+        adapted: trains models that are adapted to each speaker.
+        spoken: all the words, which give each token its context.
+        settings: how the signs are measured and weighed.
     """
 
-    def __init__(self, adapted: WordTrainer, spoken: list[Word]) -> None:
-        self.trainer, self._word_at = adapted, np.zeros(len(adapted.observations), np.int64)  # from 1
+    def __init__(self, adapted: WordTrainer, spoken: list[Word], settings: DistinctnessSettings) -> None:
+        self.settings = settings
+        self.trainer, self._word_at = adapted, np.zeros(len(adapted.observations), np.int64)  # 0 in pauses
         tokens, labels, _ = in_order(spoken)
         self._word_at[tokens.rows()] = np.repeat(labels + 1, tokens.lengths)
         # Weak keys, since a word's means are large, and most words are soon discarded.
@@ -42,29 +80,41 @@ class Distinctness:
     def __call__(self, a: Word, b: Word, distance: float, others: np.ndarray, limit: float = math.inf) -> float:
         """`others` is (2, word), the `distances` from both to the rest of the lexicon.
 
-        The loss is slow to find, and is taken for the least if the score is then still above `limit`.
+        The loss is slow to find. If the score would exceed `limit` even with no loss, that lower bound is returned.
         """
-        lacking = np.full((2, max(_AROUND - others.shape[1], 0)), _UNRELATED)
-        around = np.sort(np.c_[others, lacking])[:, :_AROUND].mean() + 1e-9
+        weights = self.settings.weights
+        signs = self.quick_signs(a, b, distance, others)
+        score = weights.bias + sum(getattr(weights, name) * sign for name, sign in signs.items())
+        least = score + weights.loss * math.log(_MIN_LOSS)
+        return least if least > limit else score + weights.loss * self.loss_sign(a, b)
+
+    def quick_signs(self, a: Word, b: Word, distance: float, others: np.ndarray) -> dict[str, float]:
+        """All the signs but the loss, by the names of their weights."""
+        count = self.settings.neighbours
+        missing = np.full((2, max(count - others.shape[1], 0)), self.settings.missing_distance)
+        around = np.sort(np.c_[others, missing])[:, :count].mean() + 1e-9
         tokens, first = a.tokens + b.tokens, np.arange(len(a) + len(b)) < len(a)
-        score = (
-            _BY_DISTANCE * math.log(distance / around / _DISTANCE + 0.01)
-            + _BY_SIZE * math.log(min(len(a), len(b), _ENOUGH) / _SIZE)
-            - _BY_SPEAKERS * explained_by(self.trainer.folds.speaker[tokens.start], first)
-            - _BY_CONTEXT * max(explained_by(context, first) for context in self._contexts(tokens))
-            - _BY_DURATION * abs(math.log(np.median(a.tokens.lengths) / np.median(b.tokens.lengths)))
-        )
-        least = score + _BY_LOSS * math.log(_LEAST_LOSS)
-        return least if least > limit else score + _BY_LOSS * math.log(self._loss(a, b) / _LOSS + _LEAST_LOSS)
+        return {
+            "distance": math.log(distance / around + _MIN_DISTANCE),
+            "size": math.log(min(len(a), len(b), self.settings.max_size)),
+            "speakers": -explained_by(self.trainer.speakers_of(tokens), first),
+            "context": -max(explained_by(context, first) for context in self._contexts(tokens)),
+            "duration": -abs(math.log(np.median(a.tokens.lengths) / np.median(b.tokens.lengths))),
+        }
+
+    def loss_sign(self, a: Word, b: Word) -> float:
+        if b not in (known := self._losses.setdefault(a, WeakKeyDictionary())):
+            known[b] = self._loss_of_merging(a, b)
+        return math.log(known[b] + _MIN_LOSS)
 
     def of_parts(self, a: Word, b: Word, others: list[Word]) -> float:
-        """For two clusters that are not in the lexicon."""
+        """The score of two clusters that are not yet in the lexicon of `others`."""
         costs = distances([a, b], [b, *others])
         return self(a, b, costs[0, 0], costs[:, 1:])
 
     def _contexts(self, tokens: Spans) -> list[np.ndarray]:
         """Each token's word before, its word after, and the sides on which it has a pause."""
-        reach = round(_REACH * self.trainer.state_frames)
+        reach = round(self.settings.context_states * self.trainer.state_frames)
         before, after = (self._word_at.take(at, mode="clip") for at in (tokens.start - reach, tokens.end + reach))
         return [before, after, (before == 0) + 2 * (after == 0)]
 
@@ -73,13 +123,8 @@ class Distinctness:
             self._own_scores[word] = self.trainer.train(word.tokens).scores.sum()
         return self._own_scores[word]
 
-    def _loss(self, a: Word, b: Word) -> float:
-        if b not in (known := self._losses.setdefault(a, WeakKeyDictionary())):
-            known[b] = self._loss_of_merging(a, b)
-        return known[b]
-
     def _loss_of_merging(self, a: Word, b: Word) -> float:
-        """For each unit of entropy saved, as a share of a token's score."""
+        """The log likelihood lost for each unit of entropy saved, as a share of a token's score."""
         merged = self.trainer.train(a.tokens + b.tokens)
         loss = self._own_score(a) + self._own_score(b) - merged.scores.sum()
         entropy = xlogy(len(merged), len(merged)) - xlogy(len(a), len(a)) - xlogy(len(b), len(b))

@@ -11,19 +11,19 @@ from torchseg.spans import Spans
 from torchseg.stages.hmm.observations import Folds
 from torchseg.stages.hmm.viterbi import decode
 
-SILENCE, GENERAL = -1, -2
+SILENCE, BACKGROUND = -1, -2
 
 
-class General(NamedTuple):
-    """A model of any speech, which competes with the words as one more state."""
+class Background(NamedTuple):
+    """The background model of any speech, which competes with the words as one more state."""
 
     scores: np.ndarray  # (frame,)
     entry: float  # the log weight of starting it
 
 
 class Decoding(NamedTuple):
-    pieces: Spans  # that tile the regions
-    labels: np.ndarray  # (piece,) a word, `SILENCE` or `GENERAL`
+    pieces: Spans  # the words, silences and background speech, which tile the regions
+    labels: np.ndarray  # (piece,) a word, `SILENCE` or `BACKGROUND`
     scores: np.ndarray  # (piece,)
     states: np.ndarray  # (frame,)
 
@@ -36,19 +36,20 @@ class WordLoop(Fitted):
     entry: Tensor  # (word + 1,) log weights of starting each word, and silence
     silence: Tensor  # (component, feature); silence is one state, which takes its nearest component
 
-    def __init__(self, **buffers: np.ndarray) -> None:
+    def __init__(self, skip_penalty: float, **buffers: np.ndarray) -> None:
         super().__init__("means", "sizes", "entry", "silence")
+        self.skip_penalty = float(skip_penalty)
         for name, value in buffers.items():
             setattr(self, name, torch.from_numpy(value))
 
     def forward(
-        self, observations: np.ndarray, folds: Folds, regions: Spans, general: General | None = None
+        self, observations: np.ndarray, folds: Folds, regions: Spans, background: Background | None = None
     ) -> Decoding:
         """The best path through each region of the (frame, feature) observations."""
         edges, entry = np.cumsum([0, *self.sizes.tolist(), 1]), self.entry.float().numpy()
         states, found = edges[-2], []
-        if general:
-            edges, entry = np.r_[edges, edges[-1] + 1], np.r_[entry, np.float32(general.entry)]
+        if background:
+            edges, entry = np.r_[edges, edges[-1] + 1], np.r_[entry, np.float32(background.entry)]
         paths, region_folds = np.empty(len(observations), np.int64), folds[regions.start].index
         for fold in np.unique(region_folds):
             means = torch.cat([self.means.flatten(0, 1)[fold], self.silence])
@@ -56,13 +57,13 @@ class WordLoop(Fitted):
             for start, end in regions[region_folds == fold]:
                 scores = torch.addmm(offsets, torch.from_numpy(observations[start:end]), weights).numpy()
                 scores[:, states] = scores[:, states:].max(1)
-                if general:
-                    scores = np.c_[scores[:, : states + 1], general.scores[start:end]]
-                path, begins, _ = decode(scores, edges, entry)
+                if background:
+                    scores = np.c_[scores[:, : states + 1], background.scores[start:end]]
+                path, begins, _ = decode(scores, edges, entry, self.skip_penalty)
                 first, paths[start:end] = np.flatnonzero(begins), path
                 totals = np.add.reduceat(scores[np.arange(len(path)), path], first)
                 found.append((start + first, start + np.r_[first[1:], len(path)], path[first], totals))
         starts, ends, first_states, totals = map(np.concatenate, zip(*found, strict=True))
         words, order = np.searchsorted(edges, first_states), np.argsort(starts)
-        labels = np.where(words < len(self.sizes), words, np.where(words == len(self.sizes), SILENCE, GENERAL))
+        labels = np.where(words < len(self.sizes), words, np.where(words == len(self.sizes), SILENCE, BACKGROUND))
         return Decoding(Spans(starts, ends)[order], labels[order], totals[order], paths)

@@ -6,16 +6,15 @@ import numpy as np
 import torch
 
 from torchseg.features import Speech
-from torchseg.features.normalisation import slopes
+from torchseg.features.normalisation import deltas_of
 from torchseg.spans import Spans, grouped
 
 _SPEAKER_GROUPS = 128  # further speakers share folds
-_STIFFNESS = 100.0  # frames' worth of evidence for no rotation
 
 
 @dataclass(frozen=True)
 class Folds:
-    """Each speaker's speech is dealt into two halves, so that one can be scored by what the other taught."""
+    """Each speaker's speech is dealt into two halves, so that one can be scored by a model of the other."""
 
     speaker: np.ndarray  # (frame,)
     half: np.ndarray  # (frame,) 0 or 1
@@ -25,19 +24,19 @@ class Folds:
 
     @property
     def index(self) -> np.ndarray:
-        """Into (speaker, half) axes that are flattened into one."""
+        """Each frame's fold, as an index into (speaker, half) axes that are flattened into one."""
         return 2 * self.speaker + self.half
 
 
-def observe(speech: Speech, basis: np.ndarray) -> np.ndarray:
-    """The frames in this basis, with their first and second slopes."""
+def observe(speech: Speech, basis: np.ndarray, delta_window: float) -> np.ndarray:
+    """The frames in this basis, with their deltas and delta-deltas."""
     frames = speech.frames @ torch.from_numpy(basis)
-    first = slopes(speech, frames, 0.02)
-    return torch.cat([frames, first, slopes(speech, first, 0.02)], 1).numpy()
+    first = deltas_of(speech, frames, delta_window)
+    return torch.cat([frames, first, deltas_of(speech, first, delta_window)], 1).numpy()
 
 
 def principal_basis(speech: Speech, size: int, standardise: bool = False) -> np.ndarray:
-    """Of at most this many features. `standardise` gives faint features the same say as the others."""
+    """A projection to at most `size` features. `standardise` first gives all features the same variance."""
     if speech.frames.shape[1] <= size:
         return np.eye(speech.frames.shape[1], dtype=np.float32)
     frames = speech.frames[speech.stretches.rows()]
@@ -53,17 +52,20 @@ def folds_of(speech: Speech, regions: Spans) -> Folds:
     return Folds(speakers, halves)[(np.searchsorted(regions.start, np.arange(len(speech.frames)), "right") - 1).clip(0)]
 
 
-def rotated(observations: np.ndarray, speakers: np.ndarray, rows: np.ndarray, targets: np.ndarray) -> np.ndarray:
+def rotated(
+    observations: np.ndarray, speakers: np.ndarray, rows: np.ndarray, targets: np.ndarray, prior: float
+) -> np.ndarray:
     """Rotate each speaker's frames so that the frames `rows` come nearest to their `targets` (Procrustes).
 
     A free affine map could shrink different words onto each other, and would destroy the clusters. A rotation
-    keeps all distances within a speaker. Observations are frames with two orders of slopes, which turn alike.
+    keeps all distances within a speaker. The deltas are rotated with their frames.
+    `prior` is the weight of no rotation, in frames.
     """
     size, result = observations.shape[1] // 3, observations.copy()
     everything = grouped(speakers)
     for speaker, own in grouped(speakers[rows]).items():
         agreement = observations[rows[own], :size].T @ targets[own, :size]
-        left, _, right = np.linalg.svd(agreement + _STIFFNESS * np.eye(size))
+        left, _, right = np.linalg.svd(agreement + prior * np.eye(size))
         theirs, rotation = everything[speaker], (left @ right).astype(np.float32)
         result[theirs] = (observations[theirs].reshape(-1, size) @ rotation).reshape(-1, 3 * size)
     return result

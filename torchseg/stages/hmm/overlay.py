@@ -6,8 +6,6 @@ from torchseg.features import Speech
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 
-_SHORTEST_REST = 0.1  # seconds of an earlier token, once the words have taken theirs
-
 
 def overlaid(
     speech: Speech,
@@ -17,9 +15,13 @@ def overlaid(
     scores: np.ndarray,
     claimed: Spans,
     words: int,
+    min_remainder: float,
 ) -> Segmentation:
-    """The tokens, and what is left of the earlier ones outside the `claimed` frames, numbered from `words` on."""
-    rests, rows = speech.spans(previous).outside(claimed + tokens, _SHORTEST_REST * speech.frame_rate * speech.pace)
+    """The tokens, and what is left of the earlier ones outside the `claimed` frames.
+
+    The earlier clusters are numbered from `words` on. Pieces of under `min_remainder` seconds are dropped.
+    """
+    rests, rows = speech.spans(previous).outside(claimed + tokens, min_remainder * speech.frame_rate * speech.pace)
     kept, spans = previous[rows], tokens + rests
     labels = np.r_[labels, kept.cluster + words]
     scores = np.r_[scores, np.zeros(len(kept)) if kept.score is None else kept.score]

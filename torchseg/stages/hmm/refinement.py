@@ -6,45 +6,50 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from torchseg.errors import require_non_negative, require_positive, require_share
+from torchseg.errors import require_finite, require_non_negative, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.features.excerpts import Excerpt
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.base import Stage
 from torchseg.stages.context import State
-from torchseg.stages.hmm.base import PASSES, WordModels
+from torchseg.stages.hmm.base import WordModels
+from torchseg.stages.hmm.distinctness import Distinctness
+from torchseg.stages.hmm.likelihood_moves import LikelihoodMoves, LikelihoodMoveSettings
 from torchseg.stages.hmm.loop import SILENCE
-from torchseg.stages.hmm.moves import Moves, in_order
+from torchseg.stages.hmm.moves import Trainers
 from torchseg.stages.hmm.observations import principal_basis
+from torchseg.stages.hmm.settings import HMMSettings
 from torchseg.stages.hmm.training import Training
-from torchseg.stages.hmm.variants import DISTINCT, VariantMoves
+from torchseg.stages.hmm.words import in_order
 from torchseg.stages.refinement import Cycle
 from torchseg.stages.reporting import CostEstimate
 
 log = logging.getLogger(__name__)
-_FEATURES = 24  # more are reduced to their principal components
 
 
 class HMMRefinement(WordModels):
     """Viterbi training of one left-to-right HMM per cluster, with a tied covariance and a silence model.
 
     Args:
-        cycles: of training followed by lexicon moves, at most; it stops once no move is left.
+        cycles: the most cycles of training and lexicon moves; it stops once no move is left.
         moves: merge, split, join and drop words, and match them across voices. Without, only unused words are lost.
         max_words: upper bound on the vocabulary; training starts from this many of the largest clusters.
         state_duration: seconds of a word's median duration for each of its states.
-        language_weight: of a word's log probability against its frames' log likelihood, in decoding.
+        language_weight: the weight of a word's log probability against its frames' log likelihood, in decoding.
         lexicon_weight: the same in judging moves, as a share of an average token's score; more gives fewer words.
         adaptation: the weight of a speaker's own tokens in a word's means, beside 1 for all other speakers.
         rotate_speakers: turn each speaker's frames towards the models.
         min_pause: seconds; a shorter silence between two words goes to the first.
-        join_share: of the rarer piece's tokens that must stand beside the other, for the two to be joined.
+        join_share: two pieces are joined if this share of the rarer one's tokens stand beside the other.
         min_fit: give up, and keep the sampler's result, if after the first cycle the word models gain less per
             frame than this many times what a plain mixture of Gaussians gains. So few words then cannot
             describe the speech.
         min_share: give up at once if the `max_words` largest clusters hold less than this share of the tokens.
-        minutes: of speech that the models are trained on, at most.
+        minutes: the most speech that the models are trained on.
+        distinctness: the log odds from which one speaker's tokens of a word count as two words, in matching speakers.
+        hmm: the word models, and their Viterbi training.
+        lexicon_moves: how changes to the lexicon are proposed and judged.
     """
 
     def __init__(
@@ -62,14 +67,20 @@ class HMMRefinement(WordModels):
         min_fit: float = 0.0,
         min_share: float = 0.0,
         minutes: float = 120.0,
+        *,
+        distinctness: float = -1.0,
+        hmm: HMMSettings = HMMSettings(),
+        lexicon_moves: LikelihoodMoveSettings = LikelihoodMoveSettings(),
     ) -> None:
-        super().__init__(state_duration, language_weight, adaptation, rotate_speakers, min_pause)
+        super().__init__(state_duration, language_weight, adaptation, rotate_speakers, min_pause, hmm)
         require_positive(cycles=cycles, max_words=max_words, state_duration=state_duration, minutes=minutes)
         require_positive(language_weight=language_weight, lexicon_weight=lexicon_weight, adaptation=adaptation)
         require_non_negative(min_pause=min_pause, min_fit=min_fit)
         require_share(join_share=join_share, min_share=min_share)
+        require_finite(distinctness=distinctness)
         self.cycles, self.moves, self.max_words, self.lexicon_weight = cycles, moves, max_words, lexicon_weight
         self.join_share, self.min_fit, self.min_share, self.minutes = join_share, min_fit, min_share, minutes
+        self.distinctness, self.lexicon_moves = distinctness, lexicon_moves
 
     def replaces(self, previous: Stage) -> bool:
         return len(self.basis) > 0  # unless it gave up
@@ -89,11 +100,11 @@ class HMMRefinement(WordModels):
         if len(common) < self.min_share * len(start):
             log.info("The %d largest clusters hold too few tokens for whole-word models (min_share)", self.max_words)
             return
-        excerpt, tokens = Excerpt.of(speech, self.minutes), speech.spans(common)
-        training = self._begin(excerpt.speech, basis := principal_basis(excerpt.speech, _FEATURES))
+        excerpt, tokens = Excerpt.of(speech, self.minutes, self.hmm.margin), speech.spans(common)
+        training = self._begin(excerpt.speech, basis := principal_basis(excerpt.speech, self.hmm.features))
         training.train(excerpt.inward(tokens[held := excerpt.holds(tokens)]), common.cluster[held])
         for cycle in range(self.cycles + 1):
-            for _ in range(PASSES):
+            for _ in range(self.hmm.passes):
                 training.retrain()
             if cycle == 0 and self.min_fit and (fit := training.word_fit()) < self.min_fit:
                 log.info("Whole-word models fit %.2f times as well as a mixture; min_fit is %.2f", fit, self.min_fit)
@@ -116,14 +127,15 @@ class HMMRefinement(WordModels):
         return self._segmentation(speech, pieces[spoken], labels[spoken], (scores / pieces.lengths)[spoken])
 
     def _change_lexicon(self, training: Training) -> bool:
-        general, adapted, words, average = training.judges()
-        judges = general, adapted, self.lexicon_weight * average, self.max_words  # so the weight suits any noise level
-        moves = Moves(*judges)
+        trainers = Trainers.of(training.trainer, self.lexicon_moves)
+        words, average = trainers.retrained(training.words)
+        weight = self.lexicon_weight * average  # relative to the scores, so that it suits any level of noise
+        moves = LikelihoodMoves(trainers, weight, self.max_words, self.lexicon_moves)
         words = moves.join(words, training.regions, self.join_share)
         words = moves.drop(moves.transfer(moves.merge(moves.split(words))), training.loop)
-        voices = VariantMoves(*judges, DISTINCT, words)
-        training.adopt(voices.match_voices(words, training.unrotated()))
-        made = Counter(move.kind for move in moves.made + voices.made)
+        distinctness = Distinctness(trainers.adapted, words, self.lexicon_moves.distinctness)
+        training.adopt(moves.match_speakers(words, training.unrotated(), distinctness, self.distinctness))
+        made = Counter(move.kind for move in moves.made)
         log.debug("Moves: %s", dict(made))
         return bool(made)
 

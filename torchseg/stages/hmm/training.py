@@ -4,21 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from torchseg._support.kmeans import k_means
 from torchseg.errors import TorchsegError
 from torchseg.spans import Spans
 from torchseg.stages.hmm.loop import SILENCE, WordLoop
+from torchseg.stages.hmm.mixture import fit_mixture, mixture_scores
 from torchseg.stages.hmm.observations import rotated
-from torchseg.stages.hmm.words import Word, WordTrainer, average_score, mixture_scores
+from torchseg.stages.hmm.words import Word, WordTrainer
 
-_SILENCE_COMPONENTS, _FRAMES_PER_COMPONENT = 6, 50  # several, so that breaths and clicks need no word
-_MIXTURE_SIZE, _MIXTURE_FRAMES = 64, 50_000
-_FAR = 3.0  # standard deviations
-_JUDGING_ADAPTATIONS = 1.0, 3.0  # of the general and the adapted trainer in `Moves`
+_FRAMES_PER_COMPONENT = 50  # of silence, at least
+_FAR = 3.0  # standard deviations from the speech, where silence is put if there is none
+_MIXTURE_SIZE, _MIXTURE_FRAMES = 64, 50_000  # the plain mixture that defines `word_fit`
 
 
 class OnlySilence(TorchsegError):
-    pass
+    """A decoding has left no token of any word."""
 
 
 class Training:
@@ -34,9 +33,9 @@ class Training:
     def train(self, tokens: Spans, labels: np.ndarray) -> None:
         self.words = [self.trainer.train(tokens[labels == label]) for label in np.unique(labels)]
         frames = self.trainer.observations[self.quiet]
-        count = min(_SILENCE_COMPONENTS, 1 + len(frames) // _FRAMES_PER_COMPONENT)
+        count = min(self.trainer.settings.silence_components, 1 + len(frames) // _FRAMES_PER_COMPONENT)
         groups = np.argsort(np.argsort(self.raw[self.quiet, 0])) * count // max(len(frames), 1)
-        self.silence = k_means(frames, groups, count, 5).means
+        self.silence = fit_mixture(frames, groups, count)
         if not len(frames):  # left at the mean of the speech, it would swallow short words
             self.silence += _FAR
 
@@ -51,17 +50,14 @@ class Training:
         rows = np.concatenate([word.tokens.rows() for word in self.words])
         means = np.concatenate([word.pooled[word.path] for word in self.words]) @ np.linalg.inv(self.whitening)
         if self.rotate:
-            self.raw = rotated(self._original, self.trainer.folds.speaker, rows, means)
+            self.raw = rotated(
+                self._original, self.trainer.folds.speaker, rows, means, self.trainer.settings.rotation_prior
+            )
         self._whiten(self.raw[rows] - means)
         self.train(pieces[labels != SILENCE], labels[labels != SILENCE])
 
-    def judges(self) -> tuple[WordTrainer, WordTrainer, list[Word], float]:
-        """The two trainers of `Moves`, the words as the first sees them, and their average token's score."""
-        general, adapted = (replace(self.trainer, adaptation=own) for own in _JUDGING_ADAPTATIONS)
-        words = [general.train(word.tokens) for word in self.words]
-        return general, adapted, words, max(average_score(words), 1)
-
     def unrotated(self) -> WordTrainer:
+        """A trainer on the frames as they were before the speakers were rotated."""
         return replace(self.trainer, observations=self._original @ self.whitening)
 
     def adopt(self, words: list[Word]) -> None:
@@ -71,14 +67,14 @@ class Training:
         """What the word models gain per frame, over what a mixture that knows no order gains for the same frames."""
         rows = np.concatenate([word.tokens.rows() for word in self.words])
         frames = self.trainer.observations[np.sort(rows)[:: 1 + len(rows) // _MIXTURE_FRAMES]]
-        scores = mixture_scores(frames, k_means(frames, np.arange(len(frames)) % _MIXTURE_SIZE, _MIXTURE_SIZE, 5).means)
+        scores = mixture_scores(frames, fit_mixture(frames, np.arange(len(frames)) % _MIXTURE_SIZE, _MIXTURE_SIZE))
         return float(sum(word.scores.sum() for word in self.words) / len(rows) / scores.mean())
 
     def loop(self, words: list[Word]) -> WordLoop:
-        counts = np.array([len(word) for word in words])
-        entry = self.language_weight * np.log(np.r_[counts / counts.sum(), 0.5])
+        counts, settings = np.array([len(word) for word in words]), self.trainer.settings
+        entry = self.language_weight * np.log(np.r_[counts / counts.sum(), settings.silence_probability])
         means, sizes = np.concatenate([word.means for word in words], 2), np.array([len(word.pooled) for word in words])
-        return WordLoop(means=means, sizes=sizes, entry=entry, silence=self.silence)
+        return WordLoop(settings.skip_penalty, means=means, sizes=sizes, entry=entry, silence=self.silence)
 
     def _whiten(self, residuals: np.ndarray) -> None:
         covariance = residuals.T.astype(float) @ residuals / len(residuals)

@@ -1,28 +1,43 @@
-"""Lexicon moves that keep words apart which differ by one sound, and gather the variants of one word."""
+"""The lexicon moves of `FrequentWords`, which tell words that differ by one sound from variants of one word."""
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
-import torch
 
 from torchseg._support.kmeans import group_means
-from torchseg.spans import Spans, slice_means
+from torchseg._support.settings import finite, non_negative, positive, share
 from torchseg.stages.hmm.distinctness import Distinctness, distances
 from torchseg.stages.hmm.loop import WordLoop
-from torchseg.stages.hmm.moves import MIN_GROUP, PARTNERS, Move, Moves, in_order, two_means
-from torchseg.stages.hmm.speakers import matched
-from torchseg.stages.hmm.words import Word, WordTrainer
+from torchseg.stages.hmm.moves import Move, Moves, MoveSettings, Trainers, others_than
+from torchseg.stages.hmm.splitting import BEGINNING, END, WHOLE, sliced, smaller_side, two_means, two_words
+from torchseg.stages.hmm.words import Word, in_order
 
-DISTINCT = -1.0  # the usual distinctness from which two clusters are two words
-_HYSTERESIS = 0.5  # of distinctness between merging and splitting, so that neither undoes the other
-_PARTS = slice(0, 6), slice(0, 2), slice(4, 6)  # of a word's six slices, in which two words may differ
-_VOICE_PRIOR = 3  # tokens
-_BOUND, _BOUND_SHARE = 0.2, 0.2  # a piece has this share of the usual pauses at most, and its partner so often
-_GARBAGE = 0.5 * math.log(2)  # in units of `weight`, what a dropped word's token may lose
-_PHRASE = 0.3  # and this share of its own score, if it turns out to hold several words
-_LEAST_STATES = 3  # anything briefer is a click, a breath or the edge of a recording
-_TOKENS_TRIED, _STAND_IN = 30, 0.15  # of a word that may be dropped; the share of them that a stand-in takes
+
+@dataclass(frozen=True)
+class VariantMoveSettings(MoveSettings):
+    """How changes to the lexicon are proposed and judged.
+
+    Args:
+        hysteresis: a split needs this much more distinctness than stops a merge, so that neither undoes the other.
+        bound_pauses: a piece is bound on a side where it has less than this share of the usual number of pauses.
+        bound_share: a bound piece is joined to any partner that stands there in this share of its tokens.
+        min_word_states: a word whose tokens are shorter than so many states is a click or a breath, and is dropped.
+        garbage_loss: the score that a token may lose when its word is dropped, as a multiple of the unigram's weight.
+        phrase_loss: the further share of its own score that it may lose, if it then decodes as several words.
+        tokens_tried: about how many tokens of a word are decoded without it, to judge whether to drop it.
+        replacement_share: a word that takes this share of those tokens' frames is not dropped at the same time.
+    """
+
+    hysteresis: float = non_negative(0.5)
+    bound_pauses: float = share(0.2)
+    bound_share: float = share(0.2)
+    min_word_states: float = non_negative(3.0)
+    garbage_loss: float = finite(math.log(2) / 2)
+    phrase_loss: float = finite(0.3)
+    tokens_tried: int = positive(30)
+    replacement_share: float = share(0.15)
 
 
 class VariantMoves(Moves):
@@ -33,24 +48,25 @@ class VariantMoves(Moves):
         spoken: all the words.
     """
 
+    settings: VariantMoveSettings
+
     def __init__(
         self,
-        general: WordTrainer,
-        adapted: WordTrainer,
+        trainers: Trainers,
         weight: float,
         max_words: int,
+        settings: VariantMoveSettings,
         threshold: float,
         spoken: list[Word],
     ) -> None:
-        super().__init__(general, adapted, weight, max_words)
-        self.threshold, self.distinctness = threshold, Distinctness(adapted, spoken)
+        super().__init__(trainers, weight, max_words, settings)
+        self.threshold, self.distinctness = threshold, Distinctness(trainers.adapted, spoken, settings.distinctness)
 
     def merge(self, words: list[Word]) -> list[Word]:
-        """The least distinct pair first."""
+        """Merge clusters that are not distinct, the least distinct pair first."""
         costs = distances(words, words)
         while len(words) > 1:
-            nearest = (costs + np.diag(np.full(len(words), np.inf))).argsort(1)[:, : min(PARTNERS, len(words) - 1)]
-            pairs = sorted({(min(a, b), max(a, b)) for a, others in enumerate(nearest.tolist()) for b in others})
+            pairs = self.merge_candidates(costs)
             score, a, b = min((self._distinctness_of(words, costs, a, b), a, b) for a, b in pairs)
             if score >= self.threshold:
                 break
@@ -69,10 +85,10 @@ class VariantMoves(Moves):
         """Split clusters that are two words, which may differ in their beginning or their end alone."""
 
         def proposals(word: Word) -> Iterator[Move]:
-            for part in _PARTS:
-                if halves := self._two_words(word.tokens, part):
-                    score = self.distinctness.of_parts(*halves, [other for other in words if other is not word])
-                    yield Move("split", [word], list(halves), score - self.threshold - _HYSTERESIS)
+            for part in (WHOLE, BEGINNING, END):
+                if halves := two_words(self.trainer, word.tokens, self.settings.splitting, part):
+                    score = self.distinctness.of_parts(*halves, others_than(word, words))
+                    yield Move("split", [word], list(halves), score - self.threshold - self.settings.hysteresis)
 
         return self._apply(words, (move for word in words for move in proposals(word)))
 
@@ -83,53 +99,15 @@ class VariantMoves(Moves):
         """
 
         def parts(word: Word) -> list[Word]:
-            vectors, speakers = self._slices(word.tokens, _PARTS[0]), self._speakers(word.tokens)
-            side = two_means(group_means(vectors, speakers, self.trainer.speakers)[speakers])
-            if len(words) == 1 or min(side.sum(), (~side).sum()) < MIN_GROUP:
+            vectors, speakers = sliced(self.trainer, word.tokens), self.trainer.speakers_of(word.tokens)
+            side = two_means(group_means(vectors - vectors.mean(0), speakers, self.trainer.speakers)[speakers])
+            if len(words) == 1 or smaller_side(side) < self.settings.splitting.min_tokens:
                 return [word]
             halves = [self.trainer.train(word.tokens[own]) for own in (side, ~side)]
-            costs = distances(halves, [halves[1], *(other for other in words if other is not word)])
+            costs = distances(halves, [halves[1], *others_than(word, words)])
             return halves if costs[:, 1:].min() < costs[0, 0] else [word]
 
         return [part for word in words for part in parts(word)]
-
-    def match_voices(self, words: list[Word], plain: WordTrainer) -> list[Word]:
-        """See `matched`."""
-
-        def halves(word: Word, tokens: Spans) -> list[Spans]:
-            found, others = self._two_words(tokens, _PARTS[0]), [other for other in words if other is not word]
-            distinct = found and self.distinctness.of_parts(*found, others) > self.threshold
-            return [half.tokens for half in found] if found and distinct else []
-
-        if self.trainer.speakers == 1 or not (parts := matched(words, plain, halves)):
-            return words
-        self.made.append(Move("match", words, [self.trainer.train(tokens) for tokens in parts], 0))
-        return self.made[-1].new
-
-    def _two_words(self, tokens: Spans, part: slice) -> tuple[Word, Word] | None:
-        """By two-means on a part of the tokens, less their speakers' means, and then by their own models."""
-        if len(tokens) < 2 * MIN_GROUP:
-            return None
-        vectors, speakers = self._slices(tokens, part), self._speakers(tokens)
-        sizes = np.bincount(speakers)[:, None]
-        side = two_means(
-            vectors - (group_means(vectors, speakers, len(sizes)) * sizes / (sizes + _VOICE_PRIOR))[speakers]
-        )
-        for turn in range(3):
-            if min(side.sum(), (~side).sum()) < MIN_GROUP:
-                return None
-            a, b = self.trainer.train(tokens[side]), self.trainer.train(tokens[~side])
-            if turn == 2:
-                break
-            before, side = side, self.trainer.score(tokens, a) > self.trainer.score(tokens, b)
-            if (side == before).all():
-                break
-        return a, b
-
-    def _slices(self, tokens: Spans, part: slice) -> np.ndarray:
-        """(token, feature), centred."""
-        vectors = slice_means(torch.from_numpy(self.trainer.observations), tokens, 6)[:, part].flatten(1).numpy()
-        return vectors - vectors.mean(0)
 
     def _belong_together(self, words: list[Word], follows: np.ndarray, share: float) -> Callable[[int, int, int], bool]:
         """A piece that is never beside a pause on one side is no word, so it is also joined to a rarer partner."""
@@ -138,25 +116,26 @@ class VariantMoves(Moves):
         ends, starts = (1 - np.bincount(labels[at], minlength=len(sizes)) / sizes for at in (follows, follows + 1))
 
         def together(a: int, b: int, count: int) -> bool:
-            bound = [sizes[piece] for piece, free in ((a, ends), (b, starts)) if free[piece] < _BOUND * pauses]
-            return usual(a, b, count) or any(count >= _BOUND_SHARE * size for size in bound)
+            limit = self.settings.bound_pauses * pauses
+            bound = [sizes[piece] for piece, free in ((a, ends), (b, starts)) if free[piece] < limit]
+            return usual(a, b, count) or any(count >= self.settings.bound_share * size for size in bound)
 
         return together
 
     def drop(self, words: list[Word], loop: Callable[[list[Word]], WordLoop]) -> list[Word]:
-        """Drop all the garbage and phrases. One on which another's dropping relies is judged again without that."""
+        """Drop all the garbage and phrases. A word that replaces a dropped one is judged again afterwards."""
         doubtful = words
         while doubtful and len(words) > 1:
             judged = [(*self._without(word, words, loop), word) for word in doubtful]
             doubtful, dropped, needed = [], set[Word](), set[Word]()
-            for gain, stand_ins, word in sorted(judged, key=lambda own: -own[0]):
+            for gain, replacements, word in sorted(judged, key=lambda own: -own[0]):
                 if gain <= 0 or len(dropped) == len(words) - 1:
                     break
-                if word in needed or stand_ins & dropped:
+                if word in needed or replacements & dropped:
                     doubtful.append(word)
                 else:
                     dropped.add(word)
-                    needed |= stand_ins
+                    needed |= replacements
                     self.made.append(Move("drop", [word], [], gain))
             words = [word for word in words if word not in dropped]
         return words
@@ -164,13 +143,16 @@ class VariantMoves(Moves):
     def _without(
         self, word: Word, words: list[Word], loop: Callable[[list[Word]], WordLoop]
     ) -> tuple[float, set[Word]]:
-        """What a token gains if its word is dropped, and the words that then stand in for it."""
-        others, tried = [other for other in words if other is not word], slice(0, None, 1 + len(word) // _TOKENS_TRIED)
+        """What a token gains if its word is dropped, and the words that then replace it."""
+        settings, others = self.settings, others_than(word, words)
+        tried = slice(0, None, 1 + len(word) // settings.tokens_tried)
         tokens, own = word.tokens[tried], word.scores[tried].mean()
-        if np.median(tokens.lengths) < _LEAST_STATES * self.trainer.state_frames:
+        if np.median(tokens.lengths) < settings.min_word_states * self.trainer.state_frames:
             return math.inf, set()
         pieces, labels, scores, _ = loop(others)(self.trainer.observations, self.trainer.folds, tokens)
         several = np.clip((labels >= 0).sum() / len(tokens) - 1, 0, 1)
-        gain = scores.sum() / len(tokens) - own + _GARBAGE * self.weight + _PHRASE * several * own
+        gain = scores.sum() / len(tokens) - own + settings.garbage_loss * self.weight
+        gain += settings.phrase_loss * several * own
         frames = np.bincount(labels[labels >= 0], pieces.lengths[labels >= 0])
-        return gain, {others[index] for index in np.flatnonzero(frames > _STAND_IN * tokens.lengths.sum())}
+        replacing = np.flatnonzero(frames > settings.replacement_share * tokens.lengths.sum())
+        return gain, {others[index] for index in replacing}

@@ -1,10 +1,9 @@
-"""Viterbi search through left-to-right word models. A state may repeat, pass on, or skip one at a cost."""
+"""Viterbi search through left-to-right word models. A state may repeat, pass on, or skip one at a penalty."""
 
 import numpy as np
 
 from torchseg._support.compiled import Array, inner, kernel
 
-SKIP = np.float32(-4.0)  # log weight, beside 0 for staying and for passing on
 _NEVER = np.float32(-1e30)
 
 
@@ -19,14 +18,14 @@ def _step(old: Array, new: Array, back: Array, emissions: Array, time: int, skip
 
 
 @kernel
-def decode(emissions: Array, edges: Array, entry: Array) -> tuple[Array, Array, float]:
+def decode(emissions: Array, edges: Array, entry: Array, skip_penalty: float) -> tuple[Array, Array, float]:
     """The best sequence of words for (frame, state) log densities.
 
     Word w has the states `edges[w]:edges[w + 1]`, and `entry[w]` is the log weight of starting it. Returns each
     frame's state, whether a word starts there, and the path's score, which is below -1e29 if no words fit.
     """
     frames, states = len(emissions), edges[-1]
-    moves, skips = np.zeros(states, np.float32), np.full(states, SKIP)
+    moves, skips = np.zeros(states, np.float32), np.full(states, -skip_penalty, np.float32)
     for first in edges[:-1]:
         moves[first] = skips[first] = skips[min(first + 1, states - 1)] = _NEVER
     old, new = np.full(states + 2, _NEVER), np.full(states + 2, _NEVER)
@@ -54,19 +53,19 @@ def decode(emissions: Array, edges: Array, entry: Array) -> tuple[Array, Array, 
 
 
 @kernel
-def align(emissions: Array, lengths: Array) -> tuple[Array, Array]:
+def align(emissions: Array, lengths: Array, skip_penalty: float) -> tuple[Array, Array]:
     """Force tokens, laid end to end in (frame, state) log densities, through one word.
 
     Returns each frame's state and each token's score. A token too short for the word is spread evenly over it.
     """
     states = emissions.shape[1]
     path, scores = np.empty(len(emissions), np.int64), np.empty(len(lengths))
-    moves, skips = np.zeros(states, np.float32), np.full(states, SKIP)
+    moves, skips = np.zeros(states, np.float32), np.full(states, -skip_penalty, np.float32)
     old, new, back = np.full(states + 2, _NEVER), np.full(states + 2, _NEVER), np.empty(emissions.shape, np.int8)
     first = 0
     for token, length in enumerate(lengths):
         if 2 * length - 1 < states:
-            scores[token] = SKIP * (states - length)
+            scores[token] = -skip_penalty * (states - length)
             for time in range(length):
                 path[first + time] = (2 * time + 1) * states // (2 * length)
                 scores[token] += emissions[first + time, path[first + time]]

@@ -3,18 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+import torch
 
 from torchseg._support.compiled import kernel
 from torchseg._support.compiled.simd import dot_rows
-from torchseg._support.kmeans import closeness, group_sums
-from torchseg.spans import Spans, batches
+from torchseg._support.kmeans import group_sums
+from torchseg.dtw import References
+from torchseg.spans import Spans
 from torchseg.stages.hmm.observations import Folds
+from torchseg.stages.hmm.settings import HMMSettings
 from torchseg.stages.hmm.viterbi import align
-
-_ALIGNMENTS = 3
-_MIN_STATES = 4
-_RELEVANCE = 10.0  # frames of a speaker that earn half of that speaker's full weight
-_SHRINKAGE = 0.03  # the weight of the corpus mean, beside at most 1 for a speaker
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +31,7 @@ class Word:
 
 @dataclass
 class WordTrainer:
-    """Each speaker's frames form two folds. A fold is scored by means from other speakers and from its twin.
+    """Each speaker's frames form two folds. A fold is scored by means from other speakers and the other fold.
 
     So a word gains nothing by fitting its own tokens, and loses if no other speaker says it.
     """
@@ -43,44 +41,64 @@ class WordTrainer:
     speakers: int
     state_frames: float
     adaptation: float  # the weight of a speaker's own frames, beside 1 for all other speakers together
+    settings: HMMSettings
 
     def train(self, tokens: Spans) -> Word:
         """Viterbi training from equal slices."""
-        states = max(_MIN_STATES, round(float(np.median(tokens.lengths)) / self.state_frames))
+        states = max(self.settings.min_states, round(float(np.median(tokens.lengths)) / self.state_frames))
         rows, lengths = tokens.rows(), tokens.lengths
         frames, folds = self.observations[rows], self.folds[rows].index
         path = (rows - np.repeat(tokens.start, lengths)) * states // np.repeat(lengths, lengths)
-        for _ in range(_ALIGNMENTS):
+        for _ in range(self.settings.alignments):
             means, pooled = self._means(frames, folds * states + path, states)
-            path, scores = align(emissions(frames, folds, means.reshape(-1, *pooled.shape)), lengths)
+            path, scores = self._align(frames, folds, means, lengths)
         return Word(tokens, path, means, pooled, scores)
 
     def score(self, tokens: Spans, word: Word) -> np.ndarray:
         """(token,) log likelihoods under a word's model."""
-        rows, means = tokens.rows(), word.means.reshape(-1, *word.pooled.shape)
-        return align(emissions(self.observations[rows], self.folds[rows].index, means), tokens.lengths)[1]
+        rows = tokens.rows()
+        return self._align(self.observations[rows], self.folds[rows].index, word.means, tokens.lengths)[1]
+
+    def speakers_of(self, tokens: Spans) -> np.ndarray:
+        return self.folds.speaker[tokens.start]
+
+    def _align(
+        self, frames: np.ndarray, folds: np.ndarray, means: np.ndarray, lengths: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        densities = emissions(frames, folds, means.reshape(-1, *means.shape[2:]))
+        return align(densities, lengths, float(self.settings.skip_penalty))
 
     def _means(self, frames: np.ndarray, cells: np.ndarray, states: int) -> tuple[np.ndarray, np.ndarray]:
+        """The `means` and `pooled` of a `Word`. `cells` gives each frame's fold and state as one index."""
+        relevance, shrinkage = self.settings.relevance, self.settings.shrinkage
         shape = self.speakers, 2, states, -1
         counts = np.bincount(cells, minlength=2 * self.speakers * states).astype(np.float32).reshape(shape)
         sums = group_sums(frames, cells, 2 * self.speakers * states).reshape(shape)
-        # A speaker's weight levels off, so that the talkative do not define the word.
-        scale = 1 / (counts.sum(1) + _RELEVANCE)
+        # A speaker's weight levels off, so that those who speak most do not define the word.
+        scale = 1 / (counts.sum(1) + relevance)
         weights, totals = counts.sum(1) * scale, sums.sum(1) * scale
-        others = (totals.sum(0) - totals) / (weights.sum(0) - weights + _SHRINKAGE)
-        theirs, own = 1 if self.speakers > 1 else _SHRINKAGE, self.adaptation / (counts[:, ::-1] + _RELEVANCE)
+        others = (totals.sum(0) - totals) / (weights.sum(0) - weights + shrinkage)
+        theirs, own = 1 if self.speakers > 1 else shrinkage, self.adaptation / (counts[:, ::-1] + relevance)
         means = (theirs * others[:, None] + own * sums[:, ::-1]) / (theirs + own * counts[:, ::-1])
-        return means, totals.sum(0) / (weights.sum(0) + _SHRINKAGE)
+        return means, totals.sum(0) / (weights.sum(0) + shrinkage)
 
 
 def average_score(words: list[Word]) -> float:
-    """Of all their tokens."""
+    """The mean score of all their tokens."""
     return float(np.concatenate([word.scores for word in words]).mean())
 
 
-def mixture_scores(rows: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """Each row's log likelihood under its nearest mean, on the scale of `emissions`."""
-    return np.concatenate([closeness(rows[batch], means).max(1) for batch in batches(len(rows), 2**14)])
+def in_order(words: list[Word]) -> tuple[Spans, np.ndarray, np.ndarray]:
+    """All tokens in order of time, the index of each one's word, and its score per frame."""
+    tokens = Spans.joined([word.tokens for word in words])
+    labels = np.repeat(np.arange(len(words)), [len(word) for word in words])
+    order = np.argsort(tokens.start, kind="stable")
+    return tokens[order], labels[order], (np.concatenate([word.scores for word in words]) / tokens.lengths)[order]
+
+
+def templates_of(means: list[np.ndarray]) -> References:
+    """Words' (state, feature) means as references for DTW."""
+    return References(torch.from_numpy(np.concatenate(means)), np.array([len(part) for part in means]))
 
 
 @kernel

@@ -25,8 +25,7 @@ from torchseg.stages.reporting import History, StageResult, Step, statistics
 from torchseg.stages.rounds.task import CHAIN, Task
 
 _CHECKPOINT_SWEEPS, _CHECKPOINT_SECONDS = 10, 20.0  # whichever comes first
-_COLLAPSE = 0.6  # of the best earlier round's explained variance
-_MAX_TOKENS = 20_000
+_MAX_TOKENS, _MAX_FEATURES, _SLICES = 20_000, 64, 6  # enough to tell words from garbage
 
 
 @dataclass(frozen=True)
@@ -128,7 +127,7 @@ def explained_variance(speech: Speech, segmentation: Segmentation) -> float:
     Model scores cannot compare rounds, since each round has its own embeddings. Frames can.
     """
     tokens = segmentation[:: 1 + len(segmentation) // _MAX_TOKENS]
-    vectors = slice_means(speech.frames[:, :64], speech.spans(tokens), 6).flatten(1).double()
+    vectors = slice_means(speech.frames[:, :_MAX_FEATURES], speech.spans(tokens), _SLICES).flatten(1).double()
     names, clusters = np.unique(tokens.cluster, return_inverse=True)
     if len(names) == len(tokens):
         return 0.0
@@ -137,6 +136,6 @@ def explained_variance(speech: Speech, segmentation: Segmentation) -> float:
     return float(1 - within / (vectors.var(0).sum() + 1e-30))
 
 
-def has_collapsed(explained: list[float]) -> bool:
-    """Whether the last of these rounds has."""
-    return len(explained) > 1 and explained[-1] < _COLLAPSE * max(explained[:-1])
+def has_collapsed(explained: list[float], ratio: float) -> bool:
+    """Whether the last round explains less than this share of the variance that the best earlier one did."""
+    return len(explained) > 1 and explained[-1] < ratio * max(explained[:-1])

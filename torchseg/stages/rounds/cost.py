@@ -18,9 +18,10 @@ from torchseg.sampler import GibbsSampler
 from torchseg.stages.reporting import Cost
 from torchseg.stages.rounds.task import Task
 
+# These affect only the forecast.
 _SEARCH_OVER_SCORING = 2  # scoring the spans is about half of the work of drawing a path
-_STRETCH_SECONDS = 1e-4  # that the interpreter spends on a stretch in a sweep
-_WORD_SECONDS = 0.35  # of a typical token
+_STRETCH_SECONDS = 1e-4  # the interpreter's time for one stretch in a sweep
+_WORD_SECONDS = 0.35  # the duration of a typical token
 _TIMED_SPANS = 2**14
 
 
@@ -47,7 +48,7 @@ def forecast_before_fitting(task: Task, number: int, embedder: Embedder) -> None
 def forecast(
     task: Task, number: int, lexicon: Lexicon, speed: Speed, left: int, seconds: float = 0, memory: int = 0
 ) -> None:
-    """For embedding the `left` spans and for sampling, after fitting with these `seconds` and this `memory`."""
+    """Announce the cost of embedding `left` spans and of sampling. Fitting adds these `seconds` and this `memory`."""
     settings, lattice, processes = task.settings, task.lattice, task.context.processes.size
     memory = max(memory, 4 * BLOCK_SPANS * speed.dim * 4 + settings.chains * len(lattice.nodes) * 64)
     turns = max(1, settings.chains / processes / torch.get_num_threads())
@@ -58,7 +59,7 @@ def forecast(
 
 
 def _chain_seconds(sampler: GibbsSampler, lattice: Lattice, lexicon: Lexicon, dim: int) -> float:
-    """From the time that the lexicon takes to score and to assign random vectors."""
+    """The time of one chain, estimated from the time that the lexicon takes to score and to assign random vectors."""
     probe, random = deepcopy(lexicon), np.random.default_rng(0)
     vectors = normalize(torch.from_numpy(random.standard_normal((2048, dim), np.float32)))
     clusters = np.arange(len(vectors)) % probe.initial_clusters

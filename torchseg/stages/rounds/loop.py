@@ -34,7 +34,7 @@ class Rounds(Stage):
             embeddings = embed_lattice(task, number, embedder, settings.lexicon)
             drawn = sample(task, number, embeddings, settings.lexicon)
             explained.append(explained_variance(speech, drawn.result.segmentation))
-            drawn.result.collapsed = has_collapsed(explained)
+            drawn.result.collapsed = has_collapsed(explained, settings.collapse_ratio)
             context.report_result(drawn.result)
             if not drawn.result.collapsed:
                 fitted, kept, tokens = embedder, drawn, drawn.result.segmentation

@@ -29,13 +29,15 @@ class RoundSettings:
         weights: the `embedder.pt` of an earlier run, loaded into the embedder at the start.
         frozen: neither fit nor train the embedder.
         noise: added to embeddings before they are made unit length, as a share of their standard deviation.
-        length_weight: of the log of an embedding's length before that, which is added to its log density.
+        length_weight: adds this multiple of the log of an embedding's original length to its log density.
         lexicon: clusters the embeddings.
         final_lexicon: is used for one more round, on the last round's embeddings.
         initialisation: the tokens that each chain starts from.
         sampler: segments and clusters.
-        rounds: of fitting the embedder and sampling; 0 refines the initial tokens directly.
+        rounds: how often the embedder is fitted and the sampler is run; 0 refines the initial tokens directly.
         chains: independent runs of the sampler in each round.
+        collapse_ratio: a round whose clusters explain less than this share of the best earlier variance is not used.
+        min_remainder: seconds; less speech beside an example is taken for its margin, and gets no token.
     """
 
     lattice: Candidates = field(default_factory=Grid)
@@ -52,6 +54,8 @@ class RoundSettings:
     sampler: GibbsSampler = field(default_factory=GibbsSampler)
     rounds: int = 3
     chains: int = 5
+    collapse_ratio: float = field(default=0.6, kw_only=True)
+    min_remainder: float = field(default=0.1, kw_only=True)
 
     def embedder_of(self, round_number: int) -> Embedder:
         if round_number == 1 and self.first_embedder is not None and not self.frozen:
@@ -77,11 +81,11 @@ class Task:
 
     @classmethod
     def of(cls, settings: RoundSettings, speech: Speech, context: Context) -> "Task":
-        """Around the context's examples."""
+        """Build the lattice, in which each of the context's examples is a fixed token."""
         if not len(words := context.examples.words):
             return cls(settings, speech, settings.lattice.build(speech), context)
         rows = disjoint(spans := speech.spans(words))
-        lattice, stretches = lattice_around(settings.lattice, speech, spans[rows])
+        lattice, stretches = lattice_around(settings.lattice, speech, spans[rows], settings.min_remainder)
         names = np.unique(words.cluster[rows], return_inverse=True)[1]
         return cls(settings, speech, lattice, context, Known(stretches, names))
 

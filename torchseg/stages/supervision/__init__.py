@@ -1,5 +1,6 @@
 """Learning from the words that the user knows."""
 
 from torchseg.stages.supervision.learning import Supervision
+from torchseg.stages.supervision.naming import Naming
 
-__all__ = ["Supervision"]
+__all__ = ["Naming", "Supervision"]

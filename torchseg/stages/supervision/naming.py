@@ -12,7 +12,8 @@ from torch.nn.functional import normalize
 
 from torchseg._support.text import counted
 from torchseg.corpus.annotations.examples import Examples, counterparts
-from torchseg.embedders.slices import Slices
+from torchseg.embedders.slices import Slices, SliceSettings
+from torchseg.errors import require_non_negative, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.segmentation import Segmentation
 from torchseg.stages.base import Analysis
@@ -23,24 +24,40 @@ from torchseg.stages.reporting import CostEstimate
 from torchseg.stages.supervision.inserting import inserted
 
 log = logging.getLogger(__name__)
-_NAMED, _UNNAMED, _ALONE = "=", "#", "!"  # before a label, so that a name is never taken for a number
-# Of a cluster's examples, from which a second word gets its part; fewer may be slips.
-_SPLIT_VOTES, _SPLIT_SHARE = 3, 0.2
+_NAMED, _UNNAMED, _ALONE = "=", "#", "!"  # prefixes of labels, so that a name is never taken for a number
 
 
 class Naming(Refinement):
     """A cluster takes the name that most of its examples have, and clusters of one name merge.
 
-    Where two names are both well attested in a cluster, each token goes to the one whose examples are nearer.
+    Where two names both have many examples in a cluster, each token goes to the one whose examples are nearer.
+
+    Args:
+        split_examples: the examples that a second name needs to take part of a cluster; fewer may be mistakes.
+        split_share: the share of the cluster's examples that it needs as well.
+        min_remainder: seconds; a shorter piece of a token is dropped when an example takes the rest.
+        slices: how tokens and examples are embedded.
     """
 
     centres: Tensor  # (name, dim)
 
-    def __init__(self) -> None:
+    def __init__(
+        self,
+        *,
+        split_examples: int = 3,
+        split_share: float = 0.2,
+        min_remainder: float = 0.1,
+        slices: SliceSettings = SliceSettings(count=4, dim=128, whitening=0.35),
+    ) -> None:
         super().__init__("centres")
-        self.slices, self.examples = Slices(4, 128, whitening=0.35), Examples()
-        self.names, self.options = list[str](), dict[str, list[int]]()  # by the earlier stage's label
-        self.checks = dict[str, list[int]]()  # by label: the examples that bear its name out, and those that do not
+        require_positive(split_examples=split_examples)
+        require_share(split_share=split_share)
+        require_non_negative(min_remainder=min_remainder)
+        self.split_examples, self.split_share, self.min_remainder = split_examples, split_share, min_remainder
+        self.slices, self.examples = Slices(slices), Examples()
+        self.names = list[str]()
+        self.options = dict[str, list[int]]()  # for each of the earlier stage's clusters, the names that it may take
+        self.checks = dict[str, list[int]]()  # for each new cluster, how many examples have its name, and how many not
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
         return CostEstimate(0, 0)
@@ -66,7 +83,7 @@ class Naming(Refinement):
             log.info("%s from entries without a name will count once those are named", counted(unnamed, "wrong token"))
         self.checks = {label: [max(agreeing, 0), others] for label, (agreeing, others) in checks.items()}
         known = replace(words, cluster=np.array([_NAMED + name for name in words.cluster], object))
-        yield Cycle(inserted(known, tokens, 1 / speech.frame_rate))
+        yield Cycle(inserted(known, tokens, 1 / speech.frame_rate, self.min_remainder))
 
     def forward(self, speech: Speech, previous: Segmentation) -> Segmentation:
         labels = np.array([f"{_UNNAMED}{cluster}" for cluster in previous.cluster.tolist()], object)
@@ -88,7 +105,7 @@ class Naming(Refinement):
         for cluster, number in zip(tokens.cluster[hosts[hosts >= 0]].tolist(), numbers[hosts >= 0], strict=True):
             votes[cluster][int(number)] += 1
         for cluster, own in votes.items():
-            most, least = max(own.values()), max(_SPLIT_VOTES, _SPLIT_SHARE * own.total())
+            most, least = max(own.values()), max(self.split_examples, self.split_share * own.total())
             options = [number for number, count in own.items() if count >= min(most, least)]
             if most < least and len(options) > 1:  # a tie between a few goes to the word that the cluster is most like
                 centre = self.slices(speech.frames, spans[members[cluster]]).mean(0)
@@ -102,10 +119,10 @@ class Naming(Refinement):
         self.names, self.options, self.checks = state["names"], state["options"], state["checks"]
 
     def checks_of(self, labels: list[int | str]) -> np.ndarray:
-        """(cluster, 2)."""
+        """(cluster, 2): how many examples in each of these clusters have its name, and how many have another."""
         return np.array([self.checks.get(str(label), [0, 0]) for label in labels])
 
     @staticmethod
     def names_of(labels: list[int | str]) -> dict[int, str]:
-        """By position."""
+        """The names among these labels, by their positions."""
         return {number: text[1:] for number, text in enumerate(map(str, labels)) if text.startswith(_NAMED)}

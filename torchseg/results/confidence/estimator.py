@@ -1,0 +1,84 @@
+"""The part that gives each cluster its confidence, and a run its trust."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from torchseg._support.settings import Settings, positive, share
+from torchseg.embedders.slices import SliceSettings
+from torchseg.errors import require_share
+from torchseg.features import Speech
+from torchseg.results.confidence.clusters import (
+    WEIGHTS_FILE,
+    CalibrationSettings,
+    ConfidenceWeights,
+    calibrated,
+    cluster_confidence,
+    signs_of,
+)
+from torchseg.results.confidence.trust import Trust
+from torchseg.spans import Spans
+from torchseg.stages.clustering.consistency import ConsistencySettings, split_half_consistency
+
+
+@dataclass(frozen=True)
+class FrequentSettings(Settings):
+    """A frequent word varies too much to be cohesive, so high split-half consistency also makes a cluster confident.
+
+    The clusters of the tokens around it must be as consistent, or it may be a common syllable of many rarer words.
+
+    Args:
+        min_size: the fewest tokens of such a cluster.
+        min_consistency: the consistency at which this confidence begins to rise from 0.
+        full_consistency: the consistency at which it reaches its top.
+    """
+
+    min_size: int = positive(10)
+    min_consistency: float = share(0.75)
+    full_consistency: float = share(0.95)
+
+
+class Confidence:
+    """Estimates the chance that each cluster is one whole word. It changes no segment.
+
+    Args:
+        well_attested: the confidence from which a cluster counts as a well-attested word.
+        weights: the weights of the logistic regression on a cluster's signs.
+        slices: how tokens are embedded, to measure cohesion.
+        frequent: when a frequent word is confident, however little cohesion it has.
+        consistency: how split-half consistency is measured.
+        calibration: how examples change the confidence.
+    """
+
+    def __init__(
+        self,
+        *,
+        well_attested: float = 0.5,
+        weights: ConfidenceWeights = ConfidenceWeights.read(WEIGHTS_FILE),
+        slices: SliceSettings = SliceSettings(count=4, dim=128, whitening=0.5),
+        frequent: FrequentSettings = FrequentSettings(),
+        consistency: ConsistencySettings = ConsistencySettings(),
+        calibration: CalibrationSettings = CalibrationSettings(),
+    ) -> None:
+        require_share(well_attested=well_attested)
+        self.well_attested, self.weights, self.slices = well_attested, weights, slices
+        self.frequent, self.consistency, self.calibration = frequent, consistency, calibration
+
+    def __call__(self, speech: Speech, tokens: Spans, clusters: np.ndarray, checks: np.ndarray | None = None) -> Trust:
+        """The clusters are numbered from 0. `checks` come from the examples, as `calibrated` takes them."""
+        consistency = split_half_consistency(speech, tokens, clusters, self.consistency)
+        by_signs = cluster_confidence(signs_of(speech, tokens, clusters, self.slices), self.weights)
+        confidence = np.maximum(by_signs, self._as_frequent(consistency, clusters[np.argsort(tokens.start)]))
+        if checks is not None:
+            confidence = calibrated(confidence, checks, self.calibration)
+        attested = confidence >= self.well_attested
+        share = float(np.average(attested[clusters], weights=tokens.lengths))
+        return Trust(confidence, int(attested.sum()), 100 * share, 100 * float(consistency[clusters].mean()))
+
+    def _as_frequent(self, consistency: np.ndarray, clusters: np.ndarray) -> np.ndarray:
+        """`clusters` are those of the tokens in order of time."""
+        sizes, own, settings = np.bincount(clusters), consistency[clusters], self.frequent
+        around = np.bincount(clusters, np.roll(own, 1) + np.roll(own, -1)) / (2 * sizes)
+        limits = settings.min_consistency, settings.full_consistency
+        rising = np.interp(np.minimum(consistency, around), limits, (0, 1))
+        return (rising * (sizes >= settings.min_size) * (1 - 1 / sizes)).round(3)
