@@ -123,7 +123,13 @@ def _parser() -> _Parser:
     add("--json", action="store_true")
 
     add = command("sweep", _sweep, "train every combination of some settings", train_flags=True)
-    add("--vary", action="append", required=True, metavar="KEY=A,B,...", help="may be repeated")
+    add(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="KEY=A,B,...",
+        help="a flag of train or a STAGE.KEY; may be repeated",
+    )
     add("--out", type=Path, required=True, help="folder for the runs and sweep.tsv")
 
     add = command("reproduce", _reproduce, "make the paper's tables and figures", train_flags=True)

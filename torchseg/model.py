@@ -21,6 +21,7 @@ def train(config: str | Path, **settings: Any) -> "Model":
     """Run a preset or a config file. Settings are the flags of `torchseg train`:
 
     train("small-vocab", data={"path": "audio"}, out="runs/first", seed=1, embedder=MyEncoder)
+    train("auto", data={"path": "audio"}, set={"boundary_learning.rounds": 3})
     """
     parsed = parse(arguments_for({"config": config} | settings))
     run(parsed)

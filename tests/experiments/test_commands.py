@@ -1,9 +1,8 @@
 import json
 
 import pytest
-from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from tests.helpers import cli, refusal
+from tests.helpers import CPU, cli, events, refusal
 from torchseg.corpus.annotations.alignments import read_alignments
 from torchseg.experiments import paper
 
@@ -27,15 +26,24 @@ def test_a_sweep_shares_embeddings_and_resumes(flags, tiny, tmp_path):
     table = cli("sweep", *own).out
     header, *rows = (line.split("\t") for line in table.splitlines())
     assert header[:3] == ["lexicon.variance", "lexicon.max_clusters", "wer"] and len(rows) == 4
-    assert float(rows[0][header.index("purity")]) < float(rows[1][header.index("purity")])
+    assert float(rows[0][header.index("lexicon_f")]) < float(rows[1][header.index("lexicon_f")])
     assert len(list((tmp_path / "cache").glob("embeddings-*/vectors"))) == 1
-    events = EventAccumulator(str(tmp_path / "sweep" / "hparams" / rows[0][-1])).Reload()
-    assert events.PluginTagToContent("hparams") and events.Scalars("wer")[0].value == pytest.approx(float(rows[0][2]))
+    logged = events(tmp_path / "sweep" / "hparams" / rows[0][-1])
+    assert logged.PluginTagToContent("hparams") and logged.Scalars("wer")[0].value == pytest.approx(float(rows[0][2]))
     again = cli("sweep", *own)
     assert (
         again.err.count("already complete") == 4
         and again.out == table == (tmp_path / "sweep" / "sweep.tsv").read_text()
     )
+
+
+def test_a_sweep_reaches_one_setting_of_a_stage_in_a_list(tiny, tmp_path):
+    own = "--data.path", tiny / "audio", "--set", "learned_frames.rounds=1", *CPU, "--out", tmp_path
+    table = cli("sweep", "--config", "auto", "--vary", "boundary_learning.rounds=1,3", *own).out
+    assert [line.split("\t")[0] for line in table.splitlines()] == ["boundary_learning.rounds", "1", "3"]
+    for rounds in (1, 3):
+        curves = tmp_path / f"rounds={rounds}" / "tensorboard" / "boundary-learning"
+        assert len(events(curves).Scalars("model/tokens")) == rounds
 
 
 def test_same_different_tells_a_good_embedder_from_a_poor_one():

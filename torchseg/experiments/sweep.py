@@ -40,14 +40,14 @@ def sweep(flags: Sequence[str], vary: Sequence[str], out: Path) -> str:
     require(math.prod(map(len, axes.values())) <= MAX_RUNS, f"a sweep is limited to {MAX_RUNS:,} runs")
     grid = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     for settings in grid:  # so that a bad value stops the sweep now, not after hours
-        parse([*flags, *arguments_for(settings)])
+        parse([*flags, *arguments_for({"set": settings})])
     rows: list[list[object]] = []
     for settings in grid:
         shown = {key: v if isinstance(v, int | float | str) else json.dumps(v) for key, v in settings.items()}
         label = ",".join(f"{key.rpartition('.')[2]}={value}" for key, value in shown.items())
         name = re.sub(r"[^\w.,=+-]", "_", label)[:100]
         name += "" if name == label else f"-{fingerprint(label)[:6]}"
-        metrics = finished(flags, settings, out / name)
+        metrics = finished(flags, {"set": settings}, out / name)
         scores = {key: round(metrics[key], 1) for key in (*HEADLINES, "tokens", "clusters") if key in metrics}
         for stage in (stage for stage in metrics["rounds"] if "log_probability" in stage["mean"]):
             scores["log_probability"] = round(stage["chains"][stage["best_chain"]]["log_probability"], 3)

@@ -16,12 +16,14 @@ import yaml
 from torchseg._aliases import current_classes
 from torchseg.errors import TorchsegError, require
 from torchseg.runner.observers.callbacks import Callback
+from torchseg.runner.settings.overrides import STAGE_LISTS, Override, apply_override, split_overrides
 from torchseg.runner.settings.presets import preset_names, read_config
 from torchseg.runner.settings.recipe import DEMO, Data, Hardware, Recipe, own_parts
 from torchseg.runner.settings.typos import suggestion
 
 RECIPE_KEYS = [field.name for field in fields(Recipe)]
-# Given as flags: as parser defaults, their own default settings would pass on to a class that replaces them.
+_CONFIG_KEYS = {*RECIPE_KEYS, "config", "out", "data", "callbacks", "hardware"}
+# The default classes are given as flags. As defaults of the parser, they would hand their settings on to other classes.
 _FACTORIES: dict[str, Any] = {field.name: field.default_factory for field in fields(Recipe)}
 _DEFAULT_CLASSES = [f"--{key}={kind.__name__}" for key, kind in _FACTORIES.items() if kind is not MISSING]
 
@@ -43,18 +45,26 @@ class _Parser(jsonargparse.ArgumentParser):
 
 
 def parse(arguments: Sequence[str]) -> Config:
-    """From the arguments of `torchseg train`."""
+    """Build a config from the arguments of `torchseg train`."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # for the user's own classes; last, so that it shadows no package
     parser, configs = _parser(), list[dict[Path, str]]()
-    inlined = list(_with_current_classes(_with_files_inlined(arguments, configs)))
-    inlined += ["HMMRefinement"] * (inlined[-1:] == ["--refinement.help"])  # the class that needs no naming
-    try:
-        parsed = parser.parse_args([*_DEFAULT_CLASSES, *inlined])
-    except TorchsegError as error:
-        message = _blame_a_file(configs[0] if configs else {}) or str(error)  # a later one may lean on flags
-        raise TorchsegError(message + suggestion(str(error), inlined)) from error
-    for key in ("seed", "rounds", "chains", "noise"):  # the parser lets an empty value in a file through
+    others, overrides = split_overrides(_with_files_inlined(arguments, configs), _CONFIG_KEYS)
+    inlined = list(_with_current_classes(others))
+    inlined += ["HMMRefinement"] * (inlined[-1:] == ["--refinement.help"])  # the default class of a refinement
+    if overrides:
+        inlined += _overridden_stages(inlined, overrides, configs)
+    parsed = _parsed(parser, inlined, configs)
+    for key in (
+        "seed",
+        "rounds",
+        "chains",
+        "noise",
+        "collapse_ratio",
+        "min_remainder",
+        "naming",
+        "confidence",
+    ):  # the parser lets an empty value in a file through
         require(parsed[key] is not None, f"the setting {key} has no value")
     require(parsed.data.path, "name the speech with --data.path")
     for key in ("path", "alignments", "transcripts", "examples"):
@@ -64,22 +74,47 @@ def parse(arguments: Sequence[str]) -> Config:
         parsed["features.init_args.model"] = str(Path(model).expanduser().absolute())  # to be found from anywhere
     require(parsed.out or not parsed.resume, "--resume needs the run folder: add --out")
     out = Path(parsed.out).expanduser() if parsed.out else _unused_folder([*configs[0]][-1].stem if configs else "run")
-    resolved = yaml.safe_load(parser.dump(parsed, skip_unset=False, skip_validation=True))
-    parts = _instantiate(parser, parsed)
+    resolved, parts = _as_plain_values(parser, parsed), _instantiate(parser, parsed)
     recipe = Recipe(**{key: parts[key] for key in RECIPE_KEYS})
-    resolved = {key: value for key, value in resolved.items() if key not in ("out", "resume")}
+    resolved = {key: value for key, value in resolved.items() if key not in ("out", "resume", "set")}
     return Config(recipe, parts.data, parts.hardware, parts.callbacks, out, parsed.resume, resolved)
 
 
 def parse_recipe(settings: dict[str, Any]) -> Config:
-    """From a run's saved recipe, which names no speech."""
+    """Build a config from a run's saved recipe, which names no speech."""
     return parse(arguments_for(settings | {"data.path": "unused"}))
 
 
 def arguments_for(settings: dict[str, Any]) -> list[str]:
     """Python values as flags. A class stands for its import path."""
-    flags = [f"--{key}={_text(value)}" for key, value in settings.items() if key != "resume"]
-    return flags + ["--resume"] * bool(settings.get("resume"))
+    flags = [f"--{key}={_text(value)}" for key, value in settings.items() if key not in ("resume", "set")]
+    return flags + _set_flags(settings.get("set"), "set") + ["--resume"] * bool(settings.get("resume"))
+
+
+def _set_flags(overrides: Any, source: object) -> list[str]:
+    require(isinstance(overrides or {}, dict), f"{source}: expected a mapping, such as {{boundary_learning.rounds: 3}}")
+    return [f"--set={key}={_text(value)}" for key, value in (overrides or {}).items()]
+
+
+def _parsed(parser: _Parser, arguments: list[str], configs: list[dict[Path, str]]) -> jsonargparse.Namespace:
+    try:
+        return parser.parse_args([*_DEFAULT_CLASSES, *arguments])
+    except TorchsegError as error:
+        message = _blame_a_file(configs[0] if configs else {}) or str(error)  # a later file may depend on flags
+        raise TorchsegError(message + suggestion(str(error), arguments)) from error
+
+
+def _as_plain_values(parser: _Parser, parsed: jsonargparse.Namespace) -> dict[str, Any]:
+    return yaml.safe_load(parser.dump(parsed, skip_unset=False, skip_validation=True))
+
+
+def _overridden_stages(arguments: list[str], overrides: list[Override], configs: list[dict[Path, str]]) -> list[str]:
+    """Flags that give the lists of stages again, with the overrides applied."""
+    parser, silent = _parser(), [argument for argument in arguments if not argument.startswith("--print_config")]
+    config = _as_plain_values(parser, _parsed(parser, silent, configs))
+    for override in overrides:
+        apply_override(config, override)
+    return arguments_for({key: config[key] for key in STAGE_LISTS})
 
 
 def _text(value: Any) -> str:
@@ -99,6 +134,8 @@ def _parser() -> _Parser:
     parser.add_argument("--config", action="config", help=f"A YAML file or a preset ({presets}); later ones override.")
     parser.add_argument("--out", type=str | None, help="The run folder; by default a new one below ./runs.")
     parser.add_argument("--resume", action="store_true", help="Go on with the run in --out.")
+    # `split_overrides` has already taken this flag out; it is declared for the help.
+    parser.add_argument("--set", metavar="STAGE.KEY=VALUE", help="Change one setting of a stage; may be repeated.")
     parser.add_argument("--data", type=Data)
     hints = get_type_hints(Recipe)
     documentation = "".join(kind.__doc__ or "" for kind in Recipe.__mro__)
@@ -129,12 +166,11 @@ def _with_files_inlined(arguments: Sequence[str], configs: list[dict[Path, str]]
     for argument in remaining:
         flag, _, name = argument.partition("=")
         if flag == "--config":
-            files = read_config(name or next(remaining, ""))
-            flags = [
-                (path, f"--config={json.dumps(current_classes(settings), default=str)}") for path, settings in files
-            ]
-            configs.append(dict(flags))
-            yield from (flag for _, flag in flags)
+            configs.append({})
+            for path, settings in read_config(name or next(remaining, "")):
+                overrides = _set_flags(settings.pop("set", None), f"{path}: set")
+                configs[-1][path] = f"--config={json.dumps(current_classes(settings), default=str)}"
+                yield from (configs[-1][path], *overrides)
         else:
             yield argument
 
@@ -153,6 +189,7 @@ def _with_current_classes(arguments: Iterable[str]) -> Iterator[str]:
 
 
 def _blame_a_file(files: dict[Path, str]) -> str | None:
+    """The error of the first file that cannot be parsed, if there is one."""
     for count, path in enumerate(files, 1):
         try:
             _parser().parse_args([*_DEFAULT_CLASSES, *list(files.values())[:count]])

@@ -10,7 +10,7 @@ from torchseg.runner.settings.recipe import Data, Hardware, Recipe, own_parts
 
 
 def suggestion(message: str, arguments: Sequence[str]) -> str:
-    """The end of the parser's message. A name is a typo if the message and the arguments hold it, and no part does."""
+    """A hint to add to the parser's message. A typo is a name in the message and the arguments that no part has."""
     classes = {kind.__name__: kind for kind in own_parts().values()}
     keys = {
         "config",
@@ -38,6 +38,9 @@ def suggestion(message: str, arguments: Sequence[str]) -> str:
                 and f"--{name}" in given
             ):
                 return f"; did you mean --{group}.{name}?"
+        stage = flag.partition(".")[0]
+        if owner and stage not in keys and stage.replace("_", "") in map(str.lower, classes):
+            return f"; did you mean --set {flag}=VALUE?"
         for part in flag.split("."):
             if part not in keys and part in message and (found := nearest(part, keys)):
                 return found
