@@ -31,7 +31,7 @@ def test_finished_runs_still_open_apply_and_resume(archive, name, tiny, tmp_path
     run = unpacked(archive, name, tmp_path)
     old, before = torchseg.load(run), segments(run)
     applied = old.segment(tiny / "audio")
-    assert Scorer(old.segmentation)(applied)["purity"] > 80
+    assert Scorer(old.segmentation)(applied)["lexicon_f"] > 70
     assert old.search(next((tiny / "audio").rglob("*.ogg")))
     monkeypatch.setattr("torchseg.stages.hmm.HMMRefinement.fit", None)  # its checkpoint must serve
     resume(run, tiny)
@@ -52,7 +52,7 @@ def test_a_run_of_format_1_resumes_in_mid_chain(tiny, tmp_path):
     assert [point.step for point in events(run / "tensorboard" / "chain-0").Scalars("model/tokens")] == [11, 12, 13, 14]
     model = torchseg.load(run)
     assert [stage["name"] for stage in model.metrics["rounds"]] == ["round 1", "refinement"]
-    assert Scorer(model.segmentation)(model.segment(tiny / "audio"))["purity"] > 80
+    assert Scorer(model.segmentation)(model.segment(tiny / "audio"))["lexicon_f"] > 70
 
 
 def test_a_run_with_examples_gives_new_speech_the_same_words_and_names(tiny, tmp_path):

@@ -35,6 +35,12 @@ def test_small_vocab_finds_the_ten_digits_and_knows_them_from_a_new_speaker(mode
     assert Scorer(demo.words)(torchseg.Segmentation.of([*model.segmentation, *found]))["wer"] < 5
 
 
+def test_auto_as_shipped_finds_the_ten_digits_without_examples(tmp_path):
+    scores = torchseg.train("auto", data={"path": "@demo"}, out=tmp_path, hardware={"accelerator": "cpu"}).metrics
+    assert scores["wer"] < 5 and scores["lexicon_f"] > 90 and scores["token_f"] > 80 and scores["entries"] == 10
+    assert scores["attested_speech"] > 90 and "examples" not in scores
+
+
 def test_silence_gives_an_empty_table(model, tmp_path):
     said = cli("segment", model.folder, write_audio(tmp_path / "a.wav", np.zeros(16000)), "--out", tmp_path).err
     assert "no speech in 1 utterance" in said and segments(tmp_path) == "utterance\tstart\tend\tcluster\n"

@@ -82,6 +82,7 @@ def test_precomputed_arrays_at_any_rate(flags, tiny, tmp_path):
     ]
     assert "at this frame_rate" in refusal("train", *own, "--out", tmp_path / "run")
     cli("train", *own, "--features.frame_rate", 62.5, "--out", tmp_path / "run")
-    assert torchseg.load(tmp_path / "run").metrics["purity"] > 60
+    metrics = torchseg.load(tmp_path / "run").metrics
+    assert metrics["purity"] > 60 and metrics["lexicon_f"] > 30
     next(tmp_path.glob("*.npy")).unlink()
     assert ".npy: no such file" in refusal("train", *own, "--features.frame_rate", 62.5, "--out", tmp_path / "other")

@@ -17,7 +17,8 @@ def test_the_run_folder(run, tiny):
     assert segments(run).startswith("utterance\tstart\tend\tcluster\n")
     assert list(tokens.by_cluster()) == list(range(metrics["clusters"]))
     scored = json.loads(cli("evaluate", run / "segments.tsv", "--alignments", tiny / "words.wrd", "--json").out)
-    assert scored == {name: round(metrics[name], 1) for name in scored} and metrics["lexicon_f"] > 60
+    assert scored == {name: round(metrics[name], 1) for name in scored}
+    assert metrics["purity"] > 60 and metrics["lexicon_f"] > 30
 
     chains = metrics["rounds"][-1]["chains"]
     assert metrics["wer"] == max(chains, key=lambda chain: chain["log_probability"])["wer"]
@@ -120,4 +121,5 @@ def test_other_parts_train_and_apply(options, flags, tiny, tmp_path):
 @needs_cuda
 def test_a_run_on_cuda(flags, tiny, tmp_path):
     cli("train", *flags, "--hardware.accelerator=cuda", "--data.alignments", tiny / "words.wrd", "--out", tmp_path)
-    assert torchseg.load(tmp_path).metrics["lexicon_f"] > 60
+    metrics = torchseg.load(tmp_path).metrics
+    assert metrics["purity"] > 60 and metrics["lexicon_f"] > 30

@@ -40,4 +40,4 @@ def test_a_class_file_seeds_boundaries_and_optionally_clusters(demo, tmp_path):
         initial_scores(demo, Initialisation(None, str(tmp_path / "terms.class"), seed)) for seed in (False, True)
     )
     assert plain["boundary_f"] > 90 and plain["purity"] < 40
-    assert both["purity"] > 90
+    assert both["lexicon_f"] > 90

@@ -9,15 +9,19 @@ import torch
 
 import torchseg
 from tests.helpers import TINY
+from torchseg.corpus.annotations.examples import Examples
 from torchseg.embedders import Eigenmap
 from torchseg.results.metrics import Scorer
 from torchseg.runner.settings.parsing import parse
-from torchseg.stages.base import Analysis
+from torchseg.runner.settings.recipe import own_parts
+from torchseg.stages.base import Analysis, Stage
 from torchseg.stages.boundaries import BoundaryLearning, Predictability, Syllables
 from torchseg.stages.clustering import GraphClustering
 from torchseg.stages.context import Context
 from torchseg.stages.frames import LearnedFrames
-from torchseg.stages.hmm import HMMRefinement
+from torchseg.stages.hmm import FrequentWords, HMMRefinement
+from torchseg.stages.hmm.search import SeedSettings
+from torchseg.stages.supervision import Naming, Supervision
 
 
 def rounds(*flags):
@@ -32,11 +36,21 @@ class Longest(torchseg.Refinement):
         return previous[previous.end - previous.start > float(self.least)]
 
 
+# Every stage is in one of these two tables, with settings that make it quick.
+PREPARATIONS = {
+    "syllables": Syllables,
+    "frames": lambda: LearnedFrames(rounds=1, steps=20),
+    "predictability": Predictability,
+    "boundaries": lambda: BoundaryLearning(rounds=1, steps=20),
+    "supervision": lambda: Supervision(least_words=40, steps=20, hidden=16),
+}
 STAGES = {
     "rounds": lambda: rounds("--rounds=1"),
     "bigram": lambda: rounds("--embedder=Downsample", "--rounds=1", "--sampler=BigramSampler"),
     "hmm": lambda: HMMRefinement(cycles=1),
     "graph": GraphClustering,
+    "frequent": lambda: FrequentWords(cycles=1, chains=2, attestation=0.1, seeds=SeedSettings(tokens=6)),
+    "naming": Naming,
     "own": Longest,
 }
 
@@ -46,11 +60,25 @@ def saved(state):
     return torch.load(io.BytesIO(buffer.getvalue()), weights_only=True)
 
 
+def context_for(stage, words):
+    """With examples for the stages that exist only in a run with examples."""
+    context = Context()
+    if isinstance(stage, Supervision | Naming):
+        context.examples = Examples(words)
+    return context
+
+
+def test_no_stage_is_left_out_of_these_checks():
+    shipped = {kind for kind in own_parts().values() if issubclass(kind, Stage)}
+    assert {Supervision, FrequentWords} < shipped <= {type(make()) for make in (PREPARATIONS | STAGES).values()}
+
+
 @pytest.mark.parametrize("name", STAGES)
 def test_a_stage_learns_reports_resumes_and_is_restored(name, small):
-    given, context, stage = Analysis(small.speech, small.words), Context(), STAGES[name]()
-    learned = stage.learn(given, context).segmentation
-    assert list(context.results[-1].segmentation) == list(learned) and context.steps > 0
+    numbered = replace(small.words, cluster=np.unique(small.words.cluster, return_inverse=True)[1])
+    given, stage = Analysis(small.speech, numbered), STAGES[name]()
+    learned = stage.learn(given, context := context_for(stage, small.words[::4])).segmentation
+    assert list(context.results[-1].segmentation) == list(learned) != list(numbered) and context.steps > 0
 
     context.report_step = None  # all is checkpointed, so no step is made again
     resumed, restored = STAGES[name](), STAGES[name]()
@@ -58,7 +86,7 @@ def test_a_stage_learns_reports_resumes_and_is_restored(name, small):
     restored.restore(saved(stage.state_dict()))
     applied, *others = (list(own.transform(given).segmentation) for own in (stage, resumed, restored))
     assert others == [applied, applied]
-    assert Scorer(learned)(torchseg.Segmentation.of(applied))["purity"] > 60
+    assert Scorer(learned)(torchseg.Segmentation.of(applied))["lexicon_f"] > 70
 
 
 class Collapses(Eigenmap):
@@ -108,22 +136,15 @@ def test_a_faulty_refinement(spoil, message, small):
         Faulty().learn(Analysis(small.speech, small.words), Context())
 
 
-@pytest.mark.parametrize(
-    "make",
-    [
-        Syllables,
-        lambda: LearnedFrames(rounds=1, steps=20),
-        Predictability,
-        lambda: BoundaryLearning(rounds=1, steps=20),
-    ],
-)
+@pytest.mark.parametrize("make", PREPARATIONS.values(), ids=PREPARATIONS)
 def test_a_preparation_learns_resumes_and_is_restored(make, small):
     def content(analysis):
         return analysis.speech.frames.tolist(), analysis.speech.evidence.tolist()
 
-    given, context, stage = Analysis(Syllables(weight=2)(small.speech)), Context(), make()
+    given, stage = Analysis(Syllables(weight=2)(small.speech)), make()
+    context, fresh = (context_for(stage, small.words) for _ in range(2))
     learned = stage.learn(given, context)
-    assert content(learned) != content(given) and content(make().learn(given, Context())) == content(learned)
+    assert content(learned) != content(given) and content(make().learn(given, fresh)) == content(learned)
     resumed, restored = make(), make()
     resumed.fit = None
     assert content(resumed.learn(given, context)) == content(learned)
