@@ -1,4 +1,4 @@
-"""The one type that the sampler and every later stage hand on."""
+"""Tokens with their times and clusters: the result of the sampler and of every later stage."""
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
@@ -57,7 +57,7 @@ class Segmentation:
         write_text(Path(path), format_table([Segment._fields, *rows]))
 
     def state(self) -> dict[str, Any]:
-        """As plain values."""
+        """Return the columns as plain lists, for saving."""
         return {name: column.tolist() for name, column in vars(self).items() if column is not None}
 
     @classmethod

@@ -18,10 +18,11 @@ from torch import Tensor
 
 from torchseg.spans import batches
 
-IN_MEMORY = 2**27  # bytes of a matrix, at most
-BLOCK = 2**22  # values that are worked on at once
-_SAMPLE = 2**27  # values that statistics are taken from, at most
-_RESIDENT, _PATIENCE = 2**30, 0.1  # bytes of files that the process may hold; seconds between looks at that
+IN_MEMORY = 2**27  # bytes; a larger matrix goes to disk
+BLOCK = 2**22  # the number of values in a block of rows
+_MAX_SAMPLE_VALUES = 2**27  # the most values that `thinned` keeps
+_RESIDENT = 2**30  # bytes of mapped pages above which the process releases them
+_POLL_SECONDS = 0.1  # the time between checks of that limit
 
 _folders: list[Path] = []
 _maps, _changing_maps = weakref.WeakSet[mmap.mmap](), Lock()
@@ -32,12 +33,12 @@ def blocks(rows: int, columns: int) -> list[slice]:
 
 
 def thinned(rows: np.ndarray, columns: int) -> np.ndarray:
-    """Evenly, to as many as memory can hold."""
-    return rows[:: 1 + len(rows) * columns // _SAMPLE]
+    """Return evenly spaced rows, few enough that a matrix of them fits in memory."""
+    return rows[:: 1 + len(rows) * columns // _MAX_SAMPLE_VALUES]
 
 
 def joined(parts: Iterable[Tensor]) -> Tensor:
-    """As `torch.cat` for (row, column) parts on the CPU, which may be made one by one."""
+    """Concatenate (row, column) CPU tensors like `torch.cat`, on disk if the result is large. `parts` may be lazy."""
     rest, held, size = iter(parts), deque[Tensor](), 0
     for part in rest:
         held.append(part)
@@ -51,7 +52,7 @@ def zeros(rows: int, columns: int) -> Tensor:
 
 
 def mapped(file: IO[bytes], dtype: np.dtype | type) -> np.ndarray:
-    """The whole file, flat, and writable if the file is.
+    """Memory-map the whole file as a flat array, which is writable if the file is.
 
     The map is shared, since a system may refuse a copy-on-write map that is larger than its memory.
     """
@@ -63,10 +64,13 @@ def mapped(file: IO[bytes], dtype: np.dtype | type) -> np.ndarray:
 
 @contextmanager
 def kept_in(folder: Path) -> Iterator[None]:
-    """Otherwise they go to the temporary folder, which may itself be held in memory."""
+    """Keep large matrices in `folder`, and limit their resident pages.
+
+    Outside this context they go to the temporary folder, which may itself be held in memory.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     _folders.append(folder)
-    (watcher := Thread(target=_hand_back_pages, args=[done := Event()], daemon=True)).start()
+    (watcher := Thread(target=_release_pages, args=[done := Event()], daemon=True)).start()
     try:
         yield
     finally:
@@ -76,7 +80,7 @@ def kept_in(folder: Path) -> Iterator[None]:
 
 
 def _on_disk(parts: Iterable[Tensor]) -> Tensor:
-    """In a file without a name, which the system deletes however the process ends."""
+    """Concatenate the parts in an unnamed file, which the system deletes however the process ends."""
     folder = _folders[-1] if _folders else tempfile.gettempdir()
     with tempfile.TemporaryFile(dir=folder) as file:
         for part in parts:
@@ -89,13 +93,14 @@ def _on_disk(parts: Iterable[Tensor]) -> Tensor:
         return torch.from_numpy(mapped(file, values.dtype).reshape(-1, *values.shape[1:]))
 
 
-def _hand_back_pages(done: Event) -> None:
-    """Linux charges a process for every mapped page that it has touched, and schedulers kill a job by that figure.
+def _release_pages(done: Event) -> None:
+    """Release the mapped pages whenever too many are resident, until `done` is set.
 
-    The pages stay in the system's cache while there is room for them.
+    Linux counts every mapped page that a process has touched as its memory, and schedulers kill a job by that figure.
+    Released pages stay in the system's cache while there is room for them.
     """
     process = psutil.Process()
-    while psutil.LINUX and not done.wait(_PATIENCE):
+    while psutil.LINUX and not done.wait(_POLL_SECONDS):
         if process.memory_info().shared > _RESIDENT:
             with _changing_maps:
                 for pages in _maps:

@@ -14,7 +14,10 @@ _spreader = ContextVar[Spreader | None]("spreader", default=None)
 
 
 def spread(work: Callable[[list[Item]], list[Result]], items: list[Item]) -> list[Result]:
-    """`work(items)`, perhaps joined from its results for runs of the items. All three must pickle."""
+    """Return `work(items)`. With several processes, each does a slice of the items, and the results are joined.
+
+    The function, the items and the results must be picklable.
+    """
     spreader = _spreader.get()
     return spreader(work, items) if spreader and len(items) > 1 else work(items)
 

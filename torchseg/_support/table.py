@@ -1,4 +1,4 @@
-"""Tables, however an editor, a spreadsheet or an annotation tool saved them."""
+"""Reading and writing tables. The reader accepts what editors, spreadsheets and annotation tools save."""
 
 import csv
 import io
@@ -18,9 +18,10 @@ _TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|summe|gesamt|somme|totale|tota
 
 
 def read_table(path: Path, required: Sequence[str], other_names: Callable[[str], str] = str) -> Rows:
-    """Each row below the header, after its place for error messages. Column names are made lower case.
+    """Return (place, row) for each row below the header. The place is the file and line, for error messages.
 
-    `other_names` gives the name that a column stands for, if no column has that name itself.
+    Column names are made lower case. `other_names` maps a column's name to its standard name, which is used unless
+    another column already has it.
     """
     lines = read_text(path).split("\n")
     skipped, delimiter, written, header = _find_header(path, lines, required, other_names)
@@ -40,12 +41,12 @@ def read_table(path: Path, required: Sequence[str], other_names: Callable[[str],
 
 
 def is_total(row: dict[str, str]) -> bool:
-    """Whether it begins like the row of sums that people put below a table."""
+    """Whether the row's first filled cell begins with a word such as "total" or "sum"."""
     return bool(_TOTAL.fullmatch(next(filter(None, row.values()))))
 
 
 def without_sums(rows: Rows) -> Rows:
-    """A last row of totals must add up, since an utterance or a word may also be called "total"."""
+    """Drop a last row of totals. Its numbers must add up, since an utterance or a word may also be called "total"."""
     if len(rows) > 2 and is_total(rows[-1][1]):
         columns = ([number(row[name]) for _, row in rows] for name in rows[-1][1])
         if sum(max(above) < total and math.isclose(sum(above), total) for *above, total in columns) > 1:
@@ -54,7 +55,10 @@ def without_sums(rows: Rows) -> Rows:
 
 
 def _record(lines: list[str], first: int, delimiter: str, width: int, place: str) -> tuple[list[str], int]:
-    """The cells that begin on this line, and how many lines they take. A stray quote swallows no rows."""
+    """Return the cells of the record that begins on line `first`, and the number of lines that it takes.
+
+    A quoted cell may span lines, but a stray quote does not pull the following rows into its cell.
+    """
 
     def parse(text: Iterable[str]) -> list[str]:
         return next(csv.reader(text, delimiter=delimiter, skipinitialspace=True), [])
@@ -97,7 +101,10 @@ def _find_header(
 
 
 def format_table(rows: Iterable[Sequence[object]], delimiter: str = "\t", for_spreadsheets: bool = False) -> str:
-    """For spreadsheets, text that would run as a formula gets a leading apostrophe, which `read_table` removes."""
+    """Return the rows as text.
+
+    With `for_spreadsheets`, text that would run as a formula gets a leading apostrophe, which `read_table` removes.
+    """
     text = io.StringIO()
     writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
     for row in rows:

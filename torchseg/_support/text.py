@@ -1,4 +1,4 @@
-"""Text files, however an editor saved them, and the times and names in them."""
+"""Reading text files in any Unicode encoding, and parsing the times and names in them."""
 
 import gzip
 import math
@@ -12,15 +12,17 @@ from pathlib import Path
 from torchseg.errors import TorchsegError, require
 
 MAX_TEXT_BYTES = 2**30
-_LONGEST = 1e12  # of any time, in any unit
-_MARKS = [("\ufeff".encode(f"{name}-{order}"), name) for name in ("utf-32", "utf-16") for order in ("le", "be")]
+_MAX_TIME = 1e12  # a sanity limit on any time, whatever its unit
+_BYTE_ORDER_MARKS = [
+    ("\ufeff".encode(f"{name}-{order}"), name) for name in ("utf-32", "utf-16") for order in ("le", "be")
+]
 _GROUPED = re.compile(r"[1-9]\d?\d?(?![.,]\d+$)(?P<mark>[., '])\d{3}((?P=mark)\d{3})*((?!(?P=mark))[.,]\d+)?")
 _PLAIN = re.compile(r"[0-9_+-]+")
 _CLOCK = re.compile(r"(?:(\d{1,3}):)?(\d{1,4}):([0-5]\d(?:\.\d*)?)")
 
 
 def read_bytes(path: Path) -> bytes:
-    """Of a file that may be gzipped."""
+    """Read a file, and decompress it if its name ends in .gz."""
     try:
         with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
             data = file.read(MAX_TEXT_BYTES + 1)
@@ -33,7 +35,7 @@ def read_bytes(path: Path) -> bytes:
 def read_text(path: Path) -> str:
     """Decode UTF-8, UTF-16 or UTF-32, with line ends made `\\n`."""
     data = read_bytes(path)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:64]:
         encoding = "utf-16-le" if data.index(b"\0") % 2 else "utf-16-be"
     try:
@@ -45,14 +47,17 @@ def read_text(path: Path) -> str:
 
 
 def read_lines(path: Path) -> Iterator[tuple[str, str]]:
-    """Each line that is not blank, after its place for error messages."""
+    """Yield (place, line) for each line that is not blank. The place is the file and line, for error messages."""
     for row, line in enumerate(read_text(path).split("\n"), 1):
         if line.strip():
             yield f"{path}, line {row}", line.strip()
 
 
 def number(text: str) -> float:
-    """With a decimal point or comma, or as a clock shows it. NaN if it is none. A lone comma groups no thousands."""
+    """Parse a number with a decimal point or comma, or a time such as 1:02:03. Return NaN for anything else.
+
+    A single comma is a decimal comma, never a thousands separator.
+    """
     if grouped := _GROUPED.fullmatch(text := unicodedata.normalize("NFKC", text)):
         text = text.replace(grouped["mark"], "")
     if clock := _CLOCK.fullmatch(text := text.replace(",", ".")):
@@ -64,7 +69,7 @@ def number(text: str) -> float:
 
 
 def seconds(text: str, place: str) -> float:
-    require(0 <= (value := number(text)) < _LONGEST, f"{place}: '{text}' is not a time in seconds")
+    require(0 <= (value := number(text)) < _MAX_TIME, f"{place}: '{text}' is not a time in seconds")
     return value
 
 
@@ -75,12 +80,15 @@ def interval(start: str, end: str, place: str) -> tuple[float, float]:
 
 
 def whole(label: str) -> str:
-    """Without the decimals that spreadsheets give to whole numbers."""
+    """Remove the decimals that spreadsheets add to whole numbers, so that "7.0" becomes "7"."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", label)
 
 
 def cluster_labels(column: list[str]) -> list[str]:
-    """As they were before a spreadsheet formatted them. 1.000 is a thousand, unless all the numbers have decimals."""
+    """Undo a spreadsheet's formatting of cluster numbers.
+
+    "1.000" is read as a thousand, unless all the numbers in the column have decimals.
+    """
     labels = set(column)
     values = {label: number(label) for label in labels}
     if not all(map(math.isfinite, values.values())):
@@ -92,7 +100,7 @@ def cluster_labels(column: list[str]) -> list[str]:
 
 
 def canonical(name: str) -> str:
-    """One spelling for names that look the same: macOS stores accents as separate characters."""
+    """Normalise a name to Unicode NFC, since macOS stores accents as separate characters."""
     return unicodedata.normalize("NFC", name)
 
 
@@ -109,6 +117,6 @@ def counted(count: int, noun: str) -> str:
 
 
 def nearest(name: str, known: Iterable[str]) -> str:
-    """The end of a message about a typo; empty if nothing is near."""
+    """Return "; did you mean X?" for the end of an error message, or "" if no known name is similar."""
     by_lower = {own.lower(): own for own in known}
     return "".join(f"; did you mean {by_lower[own]}?" for own in get_close_matches(name.lower(), by_lower, 1, 0.7))

@@ -17,7 +17,10 @@ def channel_number(text: str) -> int | None:
 
 
 def counted_from_zero(utterances: list[Utterance]) -> list[Utterance]:
-    """Numbers are lowered by one if none is 0, and one is too high unless they count from 1."""
+    """Make the channel numbers count from 0.
+
+    They are taken to count from 1 only if none is 0, and one of them would otherwise be too high for its file.
+    """
     named = {(utterance.path, utterance.channel) for utterance in utterances if utterance.channel is not None}
     for path, channel in named if all(channel for _, channel in named) else ():
         with suppress(AudioError):
@@ -27,7 +30,7 @@ def counted_from_zero(utterances: list[Utterance]) -> list[Utterance]:
 
 
 def each_channel(utterance: Utterance) -> list[Utterance]:
-    """With a speaker of its own."""
+    """Split an utterance into one for each channel of its file, each with its own speaker."""
     if utterance.channel is not None or utterance.channels == 1:
         return [utterance]
     return [

@@ -11,7 +11,8 @@ from torchseg.corpus.utterance import Utterance
 from torchseg.errors import AudioError, require
 
 log = logging.getLogger(__name__)
-MAX_HOURS, MAX_UTTERANCES = 1_000, 2_000_000
+MAX_HOURS = 1_000
+MAX_UTTERANCES = 2_000_000
 _HIGHEST_RATE = 16_000
 
 
@@ -45,7 +46,7 @@ class Corpus:
         return corpus
 
     def without(self, bad: dict[str, str]) -> "Corpus":
-        """Leave out these utterances, saying why."""
+        """Leave out the utterances in `bad`, which maps ids to reasons, and log the reasons."""
         for reason in dict.fromkeys(bad.values()):
             log.warning("%s %s", "Unreadable:" if self.strict else "Skipping", reason)
         first = next(iter(bad.values()), "")
@@ -64,11 +65,11 @@ class Corpus:
 
     @property
     def faults(self) -> list[str]:
-        """Of the files that are read all the same."""
+        """The defects of the files that could be read nevertheless."""
         return list(dict.fromkeys(f"{own.path}: {own.fault}" for own in self.utterances if own.fault))
 
     def files_below(self, rate: int) -> str:
-        """The names of those with a lower sample rate, the lowest first; empty if there is none."""
+        """Name the files with a sample rate below `rate`, the lowest first. Return "" if there are none."""
         low = sorted({(own.sample_rate, own.path) for own in self.utterances if own.sample_rate < rate})
         return some_of([f"{path} ({own} Hz)" for own, path in low])
 

@@ -30,10 +30,13 @@ def visible_files(root: Path) -> Iterator[Path]:
 
 
 def locate(name: str, manifest: Path) -> Path:
-    """A relative path starts at the manifest's folder or, as in Kaldi recipes, at the current folder."""
+    """Find a file that a manifest names.
+
+    A relative path starts at the manifest's folder or, as in Kaldi recipes, at the current folder.
+    """
     spellings = [Path(name), Path(name.replace("\\", "/")), Path(canonical(name))]
     places = [root / path for root in (manifest.parent, Path()) for path in spellings]
-    return next(filter(os.path.exists, places), places[0])  # unlike pathlib's, it takes any name
+    return next(filter(os.path.exists, places), places[0])  # unlike Path.exists, this never raises for an odd name
 
 
 def normal(path: Path) -> Path:
@@ -41,12 +44,15 @@ def normal(path: Path) -> Path:
 
 
 def stem(path: PurePath) -> str:
-    """A suffix that is not one of sound stays, since it may be all that tells two files apart."""
+    """Remove an audio suffix. Any other suffix stays, since it may be all that tells two files apart."""
     return path.stem if path.suffix.lower() in SUFFIXES else path.name
 
 
 def short_names(paths: Iterable[AnyPath]) -> dict[AnyPath, str]:
-    """Each absolute path below the folder that all share, as `stem` ends it. A Windows drive counts as a folder."""
+    """Name each absolute path relative to the folder that all share, without its audio suffix.
+
+    A Windows drive counts as a folder.
+    """
     paths = list(paths)
     shared = _shared_parts(path.parent for path in paths)
     folders = {path: [part.strip(":\\/").replace("\\", "/") for part in path.parent.parts[shared:]] for path in paths}
@@ -54,7 +60,7 @@ def short_names(paths: Iterable[AnyPath]) -> dict[AnyPath, str]:
 
 
 def relative_link(target: PurePath, folder: PurePath) -> str | None:
-    """From an absolute folder. There is none between two drives."""
+    """Return the relative path from an absolute folder to `target`, or None if they are on different drives."""
     if not (shared := _shared_parts([target, folder])):
         return None
     return "/".join([*([".."] * (len(folder.parts) - shared) or ["."]), *target.parts[shared:]])

@@ -16,19 +16,22 @@ _ROLES |= dict.fromkeys(("duration", "dur"), "duration") | {"offset": "offset"}
 _UNITS = dict.fromkeys(("ms", "msec", "msecs", "millis", "milliseconds"), 1e-3) | {"min": 60.0, "minutes": 60.0}
 _PLAIN = {"time", "t", "s", "sec", "secs", "seconds", "in", "clock", "sample", "samples", *_UNITS}
 _TIMELIKE = re.compile(r"time|^t\d$|^(length|len|frames?|seconds|secs?|ms|in|out|pal|ntsc)$")
-_CLOCKS = re.compile(r"(hh:)?mm:ss(\.ms)?|ss\.msec")  # ELAN's; its "ms" here is no unit
-_AGREEMENT = 0.11  # seconds
+_CLOCKS = re.compile(r"(hh:)?mm:ss(\.ms)?|ss\.msec")  # ELAN's time formats, in which "ms" is not the column's unit
+_TOLERANCE_SECONDS = 0.11  # how far a stated duration may differ from the end minus the start
 
 
 class _Column(NamedTuple):
     name: str
     role: str
     unit: float | None  # in seconds; None for samples
-    others: set[str]  # the words in its name that mean nothing here
+    others: set[str]  # the words in its name that give neither a role nor a unit
 
 
 class TimeColumns:
-    """`offset` is a start, as in NeMo's manifests, unless there is another."""
+    """Finds a table's columns of start, end and duration, and reads a row's times from them.
+
+    A column `offset` is the start, as in NeMo's manifests. If another column is the start, `offset` is the end.
+    """
 
     def __init__(self, rows: list[dict[str, str]], source: object, other_columns: set[str]) -> None:
         names = [name for name in rows[0] if name not in other_columns and _holds_times(name, rows)] if rows else []
@@ -39,7 +42,8 @@ class TimeColumns:
             role = own.role if own.role != "offset" else "end" if starts else "start"
             self.columns.setdefault(role, own)
         used = {own.name for own in self.columns.values()}
-        same = {own.name for own in found if not own.others and own.role in self.columns}  # in another unit
+        # These repeat a used column in another unit.
+        same = {own.name for own in found if not own.others and own.role in self.columns}
         self.unread = [name for name in names if name not in used | same and _looks_like_time(name)]
         if self.unread:
             log.warning("%s: the column '%s' looks like times, but is not read", source, "', '".join(self.unread))
@@ -54,9 +58,10 @@ class TimeColumns:
         start = times.get("start", 0.0)
         end = times.get("end", start + times.get("duration", math.inf))
         require(start <= end, f"{place}: the end, {end:g}, lies before the start, {start:g}")
-        if "end" in times and "duration" in times and abs(end - start - times["duration"]) > _AGREEMENT:
-            for unit in (lambda: 1e-3, lambda: 1 / rate()):  # SpeechBrain counts samples, and the duration in seconds
-                if abs((end - start) * unit() - times["duration"]) <= _AGREEMENT:
+        if "end" in times and "duration" in times and abs(end - start - times["duration"]) > _TOLERANCE_SECONDS:
+            # SpeechBrain gives the start and end in samples, but the duration in seconds.
+            for unit in (lambda: 1e-3, lambda: 1 / rate()):
+                if abs((end - start) * unit() - times["duration"]) <= _TOLERANCE_SECONDS:
                     return start * unit(), end * unit()
             log.warning("%s: the duration is not the end less the start, and is not used", place)
         return start, end
@@ -77,7 +82,10 @@ def _column(name: str) -> _Column | None:
 
 
 def _holds_times(name: str, rows: list[dict[str, str]]) -> bool:
-    """A plain name is enough, so that a cell which is no time is an error."""
+    """Whether a column may hold times: it has a number in it, or an unambiguous name such as `start`.
+
+    The name alone is enough, so that a bad cell in such a column is reported instead of being ignored.
+    """
     plain = (column := _column(name)) and not column.others and name not in ("from", "to")
     return bool(plain) or any(math.isfinite(number(row[name])) for row in rows)
 

@@ -15,7 +15,9 @@ from torchseg.errors import AudioError, TorchsegError
 
 MAX_FILE_HOURS = 48
 SAMPLE_RATES = range(4_000, 384_001)
-_BLOCK_SECONDS, _CONTEXT_SECONDS = 60, 1  # whole seconds line up with samples and frames at any usual rate
+# These are whole seconds, which line up with samples and frames at any usual rate.
+_BLOCK_SECONDS = 60
+_CONTEXT_SECONDS = 1
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Block:
     utterance: str
     waveform: Tensor
     sample_rate: int
-    offset: float  # of the waveform's first sample; all times are seconds from the utterance's start
+    offset: float  # the time of the waveform's first sample; all times are seconds from the utterance's start
     start: float
     end: float
 
@@ -42,10 +44,10 @@ class Utterance:
     start: float = 0.0  # seconds in the file
     end: float = math.inf
     channel: int | None = None  # from 0; without one, all are mixed
-    sample_rate: int = 0  # the file's; known after `probed`, as are the next three
+    sample_rate: int = 0  # the file's rate; `probed` fills in this field and the next three
     file_duration: float = 0.0
     channels: int = 1
-    fault: str = ""  # of the file or the times, which did not stop the reading
+    fault: str = ""  # a defect of the file or the times that did not prevent reading
     recording: str = ""  # the file's name in a manifest
 
     @property
@@ -54,16 +56,16 @@ class Utterance:
 
     @property
     def own_channel(self) -> int | None:
-        """Its channel, if the file has others."""
+        """The utterance's channel, or None if its file has only one or all are mixed."""
         return self.channel if self.channels > 1 else None
 
     @property
     def side(self) -> str:
-        """That channel, to follow a name."""
+        """The text ", channel N" to append to a name, or "" unless the utterance is one channel of several."""
         return "" if self.own_channel is None else f", channel {self.channel}"
 
     def probed(self) -> "Utterance":
-        """With what the file holds, and the true end."""
+        """Return a copy with the file's rate, channels and duration filled in, and its end clipped to the file."""
         source = audio.probe(self.path)
         rate, channels, length = source.rate, source.channels, source.samples / source.rate
         faults = {
@@ -87,7 +89,7 @@ class Utterance:
         waveform = torch.from_numpy(audio.read(self.path, first, max(last - first, 0), self.channel))
         if len(waveform) == 0:
             return waveform
-        # An offset would become a click at both ends.
+        # Remove any DC offset, which resampling would turn into a click at both ends.
         return resampled(waveform - waveform.mean(), self.sample_rate, sample_rate)
 
     def blocks(self, sample_rate: int) -> Iterator[Block]:

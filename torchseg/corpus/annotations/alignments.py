@@ -40,17 +40,18 @@ _SILENCE = {
 _TIME = r"[-+]?[\d.,:]++(?:[eE][-+]?\d+)?"
 # Names may hold spaces and digits, so a one-word label is tried first.
 _WRD = [re.compile(rf"(.*\S)\s++({_TIME})\s++({_TIME})\s++({label})") for label in (r"\S+", ".+")]
-_TIERED: dict[str, Callable[[Path], list[Tier]]] = {".eaf": read_elan, ".textgrid": read_textgrid}  # the later wins
+# Of two files with one name, the later kind is read.
+_TIERED: dict[str, Callable[[Path], list[Tier]]] = {".eaf": read_elan, ".textgrid": read_textgrid}
 _COLUMNS = dict.fromkeys(("word", "label", "text", "annotation"), "cluster")
 _COLUMNS |= dict.fromkeys(("file", "filename", "recording", "id"), "utterance")
-Row = tuple[str, float, float, str, str]  # a name, the times, the word and its owner
+Row = tuple[str, float, float, str, str]  # the utterance's name, start, end, word and owner
 
 
 @dataclass(frozen=True, eq=False)
 class Words(Segmentation):
-    """Each segment's cluster is its word, and its utterance a name as the file has it."""
+    """Words as read from a file. `cluster` holds the word, and `utterance` the name that the file uses."""
 
-    owners: list[str] = field(default_factory=list)  # a speaker, "channel N" from 0, both or nothing
+    owners: list[str] = field(default_factory=list)  # each word's speaker, "channel N" (from 0), both, or ""
 
 
 def read_alignments(path: str | Path, tier: str | None = None, speakers: Collection[str] = ()) -> Words:
@@ -67,13 +68,13 @@ def read_alignments(path: str | Path, tier: str | None = None, speakers: Collect
 def read_words(
     path: str | Path, tier: str | None, utterances: list[Utterance], keep_others: bool = False
 ) -> Segmentation:
-    """The alignments of these utterances; see `placed`."""
+    """Read alignments, and assign each word to one of these utterances; see `placed`."""
     words = read_alignments(path, tier, {utterance.speaker for utterance in utterances})
     return placed(words, words.owners, utterances, path, keep_others)
 
 
 def words_of_corpus(words: Segmentation, corpus: Corpus, source: object) -> Segmentation:
-    """Likewise for words that are already read."""
+    """Assign words that are already read to the corpus's utterances; see `placed`."""
     return placed(words, getattr(words, "owners", [""] * len(words)), corpus.utterances, source)
 
 
@@ -108,7 +109,7 @@ def _rows(path: Path, name: str, wanted: str | None, speakers: Collection[str]) 
 
 
 def _from_zero(start: float, end: float, place: str) -> tuple[float, float]:
-    """A word may begin before its recording does."""
+    """Check a word's times. A word that begins before its recording is cut to start at 0."""
     return interval(str(0.0 if start < 0 < end else start), str(end), place)
 
 
@@ -153,7 +154,7 @@ def _table(path: Path) -> Iterator[Row]:
 
 
 def read_transcripts(path: str | Path) -> dict[str, list[str]]:
-    """Lines of an utterance and its words, as in Kaldi's `text`. A tab after the name lets it hold spaces."""
+    """Read lines of an utterance and its words, as in Kaldi's `text`. A name followed by a tab may hold spaces."""
     transcripts: dict[str, list[str]] = {}
     for place, line in read_lines(Path(path)):
         name, *words = canonical(line).split("\t" if "\t" in line else None)

@@ -11,7 +11,7 @@ from torchseg.errors import TorchsegError, one_line
 
 
 def read_elan(path: Path) -> list[Tier]:
-    """An annotation that is its parent's only one has the parent's times. Other unaligned ones have NaN."""
+    """Read all tiers. An annotation without times takes its parent's if it is the only child, and otherwise NaN."""
     try:
         return _tiers(Eaf(str(path), suppress_version_warning=True))
     except OSError:

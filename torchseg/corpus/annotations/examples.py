@@ -19,19 +19,25 @@ from torchseg.errors import require
 from torchseg.segmentation import Segment, Segmentation
 
 log = logging.getLogger(__name__)
-SLIGHT_OVERLAP = 0.08  # seconds; up to so much is a slip of the hand
-_LONGEST_USUAL = 1.5  # seconds; tiers of sentences are commoner than tiers of words
+SLIGHT_OVERLAP = 0.08  # seconds; words that overlap by no more are trimmed, not refused
+_MAX_MEDIAN_SECONDS = 1.5  # annotations with a longer median duration are taken for sentences, and refused
 # What a spreadsheet would turn into a number, a date or a truth value. The report puts an apostrophe before it.
 NOT_TEXT = (
     r"'*([.,($]?\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ ./-]?\d"
     r"|(true|false|wahr|falsch|vrai|faux)$)"
 )
-_MARKS = dict.fromkeys(("yes", "y", "x", "true", "1"), True) | dict.fromkeys(("", "no", "n", "false", "0"), False)
+_TRUTH_VALUES = dict.fromkeys(("yes", "y", "x", "true", "1"), True) | dict.fromkeys(
+    ("", "no", "n", "false", "0"), False
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """Each segment's cluster is a word. In `wrong` it is what the token is not, or "" if its entry had no name."""
+    """Tokens that the user has labelled.
+
+    In `words`, a token's cluster is its word. In `wrong`, it is the word that the token is not, or "" if the token was
+    rejected from an entry without a name.
+    """
 
     words: Segmentation = field(default_factory=lambda: Segmentation.of([]))
     wrong: Segmentation = field(default_factory=lambda: Segmentation.of([]))
@@ -66,24 +72,25 @@ class NamedToken(NamedTuple):
     end: float
     name: str
     wrong: bool
-    cluster: str  # in the run that saved it; may be empty
+    cluster: str  # the cluster's number in the run that saved the file; may be empty
 
 
 def read_examples(path: str | Path, tier: str | None, utterances: list[Utterance]) -> Examples:
-    """The words of one utterance come back in order, and do not overlap."""
+    """Read a names.tsv or word alignments. Each utterance's words are returned in order, and do not overlap."""
     columns = columns_of(path := Path(path))
     if "wrong" in columns or ("name" in columns and not columns & {"word", "label", "text", "annotation"}):
         return examples_of(placed_tokens(read_named_tokens(path), utterances, path), path)
-    words = _audible(read_words(path, tier, utterances), utterances, path)
+    words = _clipped(read_words(path, tier, utterances), utterances, path)
     usual, advice = np.median(words.end - words.start), "choose a tier of single words with the `tier` setting"
     require(
-        usual <= _LONGEST_USUAL, f"{path}: its annotations last about {usual:.1f} s, so they are no words; {advice}"
+        usual <= _MAX_MEDIAN_SECONDS,
+        f"{path}: its annotations last about {usual:.1f} s, so they are no words; {advice}",
     )
     return Examples(_consistent(Segmentation.of((*own[:3], _one_line(str(own.cluster))) for own in words), path))
 
 
 def columns_of(path: Path) -> set[str]:
-    """Those of a table that has the column `utterance` or `cluster`. Other files have none."""
+    """Return the lower-case column names of a table of tokens or clusters, or an empty set for any other file."""
     is_table = path.suffix.lower() in (".tsv", ".csv", ".txt") and not path.is_dir()
     lines = read_text(path).split("\n", 20)[:20] if is_table else []
     headers = ({cell.strip(' "').lower() for cell in re.split(r"[\t;,|]", line)} for line in lines)
@@ -93,7 +100,7 @@ def columns_of(path: Path) -> set[str]:
 def read_named_tokens(path: Path) -> list[NamedToken]:
     table, tokens = without_sums(read_table(path, ["utterance", "start", "end", "name"])), []
     for (place, row), cluster in zip(table, cluster_labels([row.get("cluster", "") for _, row in table]), strict=True):
-        wrong = _MARKS.get(row.get("wrong", "").lower())
+        wrong = _TRUTH_VALUES.get(row.get("wrong", "").lower())
         require(wrong is not None, f"{place}: `wrong` must be empty or yes, not '{row.get('wrong')}'")
         if (name := _one_line(_text(row["name"]))) or wrong:
             require(row["utterance"], f"{place}: the utterance is missing")
@@ -106,9 +113,9 @@ def read_named_tokens(path: Path) -> list[NamedToken]:
 
 
 def placed_tokens(tokens: list[NamedToken], utterances: list[Utterance], source: Path) -> list[NamedToken]:
-    """With the ids of these utterances; see `placed`."""
+    """Assign the tokens to these utterances, and give them those ids; see `placed`."""
     numbered = Segmentation.of((*token[:3], row) for row, token in enumerate(tokens))
-    found = _audible(placed(numbered, [""] * len(tokens), utterances, source), utterances, source)
+    found = _clipped(placed(numbered, [""] * len(tokens), utterances, source), utterances, source)
     return [NamedToken(*own[:3], *tokens[int(own.cluster)][3:]) for own in found]
 
 
@@ -122,7 +129,7 @@ def examples_of(tokens: list[NamedToken], source: Path) -> Examples:
 
 
 def counterparts(examples: Segmentation, tokens: Segmentation) -> np.ndarray:
-    """For each example, the row of the token that it is, or -1."""
+    """For each example, return the row of the token that shares more than half of both durations with it, or -1."""
     rows, found = defaultdict(list), np.full(len(examples), -1)
     for row, utterance in enumerate(tokens.utterance):
         rows[utterance].append(row)
@@ -134,7 +141,7 @@ def counterparts(examples: Segmentation, tokens: Segmentation) -> np.ndarray:
 
 
 def _same_token(one: Segment, others: Segment | Segmentation) -> np.ndarray:
-    """Whether they share more than half of each, given that they are in one utterance."""
+    """Whether the overlap is more than half of each one's duration. They must be in the same utterance."""
     shared = np.minimum(one.end, others.end) - np.maximum(one.start, others.start)
     return 2 * shared > np.maximum(one.end - one.start, others.end - others.start) + 1e-6
 
@@ -148,12 +155,12 @@ def _text(cell: str) -> str:
 
 
 def _one_line(name: str) -> str:
-    """As the report's text fields can hold it."""
+    """Replace control characters, which the report's text fields cannot hold."""
     return re.sub(r"[\x00-\x1f]", " ", name).strip()
 
 
-def _audible(words: Segmentation, utterances: list[Utterance], source: Path) -> Segmentation:
-    """Cut to their utterances."""
+def _clipped(words: Segmentation, utterances: list[Utterance], source: Path) -> Segmentation:
+    """Clip the words to their utterances, and drop those that lose half of their duration or more."""
     bounds = {own.id: (own.start, own.end) for own in utterances}
     first, last = np.reshape([bounds[name] for name in words.utterance], (-1, 2)).T
     cut = replace(words, start=np.maximum(words.start, first), end=np.minimum(words.end, last))
@@ -166,7 +173,7 @@ def _audible(words: Segmentation, utterances: list[Utterance], source: Path) -> 
 
 
 def _consistent(words: Segmentation, source: Path) -> Segmentation:
-    """A word that is listed twice counts once, and neighbours that overlap slightly meet in the middle."""
+    """Drop duplicates, and move slightly overlapping edges to their midpoint. A larger overlap is an error."""
     kept: list[Segment] = []
     for word in sorted(words, key=lambda own: (own.utterance, own.start + own.end)):
         if kept and (last := kept[-1]).utterance == word.utterance and word.start < last.end:

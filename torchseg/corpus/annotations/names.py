@@ -13,14 +13,17 @@ log = logging.getLogger(__name__)
 
 
 def file_names(utterances: list[Utterance]) -> dict[str, str]:
-    """By utterance id."""
+    """Map each utterance id to the short name of its audio file."""
     paths = {path: normal(path) for path in {own.path for own in utterances}}
     names = short_names(set(paths.values()))
     return {own.id: canonical(names[paths[own.path]]) for own in utterances}
 
 
 def recording_names(utterances: list[Utterance]) -> dict[str, str]:
-    """By utterance id, a name that goes with times from the start of its file."""
+    """Map each utterance id to the name under which its times count from the start of the file.
+
+    That is the id itself if the utterance is alone in its file and starts at 0, and otherwise the recording's name.
+    """
     files, counts = file_names(utterances), Counter(own.path for own in utterances)
     whole = {own.id for own in utterances if counts[own.path] == 1 and not own.start}
     return {own.id: own.id if own.id in whole else own.recording or files[own.id] for own in utterances}
@@ -34,7 +37,10 @@ def match_names(names: Iterable[str], ids: Iterable[str], source: object) -> dic
 def match_recordings(
     names: Iterable[str], utterances: list[Utterance], source: object
 ) -> dict[str, tuple[bool, list[str]]]:
-    """For each name, whether it is an utterance's own, and the ids that it stands for; it may be their recording's."""
+    """Match each name to an utterance or to a whole recording.
+
+    The result holds, for each name, whether it matched an utterance, and the ids of the utterances that it covers.
+    """
     ids, recordings = (
         {own.id: own.id for own in utterances},
         {own.id: own.recording for own in utterances if own.recording},
@@ -49,7 +55,11 @@ def warn_of_unmatched(names: set[str], source: object) -> None:
 
 
 def _matched(names: Iterable[str], namings: list[dict[str, str]], source: object) -> dict[str, tuple[int, list[str]]]:
-    """The first naming, each a name by id, that has a name in full, or else its end. Exports turn spaces into `_`."""
+    """For each name, return the index of the naming that matches it, and the utterance ids that it covers.
+
+    A naming maps utterance ids to names. A full match in any naming is preferred to a match of the last path
+    components. The latter treats spaces as `_`, as exports write them.
+    """
     names, matches = list(dict.fromkeys(names)), dict[str, tuple[int, list[str]]]()
     indexes = [(number, _Index(naming)) for number, naming in enumerate(namings)]
     for name in names:

@@ -1,4 +1,4 @@
-"""Giving each word of a file to its utterance, on the clock of the audio file."""
+"""Assigning each word of an annotation file to its utterance, with times from the start of the audio file."""
 
 import logging
 import re
@@ -15,14 +15,18 @@ from torchseg.errors import require
 from torchseg.segmentation import Segmentation
 
 log = logging.getLogger(__name__)
-_SLACK = 0.1  # seconds by which a word may stick out of its utterance
-_CLEAR = 0.02  # the share of the words that must fit one clock only
+_SLACK_SECONDS = 0.1  # how far a word may extend beyond its utterance
+_MIN_FIT_MARGIN = 0.02  # one time origin is preferred if it fits a share of the words that is larger by this much
 
 
 def placed(
     words: Segmentation, owners: Sequence[str], utterances: list[Utterance], source: object, keep_others: bool = False
 ) -> Segmentation:
-    """Words of a whole recording go to the utterances that hold them. Names without audio go, unless `keep_others`."""
+    """Return the words with utterance ids, and with times from the start of the audio file.
+
+    A word listed under a recording's name goes to the utterance that holds its midpoint. Words whose name matches no
+    audio are dropped, unless `keep_others` is set.
+    """
     matches, by_id = match_recordings(words.utterance, utterances, source), {own.id: own for own in utterances}
     if not keep_others:
         warn_of_unmatched(set(words.utterance) - set(matches), source)
@@ -62,7 +66,10 @@ def placed(
 
 
 def _of_owner(holders: list[Utterance], owner: str) -> list[Utterance]:
-    """Those that fit a word's speaker and channel, as far as any do. Speakers A and B are also channels."""
+    """Keep the utterances that match a word's speaker and channel, ignoring either if no utterance matches it.
+
+    An owner such as "A" or "B" is tried as a channel too.
+    """
     stated = re.fullmatch(r"(?:(.*), )?channel (\d+)", owner)
     speaker, channel = (stated[1], stated[2]) if stated else (owner, owner * owner.isalpha())
     holders = [own for own in holders if own.speaker == speaker] or holders
@@ -70,14 +77,17 @@ def _of_owner(holders: list[Utterance], owner: str) -> list[Utterance]:
 
 
 def _within(times: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    return (times[:, 0] >= bounds[:, 0] - _SLACK) & (times[:, -1] <= bounds[:, 1] + _SLACK)
+    return (times[:, 0] >= bounds[:, 0] - _SLACK_SECONDS) & (times[:, -1] <= bounds[:, 1] + _SLACK_SECONDS)
 
 
 def _counts_from_utterances(times: np.ndarray, bounds: np.ndarray, source: object) -> bool:
-    """Judged by the (word, 2) times in utterances that begin within their file."""
+    """Whether the (word, 2) times count from the start of their utterances, rather than from that of the file.
+
+    Only utterances that start after 0 can tell the two apart.
+    """
     if not (late := bounds[:, 0] > 0).any():
         return False
     by_file, by_utterance = (_within(own, bounds)[late].mean() for own in (times, times + bounds[:, :1]))
-    if abs(by_file - by_utterance) < _CLEAR and by_file > 0.5:
+    if abs(by_file - by_utterance) < _MIN_FIT_MARGIN and by_file > 0.5:
         log.warning("%s: its times may count from the start of the file or of the utterance; taking the file's", source)
-    return bool(by_utterance >= by_file + _CLEAR)
+    return bool(by_utterance >= by_file + _MIN_FIT_MARGIN)

@@ -16,12 +16,13 @@ from torchseg.errors import TorchsegError, require
 
 _VALUE = re.compile(r'"((?:[^"]|"")*+)"|![^\n]*|\[\s*+\d*+\s*+\]|(?<![\w.,])([-+]?[\d.,]*\d(?:[eE][-+]?\d+)?)')
 _BINARY = b"ooBinaryFile\x08TextGrid"
-# Given a letter for each value (a Class, a Text, a Number or a Size), it takes that many, or all that are left.
+# A function that reads the next values, one for each letter of its argument: C for a class name, T for text, N for a
+# number and S for a size. At the end of the file it returns fewer.
 Take = Callable[[str], list[str]]
 
 
 def read_textgrid(path: Path) -> list[Tier]:
-    """Its interval tiers."""
+    """Read the interval tiers, and skip the point tiers."""
     try:
         if (data := read_bytes(path)).startswith(_BINARY):
             return _tiers(_binary(data[len(_BINARY) :]), path)
@@ -79,7 +80,7 @@ def _binary(data: bytes) -> Take:
         return struct.unpack(code, file.read(struct.calcsize(code)))[0]
 
     def letter() -> bytes:
-        """Of UTF-16, where a pair of surrogates counts as one."""
+        """Read one UTF-16 character, which may be a pair of surrogates."""
         unit = unpack(">H")
         return unit.to_bytes(2) + (file.read(2) if 0xD800 <= unit < 0xDC00 else b"")
 

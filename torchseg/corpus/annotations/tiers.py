@@ -15,7 +15,9 @@ from torchseg.errors import TorchsegError, require
 log = logging.getLogger(__name__)
 _WORDS = "words?|wrd|mots?|ort-mau"
 _NO_WORDS = "phones?|phonemes?|phn|mau|syllables?|notes?|comments?|gloss(?:es)?|translations?|pos"
-_LAYERED = 0.3  # the share of a tier's time that others cover, from which they are no other speakers' turns
+_MAX_SPEAKER_OVERLAP = (
+    0.3  # tiers that overlap by a larger share are layers of annotation, not the turns of different speakers
+)
 
 
 class Tier(NamedTuple):
@@ -25,12 +27,16 @@ class Tier(NamedTuple):
 
     @property
     def owner(self) -> str:
-        """Its speaker, as far as the file tells."""
+        """The tier's speaker: its participant, or else its name without a part such as "words"."""
         return canonical(self.participant or _part(f"{_WORDS}|phones").sub("", self.name).strip(" -_@:.+"))
 
 
 def word_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str], path: Path) -> list[Tier]:
-    """Those named `wanted` or "words", alone or with a speaker; or else one for each speaker."""
+    """Choose the tiers that hold the words.
+
+    These are the tiers named `wanted`, or else those named "words", alone or with a speaker. Failing that, each tier is
+    taken for one speaker's words.
+    """
     names, filled = [tier.name for tier in tiers], [tier for tier in tiers if tier.intervals]
     advice = f"{path}: choose the word tier with the `tier` setting from {names}"
     if wanted:
@@ -48,7 +54,7 @@ def word_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str],
         return chosen
     if all(tier.owner.partition(", channel ")[0] in speakers for tier in filled):
         return filled
-    if _overlap(filled) > _LAYERED:
+    if _overlap(filled) > _MAX_SPEAKER_OVERLAP:
         raise TorchsegError(advice)
     log.warning("%s: the tiers %s are taken for the words of as many speakers", path, [tier.name for tier in filled])
     return filled

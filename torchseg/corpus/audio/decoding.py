@@ -1,4 +1,4 @@
-"""Decoding by FFmpeg, for all that libsndfile cannot read whole."""
+"""Decoding with FFmpeg, for files that libsndfile cannot read in full."""
 
 import tempfile
 import threading
@@ -23,12 +23,15 @@ _CONTAINERS = (
 )
 # Before version 19, PyAV refuses tags that are not UTF-8 unless it is told otherwise.
 _ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
-_JITTER, _LONGEST_GAP = 0.1, 60.0  # seconds between packets; a longer gap is a wrong time stamp
-_KEPT_BYTES, _KEPT_FILES = 2e9, 4  # of decoded audio: the larger of the two
+_MIN_GAP_SECONDS = 0.1  # a shorter gap between undamaged packets is jitter in their time stamps
+_MAX_GAP_SECONDS = 60.0  # gaps beyond this total are taken for wrong time stamps, and are not filled
+# The oldest decoded copies are deleted while both of these limits are exceeded.
+_KEPT_BYTES = 2e9
+_KEPT_FILES = 4
 
 
 class Decoded:
-    """A temporary copy, which allows exact seeks in bounded memory. `fault` says what was wrong with the original."""
+    """A decoded temporary copy, which allows exact seeks in bounded memory. `faults` lists the original's defects."""
 
     def __init__(self, path: Path) -> None:
         self._folder, self.faults = tempfile.TemporaryDirectory(prefix="torchseg-"), list[str]()
@@ -44,7 +47,7 @@ class Decoded:
         self.size = self.path.stat().st_size
 
     def _blocks(self, container: InputContainer) -> Iterator[tuple[np.ndarray, int]]:
-        """(sample, channel) and the rate, all like the first frame. Silence stands in for what is missing."""
+        """Yield (sample, channel) arrays and their rate, in the format of the first frame. Gaps become silence."""
         expected, gaps, first, kind = (container.start_time or 0) / av.time_base, [], None, None
         for frame, after_damage in self._frames(container):
             first = first or frame
@@ -52,14 +55,17 @@ class Decoded:
             if kind != (kind := (frame.format.name, frame.layout.name, frame.rate)):  # as where files were joined
                 resampler = av.AudioResampler("flt", first.layout, rate)
             gap = 0 if frame.time is None else frame.time - expected
-            if gap > (0.002 if after_damage else _JITTER):
+            if gap > (0.002 if after_damage else _MIN_GAP_SECONDS):
                 gaps += [gap] * (frame is not first)
-                yield np.zeros((round(gap * rate) if sum(gaps) + gap < _LONGEST_GAP else 0, channels), np.float32), rate
+                yield (
+                    np.zeros((round(gap * rate) if sum(gaps) + gap < _MAX_GAP_SECONDS else 0, channels), np.float32),
+                    rate,
+                )
             expected, frame.pts = expected + gap + frame.samples / frame.rate, None
             for converted in resampler.resample(frame):
                 yield converted.to_ndarray().reshape(-1, channels), rate
         if gaps:
-            shifted = ", and later times may be early" * (sum(gaps) >= _LONGEST_GAP)
+            shifted = ", and later times may be early" * (sum(gaps) >= _MAX_GAP_SECONDS)
             self.faults.append(f"{sum(gaps):.2f} s are missing{shifted}")
 
     def _frames(self, container: InputContainer) -> Iterator[tuple[av.AudioFrame, bool]]:
@@ -95,7 +101,7 @@ def decoded(path: Path) -> Decoded:
 
 
 def has_sound(path: Path) -> bool:
-    """Whether its first packets decode. Other data may look like a stream of MP3, but does not stand that."""
+    """Whether the file's first packets decode. Other data can be mistaken for MP3, but then fails to decode."""
     with suppress(AudioError, OSError), _opened(path) as container:
         frames = (frame for packet in container.demux(audio=0) for frame in packet.decode())
         return bool(list(zip(range(3), frames, strict=False)))
@@ -103,7 +109,7 @@ def has_sound(path: Path) -> bool:
 
 
 def packed_seconds(path: Path) -> float | None:
-    """How long the packets last, whatever the header states; this takes no decoding. None if FFmpeg cannot tell."""
+    """Sum the packets' durations, without decoding or trusting the header. Return None if FFmpeg cannot tell."""
     with suppress(AudioError), _opened(path) as container:
         stream = container.streams.audio[0]
         lengths = [packet.duration or 0 for packet in _packets(container, stream, [])]

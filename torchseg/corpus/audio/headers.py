@@ -20,7 +20,7 @@ _WIDTHS = {
     "DOUBLE": 8,
 }
 _BYTE_ORDERS = dict.fromkeys(("WAV", "WAVEX", "RF64", "W64", "NIST"), "LITTLE") | {"AIFF": "BIG", "AU": "BIG"}
-_PADDING = 1024  # bytes after the samples that are taken for none
+_MAX_PADDING_BYTES = 1024  # up to this many bytes after the stated samples are padding, not sound
 
 
 class Raw(NamedTuple):
@@ -31,14 +31,14 @@ class Raw(NamedTuple):
 
 
 def understated(path: Path) -> Raw | None:
-    """How to read the whole file, if samples follow those that its header states."""
+    """Return how to read the whole file if it holds more samples than its header states, and otherwise None."""
     with path.open("rb") as file, soundfile.SoundFile(file) as sound:
         if sound.format not in _BYTE_ORDERS or sound.subtype not in _WIDTHS:
             return None
         sound.seek(0)
         offset, size = file.tell(), path.stat().st_size
         file.seek(end := offset + sound.frames * sound.channels * _WIDTHS[sound.subtype])
-        if size - end <= _PADDING or _is_metadata(file.read(32), size - end, sound.format):
+        if size - end <= _MAX_PADDING_BYTES or _is_metadata(file.read(32), size - end, sound.format):
             return None
         endian = _BYTE_ORDERS[sound.format] if sound.endian == "FILE" else sound.endian
         shape = {"samplerate": sound.samplerate, "channels": sound.channels, "subtype": sound.subtype}
@@ -46,14 +46,17 @@ def understated(path: Path) -> Raw | None:
 
 
 def _is_metadata(head: bytes, size: int, kind: str) -> bool:
-    """A tag, or a named chunk that fits in the file. A second RIFF or FORM is a joined recording."""
+    """Whether the bytes after the samples are a tag, or a named chunk that fits in the file.
+
+    A second RIFF or FORM header is not metadata: it begins another recording that was joined on.
+    """
     if not (chunk := re.match(rb"\0{0,7}(?:ID3|TAG|APETAGEX|(?!RIFF|FORM)[\w() ]{4}(.{4}))", head, re.DOTALL)):
         return False
     return kind == "W64" or not chunk[1] or struct.unpack(">I" if kind == "AIFF" else "<I", chunk[1])[0] <= size
 
 
 class Tail(io.FileIO):
-    """A file without its first bytes."""
+    """A view of a file that begins at byte `offset`."""
 
     def __init__(self, path: Path, offset: int) -> None:
         super().__init__(path)

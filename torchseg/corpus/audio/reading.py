@@ -1,6 +1,7 @@
-"""Reading audio files of any ordinary kind as mono samples. Their content tells the kind.
+"""Reading audio files as mono samples. The format is recognised by content, not by suffix.
 
-libsndfile seeks exactly, but believes a header. So it gets the files whose stated length holds, and FFmpeg the rest.
+libsndfile seeks exactly, but trusts the header. So it reads the files whose stated length is right, and FFmpeg reads
+the rest.
 """
 
 import logging
@@ -18,7 +19,8 @@ from torchseg.corpus.audio.headers import Raw, Tail, understated
 from torchseg.errors import AudioError
 
 log = logging.getLogger(__name__)
-# A file with such a suffix is reported if it cannot be read. The first kinds win over the others of the same name.
+# A file with one of these suffixes is reported if it cannot be read. Of two files with the same name, such as a
+# recording and its video, the one with a suffix in PLAIN_SUFFIXES is used.
 PLAIN_SUFFIXES = {".wav", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".sph", ".m4a", ".aif", ".aiff", ".w64", ".rf64"}
 SUFFIXES = PLAIN_SUFFIXES | {
     ".aac",
@@ -36,7 +38,11 @@ SUFFIXES = PLAIN_SUFFIXES | {
 }
 SUFFIXES |= {".3gp", ".3ga", ".avi", ".flv", ".m2ts", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".mxf"}
 SUFFIXES |= {".ogv", ".weba", ".webm", ".wmv"}
-_PADDING = {"FLAC": 1, "OGG": 4096, "MP3": 2880}  # samples by which the packets may outlast the sound
+_MAX_PADDING_SAMPLES = {
+    "FLAC": 1,
+    "OGG": 4096,
+    "MP3": 2880,
+}  # by how many samples the packets may be longer than the stated length
 
 
 @dataclass
@@ -46,9 +52,9 @@ class Source:
     rate: int
     samples: int
     channels: int
-    raw: Raw | None = None
-    direct: bool = True  # by libsndfile
-    fault: str = ""  # that did not stop the reading
+    raw: Raw | None = None  # set if the header understates the length
+    direct: bool = True  # whether libsndfile reads the file itself, rather than a copy that FFmpeg decoded
+    fault: str = ""  # a defect that did not prevent reading
 
 
 def is_audio(path: Path) -> bool:
@@ -90,9 +96,9 @@ def _probe(path: Path, size: int, changed: int) -> Source:
     stated = 0.0
     with suppress(soundfile.LibsndfileError), soundfile.SoundFile(path) as sound:
         rate, stated = sound.samplerate, sound.frames / sound.samplerate
-        if sound.format in _PADDING:
+        if sound.format in _MAX_PADDING_SAMPLES:
             packed = packed_seconds(path)
-            if packed is None or -1 <= (packed - stated) * rate <= _PADDING[sound.format]:
+            if packed is None or -1 <= (packed - stated) * rate <= _MAX_PADDING_SAMPLES[sound.format]:
                 return Source(rate, sound.frames, sound.channels)
         elif sound.seekable() and (raw := understated(path)):
             with Tail(path, raw.offset) as file, soundfile.SoundFile(file, **raw.settings) as whole:
@@ -112,7 +118,7 @@ def _read(path: Path, source: Source, first: int, count: int) -> np.ndarray:
     if source.raw:
         with Tail(path, source.raw.offset) as file:
             return soundfile.read(file, **part, **source.raw.settings)[0]
-    copy = None if source.direct else decoded(path)  # it lasts as long as this name
+    copy = None if source.direct else decoded(path)  # this reference keeps the temporary file alive
     return soundfile.read(copy.path if copy else path, **part)[0]
 
 

@@ -12,7 +12,8 @@ from torchseg.corpus.paths import locate
 from torchseg.corpus.utterance import Utterance
 from torchseg.errors import TorchsegError, require
 
-# The arguments with which each program only decodes FILE, or its CHANNEL from 1. Any others may change the sound.
+# For each program, the arguments with which it only decodes FILE, or picks its CHANNEL (from 1). Other arguments might
+# change the sound.
 _DECODERS = {
     "cat": r"FILE",
     "flac": r"(-[cdsf]+ |--(decode|stdout|silent|totally-silent) )*FILE( -[cdsf]+)*",
@@ -46,7 +47,7 @@ def read_kaldi(folder: Path) -> list[Utterance]:
         require(not speakers or key in speakers, f"{folder / 'utt2spk'}: no speaker for '{key}'")
         times = (seconds(start, place), math.inf) if number(end) == -1 else interval(start, end, place)
         (file, channel), speaker, kept = files[recording], recording, found
-        if stated and channel is None:  # after a pipe that picks one, there is no other
+        if stated and channel is None:  # a pipe that picks a channel overrides this field
             require((channel := channel_number(stated[0])) is not None, f"{place}: '{stated[0]}' is no channel")
             speaker, kept = f"{recording}-ch{channel}", numbered if stated[0].isdecimal() else found
         speaker = speakers[key][1] if speakers else speaker
@@ -66,7 +67,7 @@ def _entries(path: Path) -> dict[str, tuple[str, str]]:
 
 
 def _decoded_file(pipe: str, place: str) -> tuple[str, int | None]:
-    """The file and the channel of commands that only decode. Nothing is run."""
+    """Return the file and the channel that a wav.scp pipe would decode. The commands are parsed, never run."""
     refusal = TorchsegError(f"{place}: this is a command that does more than decode a file, and torchseg runs none")
     file, channel = "-", None
     for command in pipe.split("|")[:-1]:
@@ -79,9 +80,8 @@ def _decoded_file(pipe: str, place: str) -> tuple[str, int | None]:
             "CHANNEL", r"(?P<channel>[1-9])"
         )
         match = re.fullmatch(pattern, " ".join(arguments))
-        if not match or (match["file"] == "-") == (
-            file == "-"
-        ):  # the first command reads a file, the others its output
+        # The first command must read a file, and each later one its standard input.
+        if not match or (match["file"] == "-") == (file == "-"):
             raise refusal
         file = match["file"].replace("\0", " ") if file == "-" else file
         if channel is None and match.groupdict().get("channel"):

@@ -12,11 +12,11 @@ from torchseg.corpus.utterance import Utterance
 from torchseg.errors import TorchsegError, require
 
 Item = dict[str, Any]
-_ROUNDING = 0.02  # seconds
+_TOLERANCE_SECONDS = 0.02  # times that differ by less are taken to be equal
 
 
 def read_lhotse(path: Path) -> list[Utterance]:
-    """Cuts, or recordings and supervisions in two files whose names differ by that word."""
+    """Read a manifest of cuts, or a pair whose file names differ only in "recordings" and "supervisions"."""
     recordings = path.with_name(path.name.replace("supervisions", "recordings"))
     supervisions = path.with_name(path.name.replace("recordings", "supervisions"))
     supervised, bare = list[Utterance](), list[Utterance]()
@@ -52,7 +52,7 @@ def _items(path: Path) -> list[Item]:
 
 
 def _utterances(recording: Item, part: Item, offset: float, manifest: Path) -> Iterator[Utterance]:
-    """One for each file that holds some of the part's channels."""
+    """Yield an utterance for each file that holds some of the channels of `part`, a supervision or a cut."""
     place, wanted = f"{manifest}, '{part['id']}'", part.get("channel")
     require(not recording.get("transforms"), f"{place}: transforms are not applied; save the audio with Lhotse first")
     wanted = _channels(wanted)
@@ -75,11 +75,11 @@ def _channels(stated: Any) -> list[int]:
 
 
 def _joined(utterances: list[Utterance]) -> list[Utterance]:
-    """Each window that a supervision touches lists it, whole or trimmed."""
+    """Join the pieces of each supervision. Lhotse lists it, whole or trimmed, in every window that it touches."""
     found: list[Utterance] = []
     for own in sorted(utterances, key=lambda own: (own.id, own.start)):
         same = found and (found[-1].id, found[-1].path, found[-1].channel) == (own.id, own.path, own.channel)
-        if same and own.start <= found[-1].end + _ROUNDING:
+        if same and own.start <= found[-1].end + _TOLERANCE_SECONDS:
             found[-1] = replace(found[-1], end=max(found[-1].end, own.end))
         else:
             found.append(own)
@@ -92,4 +92,4 @@ def _without_overlap(windows: list[Utterance]) -> Iterator[Utterance]:
         covered = reached.get((own.path, own.channel), 0.0)
         if own.end > covered:
             reached[own.path, own.channel] = own.end
-            yield replace(own, start=covered) if own.start < covered - _ROUNDING else own
+            yield replace(own, start=covered) if own.start < covered - _TOLERANCE_SECONDS else own

@@ -74,7 +74,7 @@ def _sums_up(row: dict[str, str], place: str, manifest: Path) -> bool:
 
 
 def _is_length_of(file: Path, duration: float) -> bool:
-    """A rounded length must not cut the file's end off."""
+    """Whether `duration` is the file's length, perhaps rounded down, so that the whole file should be read."""
     with suppress(AudioError):
         source = audio.probe(file)
         return source.samples / source.rate - duration < (1 if duration.is_integer() else 0.1)

@@ -19,8 +19,8 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class OpenCorpus:
     home: str
-    archive: str  # below it
-    marker: str  # a folder at the top of the source
+    archive: str  # the archive's URL, relative to `home`
+    marker: str  # a folder at the top of the source, by which it is recognised
     build: Callable[[Path, Path], Iterator[Segment]]
     credit: str
 

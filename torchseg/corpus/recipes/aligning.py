@@ -7,7 +7,8 @@ import numpy as np
 from torchseg.errors import TorchsegError
 from torchseg.segmentation import Segment
 
-# For words that the dictionary lacks. A rough pronunciation places a word well enough between known ones.
+# Letter-to-sound rules for words that the dictionary lacks. A rough pronunciation is enough to align a word between
+# known ones.
 _SOUNDS = {"ch": "CH", "sh": "SH", "th": "TH", "ph": "F", "ng": "NG", "ck": "K", "ee": "IY", "ea": "IY", "oo": "UW"}
 _SOUNDS |= {"a": "AE", "e": "EH", "i": "IH", "o": "AA", "u": "AH", "y": "IY", "c": "K", "h": "HH", "j": "JH"}
 _SOUNDS |= {"q": "K", "x": "K S", **{letter: letter.upper() for letter in "bdfgklmnprstvwz"}}
@@ -23,7 +24,7 @@ class Aligner:
         self.decoder, self.known = Decoder(samprate=16000, bestpath=False, loglevel="FATAL"), pronunciations or {}
 
     def __call__(self, name: str, pcm: np.ndarray, words: list[str]) -> list[Segment]:
-        """Of 16-bit samples at 16 kHz; none if the words do not fit them."""
+        """Align the words with 16-bit samples at 16 kHz. Return an empty list if the alignment fails."""
         for word in words:
             if not self.decoder.lookup_word(word):
                 sounds = (_SOUNDS[letters] for letters in re.findall("|".join(_SOUNDS), word))

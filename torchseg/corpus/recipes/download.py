@@ -11,7 +11,7 @@ from torchseg.errors import TorchsegError, require
 
 
 def obtain(source: str, marker: str, scratch: Path) -> Path:
-    """The folder of the source that holds the folder `marker`."""
+    """Download and unpack the source if necessary, and return its folder that contains the folder `marker`."""
     path = _download(source, scratch / "download") if source.startswith(("http://", "https://")) else Path(source)
     require(path.exists(), f"{source}: no such file or folder")
     if path.is_file():

@@ -33,8 +33,8 @@ def _write(path: Path, samples: np.ndarray, rate: int, **options: Any) -> None:
     soundfile.write(path, samples, rate, **options)
 
 
-def _bare_word(samples: np.ndarray, rate: int) -> np.ndarray:
-    """Without ends 35 dB below the loudest 10 ms, at a fixed level, and faded over 5 ms."""
+def _trimmed_word(samples: np.ndarray, rate: int) -> np.ndarray:
+    """Trim the ends that are 35 dB below the loudest 10 ms, set a fixed level, and fade in and out over 5 ms."""
     hop = rate // 100
     decibels = 10 * np.log10(samples[: len(samples) - len(samples) % hop].reshape(-1, hop).var(axis=1) + 1e-12)
     first, last = np.flatnonzero(decibels > decibels.max() - 35)[[0, -1]]
@@ -55,7 +55,7 @@ def digits(source: Path, audio: Path) -> Iterator[Segment]:
             string, queue, name = queue[:length], queue[length:], f"{speaker}_{number:03d}"
             sounds = [_read(path) for path in string]
             require({rate for _, rate in sounds} == {8000}, f"{string[0].parent}: expected recordings at 8 kHz")
-            words = [_bare_word(*sound) for sound in sounds]
+            words = [_trimmed_word(*sound) for sound in sounds]
             _write(audio / speaker / f"{name}.flac", np.concatenate(words).clip(-1, 1), 8000)
             edges = np.cumsum([0, *map(len, words)]) / 8000
             for index, path in enumerate(string):
@@ -90,7 +90,7 @@ def librispeech(source: Path, audio: Path, speakers: int | None = None) -> Itera
 
 
 def _aligned(aligner: Aligner, path: Path, words: list[str], folder: Path) -> list[Segment]:
-    """The words' times. If there are any, the recording is written to the folder."""
+    """Return the words' times, and copy the recording to `folder` if the alignment succeeded."""
     samples, rate = _read(path)
     require(rate == 16000, f"{path}: expected a recording at 16 kHz")
     pcm = np.rint(samples * 2**15).astype(np.int16)
