@@ -10,7 +10,9 @@ from torch.nn.functional import pad
 from torchseg.dtw.problem import Problem
 from torchseg.spans import Spans, batches, runs
 
-_STARTS, _REFERENCES = 128, 256  # per tile; bounds memory
+# The size of a tile, which bounds the memory.
+_TILE_STARTS = 128
+_TILE_REFERENCES = 256
 
 LastColumns = Callable[[Tensor, Tensor, Tensor, int, bool], Tensor]
 
@@ -47,14 +49,14 @@ def solve(problem: Problem, last_columns: LastColumns = last_columns) -> Tensor:
     """Work through tiles of starts and references."""
     spans, references, projection = problem.spans, problem.references, problem.projection
     if "tiles" not in references.layouts:
-        references.layouts["tiles"] = references.by_length(_REFERENCES)
+        references.layouts["tiles"] = references.by_length(_TILE_REFERENCES)
     result = problem.frames.new_zeros(len(spans), projection.weights.shape[1] if projection else len(references))
 
     def on_device(array: np.ndarray) -> Tensor:
         return torch.as_tensor(array, device=result.device)
 
     groups = runs(spans.start)
-    for batch in batches(len(groups), _STARTS):
+    for batch in batches(len(groups), _TILE_STARTS):
         group = groups[batch]
         here = slice(group.start[0], group.end[-1])
         tables = Spans(spans.start[group.start], spans.end[group.end - 1])

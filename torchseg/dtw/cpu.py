@@ -1,4 +1,4 @@
-"""DTW for CPUs: lays the references across vector lanes and deals pieces of the spans to threads."""
+"""DTW for CPUs. Each vector lane holds one reference, and the spans are split into pieces for the threads."""
 
 import math
 from typing import NamedTuple
@@ -13,10 +13,11 @@ from torchseg.dtw.cpu_kernels import DIMS, LANES, ONE, ROWS, align_piece
 from torchseg.dtw.problem import Problem, References
 from torchseg.spans import Spans, runs
 
-_PIECES_PER_THREAD, _PIECE_SPANS = 3, 2**14  # at least, so that threads end together; at most, to bound memory
-_COARSEST_SCALE = 32  # with fewer steps per unit of distance, 16 bits are not worth their error
+_MIN_PIECES_PER_THREAD = 3  # so that the threads finish at about the same time
+_MAX_PIECE_SPANS = 2**14  # bounds the memory
+_COARSEST_SCALE = 32  # integer steps per unit of distance; with fewer, 16 bits err too much and floats are used
 _FINEST_SCALE = ONE // 4
-_UNIT = 2**8 * ONE**0.5  # of a 16-bit feature, so that the high half of a product is in units of ONE
+_FEATURE_SCALE = 2**8 * ONE**0.5  # scales features to 16 bits, so that the high half of a product is in units of ONE
 
 
 class _Layout(NamedTuple):
@@ -41,12 +42,16 @@ def _lay_out(references: References, quantised: bool) -> _Layout:
 
 
 def _features(frames: Tensor, quantised: bool) -> np.ndarray:
-    return (frames * _UNIT).round().short().numpy() if quantised else frames.numpy()
+    return (frames * _FEATURE_SCALE).round().short().numpy() if quantised else frames.numpy()
 
 
 def _number_format(problem: Problem) -> tuple[int | None, np.ndarray]:
-    """The steps per unit of distance, if it has any, and the value for "no path", whose type the kernel works in."""
-    # Distances reach 2 and no path weighs more than its two lengths, so sums cannot overflow.
+    """Choose between 16-bit integers and floats.
+
+    Return the integer steps per unit of distance, or None for floats, and the value that stands for "no path". The
+    kernel works in that value's dtype.
+    """
+    # A distance is at most 2, and a path's total weight is at most the sum of the two lengths, so no sum overflows.
     scale = 0xFFFF // (2 * (int(problem.spans.lengths.max() + problem.references.lengths.max()) + 2))
     if problem.quantise and scale >= _COARSEST_SCALE:
         return (scale := min(scale, _FINEST_SCALE)), np.array([0xFFFF - 2 * scale], np.uint16)
@@ -54,9 +59,12 @@ def _number_format(problem: Problem) -> tuple[int | None, np.ndarray]:
 
 
 def _pieces(heights: np.ndarray, spans: int) -> Spans:
-    """Ranges of tables with equal work. They are few, since neighbours repeat the distances where they overlap."""
+    """Split the DTW tables into ranges of equal work.
+
+    There are few ranges, because neighbouring ones both compute the distances of the frames that they share.
+    """
     threads = torch.get_num_threads()
-    count = threads * max(_PIECES_PER_THREAD, math.ceil(spans / _PIECE_SPANS / threads))
+    count = threads * max(_MIN_PIECES_PER_THREAD, math.ceil(spans / _MAX_PIECE_SPANS / threads))
     return runs((heights.cumsum() - heights) * count // heights.sum())
 
 

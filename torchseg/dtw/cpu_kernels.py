@@ -14,9 +14,10 @@ import numpy as np
 from torchseg._support.compiled import Array, inner, kernel, simd
 from torchseg._support.compiled.simd import WIDTH, Vec, aligned, fma, like, load, maximum, minimum, registers, store
 
-LANES = 2 * WIDTH  # references per vector: a register of 16-bit sums
-ROWS = 4  # more are no faster
-DIMS, SHARING = 16, WIDTH // 2  # that are projected at once, and the spans that share each load of weights
+LANES = 2 * WIDTH  # references per vector, which fill one register with 16-bit sums
+ROWS = 4  # frames per band; more are no faster
+DIMS = 16  # output dimensions that are projected at once
+SPANS_PER_LOAD = WIDTH // 2  # spans that are projected with each load of the weights
 ONE = 2**13  # a cosine of 1, in 16 bits
 _PAIR = 2 * ROWS
 
@@ -27,7 +28,8 @@ Tables = tuple[Array, Array, Array]
 def _distances(frames: Array, time: int, block: Array, columns: int, scale: int | None, band: Array) -> None:
     """Fill the (column, row, lane) `band` for ROWS frames from `time`.
 
-    The references' features alternate in sign, as the products do here, so that 16-bit ones cancel their rounding down.
+    The references' features are stored with alternating signs, and each step here negates the running sum. The signs
+    cancel, and so do the errors of the 16-bit products, which always round down.
     """
     size, zero, together = frames.shape[1], like(load(block, 0, LANES), 0), 1 if scale is None else 2
     one = like(zero, 1 if scale is None else ONE + ONE // 2 // scale)  # with half a step, for rounding
@@ -38,11 +40,11 @@ def _distances(frames: Array, time: int, block: Array, columns: int, scale: int 
                 theirs = load(block, ((column + k) * size + feature) * LANES, LANES)
                 for row in range(ROWS):
                     ours = simd.repeated(zero, frames[np.uint64(time + row), feature])
-                    cosines[k * ROWS + row] = simd.product_less(theirs, ours, cosines[k * ROWS + row])
+                    cosines[k * ROWS + row] = simd.multiply_subtract(theirs, ours, cosines[k * ROWS + row])
         for k in range(together * ROWS):
             distance = one - cosines[k]
             if scale is not None:
-                distance = simd.product_less(distance, like(zero, 2**16 // ONE * scale), zero)
+                distance = simd.multiply_subtract(distance, like(zero, 2**16 // ONE * scale), zero)
                 distance = minimum(maximum(distance, zero), like(zero, 2 * scale))
             store(band, (column * ROWS + k) * LANES, distance)
 
@@ -57,9 +59,10 @@ def _grow(
     lengths: tuple[Vec, Array],
     double: bool | None,
 ) -> None:
-    """Add rows of the band to one table or two, and write each lane's last column to the sums.
+    """Extend one or two DTW tables by `rows` rows of the band, and write each lane's last column to the sums.
 
-    A table is where its newest row is, where the places of the band's sums are, and the cell before that row.
+    Each of `tables` holds the offset of its newest row in `newest`, the offset of the band's rows in `places`, and
+    the value of the cell to the left of its newest row.
     `rows` must be a constant, so that the loops over it unroll.
     """
     newest, band, places, sums = scratch
@@ -100,7 +103,7 @@ def _align_block(
     double: bool | None,
     scratch: tuple[Array, Array, Array, Array],
 ) -> None:
-    """Fill the sums of the paths to one block of references."""
+    """Compute every span's least path sum against one block of references, into the sums in `scratch`."""
     starts, stops, first_place, slots = plan
     newest, band, columns = scratch[0], scratch[1], lengths[1][-1]
     no_path = like(load(band, 0, LANES), no_path_value[0])
@@ -143,13 +146,13 @@ def _project(costs: Array, count: int, width: float, weights: Array, result: Arr
         cost = load(costs, span * LANES, LANES)
         store(costs, span * LANES, simd.exp(cost * cost * like(cost, -0.5 / width**2)))
     for dim in range(0, dims, DIMS):
-        for span in range(0, count, SHARING):  # `costs` has room for spare ones
-            totals = registers(like(load(weights, 0, DIMS), 0), SHARING)
+        for span in range(0, count, SPANS_PER_LOAD):  # `costs` has room for the spans that pad the last group
+            totals = registers(like(load(weights, 0, DIMS), 0), SPANS_PER_LOAD)
             for lane in range(LANES):
                 row = load(weights, lane * dims + dim, DIMS)
-                for k in range(SHARING):
+                for k in range(SPANS_PER_LOAD):
                     totals[k] = fma(row, like(row, costs[np.uint64((span + k) * LANES + lane)]), totals[k])
-            for k in range(SHARING):
+            for k in range(SPANS_PER_LOAD):
                 if span + k < count:
                     at = (first + span + k) * dims + dim
                     store(result, at, load(result, at, DIMS) + totals[k])
@@ -157,7 +160,7 @@ def _project(costs: Array, count: int, width: float, weights: Array, result: Arr
 
 @inner
 def _scatter(costs: Array, count: int, index: Array, result: Array, first: int) -> None:
-    """Write (span, lane) costs to the rows `index` of the result, turning squares of them in registers."""
+    """Write (span, lane) costs to the rows `index` of the result, transposing square tiles in registers."""
     whole = count - count % WIDTH
     for lane in range(0, LANES, WIDTH):
         for span in range(0, whole, WIDTH):
@@ -176,9 +179,10 @@ def _scatter(costs: Array, count: int, index: Array, result: Array, first: int) 
 
 @kernel
 def _plan(tables: Tables) -> tuple[tuple[Array, Array, Array, int], Array, Array, Array]:
-    """Where each row of each table leaves its sums, where each span finds them, and the spans' heights.
+    """Plan where the path sums are stored.
 
-    Rows on which no span ends share the place after the spans'.
+    Return the tables' schedule, the offset at which each row of each table stores its sums, the offset at which each
+    span finds them, and the spans' lengths. Rows on which no span ends all write to one spare place at the end.
     """
     starts, edges, ends = tables
     count, stops = edges[-1] - edges[0], ends[edges[1:] - 1]
@@ -210,13 +214,13 @@ def align_piece(
     weights: Array | None,
     result: Array,
 ) -> None:
-    """Write these tables' spans to `result`: (reference, span) costs or, given weights, (span, dim) sums."""
+    """Align these tables' spans, and write (reference, span) costs or, given weights, (span, dim) projections."""
     references, first_column, lengths, index = layout
     plan, places, sources, heights = _plan(tables)
     count, widest, batch, unit = len(heights), int(lengths[-1, -1] + 1) * LANES, 128, 1 if scale is None else scale
     sums, costs = aligned((count + 1) * LANES, no_path), aligned(batch * LANES, result)
     scratch = aligned(plan[3] * widest, no_path), aligned(ROWS * widest, no_path), places, sums
-    shares = aligned((heights.max() + 1) * LANES, result)  # by height and lane: one over the path's weight
+    shares = aligned((heights.max() + 1) * LANES, result)  # one over a path's total weight, by span length and lane
     for block in range(len(lengths)):
         columns = references[first_column[block] * frames.shape[1] * LANES :]
         own = load(lengths, block * LANES, LANES), np.unique(lengths[block]).astype(np.int64)

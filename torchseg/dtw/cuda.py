@@ -11,7 +11,7 @@ from torchseg.dtw.problem import Problem
 from torchseg.errors import one_line
 
 log = logging.getLogger(__name__)
-_failures: list[str] = []  # after one, Triton is not tried again
+_failures: list[str] = []  # once Triton has failed, it is not tried again
 
 
 def solve(problem: Problem) -> Tensor:

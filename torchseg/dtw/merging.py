@@ -1,4 +1,4 @@
-"""Fewer frames for DTW, whose work falls with the square of their rate."""
+"""Averaging adjacent frames before DTW, whose work grows with the square of the frame rate."""
 
 import numpy as np
 import torch
@@ -8,10 +8,10 @@ from torchseg.spans import Spans
 
 
 def merged(frames: Tensor, spans: Spans, count: int) -> tuple[Tensor, Spans]:
-    """Other frames, and the spans in them, as the means of every `count` frames from each span's start.
+    """Average every `count` frames from each span's start. Return the new frames, and the spans within them.
 
-    Frames left over at a span's end are dropped, and a span of fewer stays as it is. Spans whose starts are a
-    multiple of `count` apart still overlap, and so share their work.
+    Frames left over at a span's end are dropped, and a span shorter than `count` stays as it is. Spans whose starts
+    are a multiple of `count` apart still overlap, and so share their work.
     """
     if count == 1 or len(spans) == 0 or spans.lengths.max() < count:
         return frames, spans

@@ -34,7 +34,7 @@ class References:
         return len(self.lengths)
 
     def by_length(self, size: int) -> list[tuple[np.ndarray, Tensor]]:
-        """Blocks of similar length: the references' indices, and their unit frames, zero-padded."""
+        """Group the references by length into blocks of `size`. Each has their indices and zero-padded unit frames."""
         unit, spans = normalize(self.frames.float(), dim=1), Spans.adjacent(self.lengths)
         blocks = np.split(np.argsort(self.lengths, kind="stable"), np.arange(size, len(self), size))
         return [(block, spans[block].padded(unit)[0]) for block in blocks]
@@ -42,7 +42,7 @@ class References:
 
 @dataclass(frozen=True)
 class Projection:
-    """Turns costs into `exp(-cost² / 2 width²) @ weights`, so that spans x references is never held."""
+    """Turns costs into `exp(-cost² / 2 width²) @ weights`, so that the (span, reference) matrix is never stored."""
 
     width: float
     weights: Tensor  # (reference, dim)

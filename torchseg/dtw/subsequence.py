@@ -26,7 +26,10 @@ def subsequence_dtw(query: Tensor, unit_frames: Tensor, regions: Spans) -> tuple
 def _advance(
     distances: Array, offset: int, fresh: Array, sums: Array, starts: Array, costs: Array, first: Array
 ) -> None:
-    """Every query frame is paid for once, so paths of different lengths compare fairly. Keeps three rows."""
+    """Advance the DTW over a batch of frames, keeping only its last three rows.
+
+    Each query frame adds exactly one distance to a path, so paths of different lengths compare fairly.
+    """
     for row in range(len(distances)):
         time = offset + row
         now, last, older = time % 3, (time + 2) % 3, (time + 1) % 3

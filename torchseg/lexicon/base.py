@@ -33,7 +33,7 @@ class Lexicon(nn.Module):
         self._compiled: tuple[kernels.State, kernels.Settings] | None = None
 
     def reset(self, embeddings: Tensor, clusters: np.ndarray) -> None:
-        """Hold exactly these (token, dim) embeddings."""
+        """Empty the lexicon, and then add these (token, dim) embeddings to their clusters."""
         size = max(self.initial_clusters, int(clusters.max(initial=0)) + 1)
         self.restore({"counts": self.counts.new_zeros(size), "sums": self.sums.new_zeros(size, embeddings.shape[1])})
         self.add(embeddings, clusters)
@@ -50,7 +50,8 @@ class Lexicon(nn.Module):
             kernels.refresh(*self._compiled)
 
     def _can_compile(self) -> bool:
-        return self.counts.is_cpu and type(self).joint is Lexicon.joint  # a subclass's own model must be heard
+        # The kernels would ignore a subclass's own `joint`.
+        return self.counts.is_cpu and type(self).joint is Lexicon.joint
 
     def add(self, embeddings: Tensor, clusters: np.ndarray) -> None:
         self._move(embeddings, clusters, 1)
@@ -101,9 +102,10 @@ class Lexicon(nn.Module):
         return clusters.cpu().numpy(), values.float().cpu().numpy()
 
     def assign(self, embeddings: Tensor, clusters: np.ndarray, random: np.random.Generator | None) -> np.ndarray:
-        """Give each embedding in turn a new cluster, in place: a drawn one or, without `random`, the likeliest.
+        """Reassign each embedding in turn, updating `clusters` in place.
 
-        An embedding whose cluster is not -1 is first taken out of it. Returns the log predictive densities.
+        The cluster is sampled or, without `random`, is the likeliest. An embedding whose cluster is not -1 is first
+        taken out of it. Returns the log predictive densities.
         """
         draws = np.full(len(clusters), -1.0) if random is None or self.prior.hard else random.random(len(clusters))
         if self._compiled:

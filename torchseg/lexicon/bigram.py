@@ -4,21 +4,21 @@ import numpy as np
 
 from torchseg._support.compiled import Array, inner, kernel
 
-START = -1  # the word before the first of a stretch
+START = -1  # stands for the word before the first word of a stretch
 Table = tuple[Array, Array]  # keys and counts, by open addressing
-_TOTAL = -1  # in place of a following word: how often any follows
+_TOTAL = -1  # stands for any following word, so its count is the total for the word before
 
 
 class BigramCounts:
-    """A hash table, since thousands of clusters have far more possible pairs than a corpus has tokens."""
+    """Bigram counts in a hash table, since thousands of clusters have far more pairs than a corpus has tokens."""
 
     def __init__(self, tokens: int) -> None:
-        """With room for this many tokens ever to be added; removing one frees no room."""
+        """Make room for `tokens` additions in all. Removing a token frees no room."""
         size = 1 << (4 * tokens + 1).bit_length()
         self.table: Table = np.zeros(size, np.int64), np.zeros(size, np.int32)
 
     def add(self, words: Array) -> None:
-        """The words of one stretch."""
+        """Count the bigrams in the words of one stretch."""
         _count(self.table, words, 1)
 
     def remove(self, words: Array) -> None:

@@ -10,8 +10,8 @@ class DurationPrior:
     """A gamma distribution over the duration of a word.
 
     Args:
-        mean: seconds.
-        shape: of the distribution; the larger, the narrower.
+        mean: the mean duration, in seconds.
+        shape: the gamma distribution's shape; a larger one makes it narrower.
         weight: multiplies its log density, to balance an acoustic score that counts once per 10 ms.
     """
 

@@ -13,14 +13,14 @@ from torchseg._support.compiled import Array, brief, inner, kernel, simd
 from torchseg._support.compiled.simd import WIDTH, Vec, aligned, dot_rows, fma, like, load, registers, store
 
 LANES = 2 * WIDTH  # embeddings per vector
-SHARING = 4  # clusters scored with each load of them
+CLUSTERS_PER_LOAD = 4  # clusters that are scored with each load of the embeddings
 State = tuple[Array, Array, Array, Array]
 Settings = tuple[float, float, float, float, bool]
 
 
 class Prior(NamedTuple):
     variance: float
-    mean_strength: float  # the variance of a cluster over that of the prior on its mean
+    mean_strength: float  # a cluster's variance divided by the variance of the prior on its mean
     pseudo_count: float  # added to every cluster
     new_count: float  # shared among the empty clusters
     hard: bool  # k-means: no weights, no uncertainty about means, and the nearest cluster alone
@@ -99,13 +99,13 @@ def _joint(
     norm, best = zero, like(zero, -np.inf)
     for d in range(dim):
         norm = fma(load(lanes, d * LANES, LANES), load(lanes, d * LANES, LANES), norm)
-    for start in range(0, used, SHARING):  # the last cluster is repeated to fill the group
-        dots = registers(zero, SHARING)
+    for start in range(0, used, CLUSTERS_PER_LOAD):  # the last cluster is repeated to fill the group
+        dots = registers(zero, CLUSTERS_PER_LOAD)
         for d in range(dim):
             value = load(lanes, d * LANES, LANES)
-            for k in range(SHARING):
+            for k in range(CLUSTERS_PER_LOAD):
                 dots[k] = fma(value, like(zero, means[clusters[np.uint64(min(start + k, used - 1))], d]), dots[k])
-        for k in range(SHARING):
+        for k in range(CLUSTERS_PER_LOAD):
             index = min(start + k, used - 1)
             cluster = clusters[np.uint64(index)]
             rest = fma(norm, like(zero, terms[cluster, 2]), like(zero, offsets[np.uint64(index)]))

@@ -15,8 +15,8 @@ class BayesianGMM(Lexicon):
 
     Args:
         max_clusters: K; the model may leave some empty.
-        variance: sigma², of every cluster in every dimension.
-        concentration: a, of the Dirichlet prior on the weights.
+        variance: sigma², the variance of every cluster in every dimension.
+        concentration: a, the concentration of the Dirichlet prior on the weights.
         mean_strength: kappa_0; the prior on a cluster's mean is centred on zero, with variance sigma² / kappa_0.
     """
 
@@ -31,10 +31,10 @@ class InfiniteGMM(Lexicon):
     """A Dirichlet-process mixture, which opens as many clusters as the data call for.
 
     Args:
-        variance: of every cluster in every dimension.
+        variance: the variance of every cluster in every dimension.
         concentration: the weight of a new cluster, in tokens.
         mean_strength: as for `BayesianGMM`.
-        initial_clusters: over which the first tokens are scattered.
+        initial_clusters: the number of clusters over which the first tokens are spread.
     """
 
     def __init__(
@@ -65,13 +65,13 @@ class InfiniteGMM(Lexicon):
 
 
 class KMeans(Lexicon):
-    """The limit of no variance: a span scores minus its squared distance to the nearest mean.
+    """The GMM's limit of zero variance: a span scores minus its squared distance to the nearest mean.
 
     With a Viterbi sampler this is embedded segmental k-means (Kamper, Livescu and Goldwater, 2017). An empty
     cluster has its mean at zero, so it takes over a token that is far from all the others.
 
     Args:
-        max_clusters: K.
+        max_clusters: K, the number of means.
     """
 
     def __init__(self, max_clusters: int = 100) -> None:

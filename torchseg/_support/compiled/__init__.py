@@ -30,12 +30,12 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def brief(function: Callable[..., Any]) -> Any:
-    """A kernel that keeps the GIL, because winning it back from other threads would take longer than the call."""
+    """Compile a short kernel that keeps the GIL, since acquiring it again would take longer than the call itself."""
     return kernel(function, nogil=False)
 
 
 def inner(function: Callable[..., Any]) -> Any:
-    """A kernel that allocates nothing, inlined into its callers and spared Numba's atomic reference counts."""
+    """Compile a helper that is inlined into other kernels. It must not allocate: it has no reference counting."""
     return kernel(function, forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 

@@ -19,15 +19,16 @@ from numba.extending import models, overload, register_model
 
 from torchseg._support.compiled import inner, kernel
 
-Vec = Any  # how kernels annotate a vector
-intrinsic: Any = extending.intrinsic  # its type hints count the typing context as an argument
+Vec = Any  # the type hint for a vector in a kernel
+intrinsic: Any = extending.intrinsic  # typed as Any, since Numba's hints count the typing context as an argument
 _INT = ir.IntType(32)
 _LOG2_E = np.float32(1 / np.log(2))
 _LN2 = np.float32(np.log(2))
-# Far below float32's resolution beside 1, yet products with it stay clear of slow denormal numbers.
+# The lowest argument of `exp`. Its result is negligible beside 1 in float32, yet large enough that products with it do
+# not become denormal numbers, which are slow.
 EXP_FLOOR = -50.0
-# Kernels size their tiles by this many floats, so that about a dozen such vectors fit in the registers of AVX-512,
-# or else of AVX2 and NEON. It is read from what keys Numba's cache, so a cached kernel always agrees with it.
+# The number of floats in a register: 16 with AVX-512, and otherwise 8. Kernels size their tiles by it, so that about a
+# dozen vectors fit in registers. It is read from the key of Numba's cache, so a cached kernel always agrees with it.
 WIDTH = 16 if "+avx512bw" in cpu_target.target_context.codegen().magic_tuple()[2] else 8
 
 
@@ -87,7 +88,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def registers(_: Any, vector: Any, count: Any) -> Any:
-    """`count` copies of a vector, to index like a list. Loops of fixed length over them leave them in registers."""
+    """Return `count` copies of a vector, indexed like a list. They stay in registers in loops of fixed length."""
     if not isinstance(count, types.IntegerLiteral):
         return None
 
@@ -114,7 +115,10 @@ def like(_: Any, vector: Any, scalar: Any) -> Any:
 
 @intrinsic
 def repeated(_: Any, vector: Any, bits: Any) -> Any:
-    """A vector of the same type, filled with these 32 bits. Memory can deliver it, unlike one of 16 bits."""
+    """Return a vector of the same type, filled with this 32-bit pattern.
+
+    The processor can broadcast 32 bits straight from memory, but not 16, so callers store 16-bit values twice.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         words = ir.VectorType(_INT, vector.lanes * vector.dtype.bitwidth // 32)
@@ -141,8 +145,8 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @intrinsic
-def product_less(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b - c. Of a product of signed 16-bit integers, the high half counts."""
+def multiply_subtract(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b - c. For signed 16-bit integers, the product is the high 16 bits of the full one."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if a.is_float:
@@ -166,7 +170,7 @@ def where_equal(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def transpose(_: Any, square: Any) -> Any:
-    """Swap rows and lanes, in place, of as many `registers` as each has lanes, which must be a power of two."""
+    """Transpose a square of `registers` in place. Their number must equal their lanes, and be a power of two."""
     size = square.dtype.lanes
     zipped = [lane // 2 + lane % 2 * size for lane in range(2 * size)]
     halves = [ir.Constant(ir.VectorType(_INT, size), half) for half in (zipped[:size], zipped[size:])]
@@ -174,7 +178,7 @@ def transpose(_: Any, square: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         places = [builder.gep(args[0], [_INT(row)]) for row in range(size)]
         rows = [builder.load(place) for place in places]
-        for _ in range(size.bit_length() - 1):  # each riffle rotates the bits of (row, lane) by one
+        for _ in range(size.bit_length() - 1):  # each interleaving rotates the bits of (row, lane) by one
             pairs = zip(rows[: size // 2], rows[size // 2 :], strict=True)
             rows = [builder.shuffle_vector(a, b, half) for a, b in pairs for half in halves]
         for row, place in zip(rows, places, strict=True):
