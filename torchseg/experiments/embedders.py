@@ -22,7 +22,10 @@ _MAX_WORDS = 3000
 
 
 def judge(flags: Sequence[str], run: Path | None, trust: bool) -> dict[str, float]:
-    """The embedder of a run, or the one in the flags, fitted as in a first round. Fitting never sees the words."""
+    """Return the same-different scores of a run's embedder or, without `run`, of the one that the flags describe.
+
+    The latter is fitted as in a first round, which never sees the true words.
+    """
     config = parse(flags)
     data, recipe = config.data, config.recipe
     require(data.words, "same-different needs --data.alignments")

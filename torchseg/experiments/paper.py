@@ -24,9 +24,11 @@ from torchseg.runner.storage.folder import RunFolder
 from torchseg.segmentation import Segmentation
 
 log = logging.getLogger(__name__)
-ROUNDS, CONSTRAINED = 5, 15
+ROUNDS = 5
+CONSTRAINED = 15  # the constrained model's limit on clusters
 VARIANCES = 0.005, 0.01, 0.02, 0.04
-CLUSTER_LIMITS, DIMS = (15, 25, 100), (6, 11, 20)
+CLUSTER_LIMITS = 15, 25, 100
+DIMS = 6, 11, 20
 _MEASURES = {"wer": "WER", "purity": "Purity", "boundary_f": "Boundary F"}
 _PAPER_ROUNDS = {
     "wer": (35.4, 23.5, 21.5, 21.2, 22.9),
@@ -43,7 +45,7 @@ _DISCOVERY = {"initialisation.discovery": "torchseg.sampler.discovery.TermDiscov
 
 @dataclass
 class _Runs:
-    """The run that refines the reference set, and runs on the embedder of one of its rounds."""
+    """Starts runs in `folder` with a frozen embedder: that of round `chosen` of the run in `folder/rounds`."""
 
     flags: list[str]
     folder: Path
@@ -54,7 +56,7 @@ class _Runs:
         return finished(self.flags, {"weights": weights, "frozen": True, "rounds": 1} | settings, self.folder / name)
 
     def with_dim(self, dim: int) -> Path:
-        """The weights of an eigenmap of the same references in other dimensions."""
+        """Solve the eigenmap again for the same references in `dim` dimensions. Return the path of its weights."""
         path = self.folder / f"eigenmap-{dim}.pt"
         if not path.exists():
             embedder = FinishedRun(self.folder / "unconstrained", trust=True).embedder

@@ -13,7 +13,7 @@ from torchseg.features import Speech
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 
-_SHORT = 0.02, 0.04, 0.08  # seconds
+_SHORT_SPAN_SECONDS = 0.02, 0.04, 0.08
 
 
 def _unit(embedder: Embedder, speech: Speech, spans: Spans) -> Tensor:
@@ -33,7 +33,7 @@ def wer_against_variance(variances: Sequence[float], curves: dict[str, list[floa
 
 
 def stacked_embeddings(embedder: Embedder, speech: Speech, tokens: Segmentation, names: dict) -> Figure:
-    """The first speaker's tokens in the named clusters, a row for each."""
+    """Plot the embeddings of the first speaker's tokens in the named clusters, one row for each token."""
     speakers = speech.speaker_at(speech.spans(tokens).start)
     tokens = tokens[speakers == speakers[0]]
     groups = {cluster: rows for cluster, rows in tokens.by_cluster().items() if cluster in names}
@@ -51,7 +51,7 @@ def stacked_embeddings(embedder: Embedder, speech: Speech, tokens: Segmentation,
 
 
 def short_spans(embedder: Embedder, speech: Speech, tokens: Segmentation, names: dict) -> Figure:
-    """A token of the largest cluster, and the nearest very short spans that lie in tokens of other words."""
+    """Plot the embedding of a token of the largest cluster, and the nearest very short spans from other words."""
     cluster, rows = next((cluster, rows) for cluster, rows in tokens.by_cluster().items() if cluster in names)
     members = _unit(embedder, speech, speech.spans(tokens[rows]))
     word = members[(members @ members.mean(0)).argmax()]
@@ -60,7 +60,7 @@ def short_spans(embedder: Embedder, speech: Speech, tokens: Segmentation, names:
     figure = Figure(figsize=(5.2, 3.4), layout="constrained")
     axes = figure.subplots()
     axes.plot(word, "black", linewidth=2.5, label=f"a token of cluster {cluster} ({names[cluster]})")
-    for seconds in _SHORT:
+    for seconds in _SHORT_SPAN_SECONDS:
         frames = max(1, round(seconds * speech.frame_rate))
         starts = Spans(others.start, np.maximum(others.end - frames, others.start)).rows()
         starts = starts[:: 1 + len(starts) // 5000]

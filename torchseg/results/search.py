@@ -11,8 +11,8 @@ from torchseg.features import Speech
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 
-_SHORTLIST = 300
-_VOTERS = 30  # best matches of a cluster that speak for it
+_SHORTLIST = 300  # the best matches, which are then ranked again
+_MATCHES_PER_CLUSTER = 30  # a cluster's cost is the mean over at most this many of its best matches
 
 
 class Match(NamedTuple):
@@ -20,11 +20,11 @@ class Match(NamedTuple):
     start: float
     end: float
     cost: float  # lower is better
-    cluster: int | None  # of the token in the middle of the match
+    cluster: int | None  # the cluster of the token at the middle of the match
 
 
 class Index:
-    """Matches frames by DTW, wherever word boundaries fell, and then lets the lexicon steady the ranking."""
+    """Searches the frames by subsequence DTW, ignoring word boundaries, and then reranks the matches by cluster."""
 
     def __init__(self, speech: Speech, tokens: Segmentation) -> None:
         self.speech, self.unit = speech, normalize(speech.frames, dim=1)
@@ -36,13 +36,15 @@ class Index:
         costs, starts = subsequence_dtw(query, self.unit, self.speech.utterances)
         ends = _best_apart(costs, starts, max(_SHORTLIST, count), len(query))
         spans, costs = Spans(starts[ends], ends + 1), costs[ends].astype(float)
-        clusters, steadied = self.clusters[(spans.start + spans.end) // 2], costs.copy()
-        # One chance likeness can top the list; many good matches within one cluster are no chance.
+        clusters, reranked = self.clusters[(spans.start + spans.end) // 2], costs.copy()
+        # A single match can be good by chance, but many in one cluster cannot. So each cost is blended with the mean
+        # cost of its cluster's best matches. Tokens that missed the shortlist count with its worst cost.
         for cluster in np.unique(clusters[clusters >= 0]):
-            own, votes = costs[clusters == cluster], min(_VOTERS, self.sizes[cluster + 1])
-            steadied[clusters == cluster] = (own + 2 * np.r_[own, np.full(_VOTERS, costs[-1])][:votes].mean()) / 3
-        best = np.argsort(steadied, kind="stable")[:count]
-        found = zip(self.speech.segmentation(spans[best], clusters[best]), steadied[best].tolist(), strict=True)
+            own, size = costs[clusters == cluster], min(_MATCHES_PER_CLUSTER, self.sizes[cluster + 1])
+            cluster_cost = np.r_[own, np.full(_MATCHES_PER_CLUSTER, costs[-1])][:size].mean()
+            reranked[clusters == cluster] = (own + 2 * cluster_cost) / 3
+        best = np.argsort(reranked, kind="stable")[:count]
+        found = zip(self.speech.segmentation(spans[best], clusters[best]), reranked[best].tolist(), strict=True)
         return [Match(*place[:3], cost, int(place.cluster) if place.cluster != -1 else None) for place, cost in found]
 
 
@@ -54,7 +56,7 @@ def _best_apart(costs: np.ndarray, starts: np.ndarray, count: int, length: int) 
     for end in candidates[np.argsort(costs[candidates], kind="stable")].tolist():
         if len(ends) == count or costs[end] == np.inf:
             break
-        edge = (end - starts[end]) // 4  # neighbours may touch
+        edge = (end - starts[end]) // 4  # matches may overlap by a quarter at each end
         if not taken[starts[end] + edge : end + 1 - edge].any():
             taken[starts[end] : end + 1] = True
             ends.append(end)

@@ -49,12 +49,15 @@ def write_elan(tokens: Segmentation, utterances: list[Utterance], out: Path) -> 
 
 
 def media_link(audio: PurePath) -> str:
-    """ELAN undoes no percent escapes."""
+    """Return the audio's file URL, without percent escapes, since ELAN does not decode them."""
     return "file:" + "/" * (2 if audio.as_posix().startswith("//") else 3) + audio.as_posix().lstrip("/")
 
 
 def _recordings(tokens: Segmentation, utterances: list[Utterance], out: Path, suffix: str) -> Iterator[_Recording]:
-    """The output mirrors the audio's folders. No file is written if one exists, since people edit them."""
+    """Yield the tiers and the output path for each audio file. The output mirrors the audio's folders.
+
+    If any output file exists, nothing is written, since it may hold the user's edits.
+    """
     by_file, segments = defaultdict(list), tokens.by_utterance()
     for utterance in utterances:
         by_file[normal(utterance.path)].append(utterance)

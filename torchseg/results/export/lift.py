@@ -20,7 +20,7 @@ from torchseg.results.export.annotations import printable
 from torchseg.segmentation import Segment, Segmentation
 
 UNLISTED_LANGUAGE = "qaa"  # the first of the codes for private use
-_CLIPS = 3
+_CLIPS_PER_ENTRY = 3
 _NAMESPACE = uuid.UUID("6f0c1d5e-8a43-4b7e-9d21-53c7e4a9b0f6")
 _TAG = re.compile(
     r"(?P<language>[a-z]{2,3})(?P<script>-(?!zxxx)[a-z]{4})?(?P<region>-[a-z]{2}|-\d{3})?"
@@ -30,7 +30,7 @@ _TAG = re.compile(
 
 
 def write_lift(tokens: Segmentation, utterances: list[Utterance], out: Path, language: str) -> None:
-    """Each token's cluster is its name. Those with the highest scores become clips."""
+    """Write an entry for each name in `tokens.cluster`, with clips of its highest-scoring tokens."""
     (written, spoken), by_id = writing_systems(language), {own.id: own for own in utterances}
     names = np.array([canonical(printable(name)) for name in tokens.cluster], object)
     tokens = Segmentation(tokens.utterance, tokens.start, tokens.end, names, tokens.score)
@@ -47,7 +47,7 @@ def write_lift(tokens: Segmentation, utterances: list[Utterance], out: Path, lan
             soundfile.write(file, samples.clip(-1, 1), source.sample_rate, "PCM_16", format="WAV")
     root = Element("lift", version="0.13", producer=f"torchseg {__version__}")
     for name, own in words.items():
-        guid = str(uuid.uuid5(_NAMESPACE, f"{written} {name}"))  # by which a second import finds the entry again
+        guid = str(uuid.uuid5(_NAMESPACE, f"{written} {name}"))  # stable, so that a second import finds the same entry
         entry = SubElement(root, "entry", id=f"{name}_{guid}", guid=guid)
         # Both programs look for a bare file name in `audio`. WeSay keeps its recordings in the audio writing system.
         _forms(entry, "lexical-unit", {written: name, spoken: clips[own[0]].name})
@@ -61,7 +61,7 @@ def write_lift(tokens: Segmentation, utterances: list[Utterance], out: Path, lan
 
 
 def writing_systems(language: str) -> tuple[str, str]:
-    """The tag in its usual case, and that of the same language's audio, which has no script or spelling."""
+    """Return the language tag in its standard letter case, and the tag of that language's audio writing system."""
     tag = _TAG.fullmatch(language.lower())
     require(tag, f"--language: '{language}' is not the tag of a written language, such as mdw, sr-Latn or qaa-x-mine")
     assert tag
@@ -71,7 +71,7 @@ def writing_systems(language: str) -> tuple[str, str]:
 
 
 def _chosen(tokens: Segmentation, utterances: dict[str, Utterance]) -> list[Segment]:
-    """By score, then other voices before a second token of one, then by how usual their duration is."""
+    """Choose the tokens for clips: by score, then preferring a new speaker, then by nearness to the median duration."""
     durations, ranks, seen = tokens.end - tokens.start, {}, Counter[str]()
     scores = np.zeros(len(tokens)) if tokens.score is None else tokens.score
     order = np.lexsort((np.abs(durations - np.median(durations)), -scores))
@@ -79,11 +79,11 @@ def _chosen(tokens: Segmentation, utterances: dict[str, Utterance]) -> list[Segm
         speaker = utterances[token.utterance].speaker
         ranks[token] = -score, seen[speaker]
         seen[speaker] += 1
-    return sorted(ranks, key=ranks.__getitem__)[:_CLIPS]
+    return sorted(ranks, key=ranks.__getitem__)[:_CLIPS_PER_ENTRY]
 
 
 def _file_name(token: Segment) -> str:
-    """Safe on every system, and the same only for the same clip: FieldWorks copies all into one folder."""
+    """Return a portable file name that is unique to the clip, since FieldWorks copies all clips into one folder."""
     letters = re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", str(token.cluster)).lower())[:20]
     return f"{letters or 'word'}-{hashlib.sha256(repr(tuple(token)).encode()).hexdigest()[:10]}.wav"
 

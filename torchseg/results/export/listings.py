@@ -12,7 +12,7 @@ from torchseg.segmentation import Segment, Segmentation
 
 
 def write_ctm(tokens: Segmentation, utterances: list[Utterance], out: Path) -> None:
-    """By recording and channel, from 1, since the times are the recording's."""
+    """Write segments.ctm. Lines name the recording and the channel (from 1), since times count from its start."""
     names, channels = _spaceless(recording_names(utterances)), {u.id: (u.own_channel or 0) + 1 for u in utterances}
     rows = sorted((names[own], channels[own], start, end, without_spaces(label)) for own, start, end, label in tokens)
     lines = (f"{name} {channel} {start:.3f} {end - start:.3f} {word}\n" for name, channel, start, end, word in rows)
@@ -20,7 +20,7 @@ def write_ctm(tokens: Segmentation, utterances: list[Utterance], out: Path) -> N
 
 
 def write_classes(tokens: Segmentation, utterances: list[Utterance], out: Path) -> None:
-    """A ZeroSpeech class file. Its gold files name recordings by their stems, so stems are used where unique."""
+    """Write a ZeroSpeech class file. Like the gold files, it names recordings by their stems, if those are unique."""
     files = {utterance.path for utterance in utterances}
     by_stem = len({without_spaces(file.stem) for file in files}) == len(files) and not _channels(utterances)
     ids = (
@@ -37,7 +37,7 @@ def write_classes(tokens: Segmentation, utterances: list[Utterance], out: Path) 
 
 
 def write_csv(tokens: Segmentation, utterances: list[Utterance], out: Path) -> None:
-    """With a byte-order mark, by which Excel knows UTF-8."""
+    """Write segments.csv, with a byte-order mark so that Excel reads it as UTF-8."""
     rows: list[tuple] = [Segment._fields, *tokens]
     if channels := _channels(utterances):
         rows = [(*rows[0], "channel"), *((*row, channels.get(row[0])) for row in rows[1:])]

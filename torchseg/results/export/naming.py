@@ -1,4 +1,4 @@
-"""Giving names to the tokens of a folder: those of its lexicon.tsv, and those of the user's table on top."""
+"""Naming the tokens of a folder, from its lexicon.tsv and from the user's table, which takes precedence."""
 
 import logging
 from collections import Counter, defaultdict
@@ -27,7 +27,11 @@ log = logging.getLogger(__name__)
 
 
 def named(tokens: Segmentation, utterances: list[Utterance], folder: Path, table: Path | None) -> Segmentation:
-    """Each token's cluster is its name, or "". Its score is 2 if the user named that very token; see `_typical`."""
+    """Return the tokens with their name, or "", as the cluster.
+
+    The score ranks them as clips: 2 if the user named that very token, 1 for a cluster's most typical token, and 0
+    otherwise.
+    """
     lexicon, clusters = folder / "lexicon.tsv", list(map(str, tokens.cluster))
     labels = read_names(lexicon) if lexicon.exists() and {"cluster", "name"} <= columns_of(lexicon) else {}
     marks: list[tuple[int, NamedToken]] = []
@@ -35,14 +39,14 @@ def named(tokens: Segmentation, utterances: list[Utterance], folder: Path, table
         rows = read_named_tokens(table)
         if own := _in_folder(rows, utterances, folder, table):
             marks = _found(own, tokens, folder, table)
-            labels |= _elected(((clusters[row], mark.name) for row, mark in marks if not mark.wrong), table)
+            labels |= _commonest_names(((clusters[row], mark.name) for row, mark in marks if not mark.wrong), table)
         else:
             message = (
                 "%s holds none of the utterances in %s, so its cluster numbers are used; they fit only its own run"
             )
             log.warning(message, folder, table)
             votes = ((row.cluster, row.name) for row in rows if row.cluster and not row.wrong)
-            labels |= _known(_elected(votes, table), clusters, folder, table)
+            labels |= _known(_commonest_names(votes, table), clusters, folder, table)
     elif table:
         labels |= _known(read_names(table), clusters, folder, table)
 
@@ -71,13 +75,17 @@ def _are_examples(tokens: Segmentation, table: Path) -> np.ndarray:
 
 
 def _lists_tokens(table: Path) -> bool:
-    """lexicon.tsv has times too, but it names clusters."""
+    """Whether the table names tokens, as names.tsv does. lexicon.tsv also has times, but it names clusters."""
     columns = columns_of(table)
     return "utterance" in columns and "tokens" not in columns and ("wrong" in columns or "cluster" not in columns)
 
 
 def _in_folder(rows: list[NamedToken], utterances: list[Utterance], folder: Path, table: Path) -> list[NamedToken]:
-    """Another run may know the audio by longer ids. In new audio, ids that only end alike are other recordings."""
+    """Return the rows that belong to the folder's utterances, with the folder's ids.
+
+    In a run folder, ids may match by their ends, since another run may know the same audio by longer ids. In a folder
+    from `segment` they must match exactly, since a similar id there is another recording.
+    """
     if not (folder / "run.json").exists():
         ids = {utterance.id for utterance in utterances}
         if not (kept := [row for row in rows if row.utterance in ids]):
@@ -91,7 +99,7 @@ def _in_folder(rows: list[NamedToken], utterances: list[Utterance], folder: Path
 
 
 def _found(marks: list[NamedToken], tokens: Segmentation, folder: Path, table: Path) -> list[tuple[int, NamedToken]]:
-    """Each after the row of the token that it is."""
+    """Return (token's row, mark) for each mark that coincides with a token, and warn of the others."""
     marks = list(dict.fromkeys(marks))
     rows = counterparts(Segmentation.of(mark[:4] for mark in marks), tokens).tolist()
     found = [(row, mark) for row, mark in zip(rows, marks, strict=True) if row >= 0]
@@ -103,8 +111,8 @@ def _found(marks: list[NamedToken], tokens: Segmentation, folder: Path, table: P
     return found
 
 
-def _elected(votes: Iterable[tuple[str, str]], table: Path) -> dict[str, str]:
-    """The commonest name of each cluster, and of equals the first."""
+def _commonest_names(votes: Iterable[tuple[str, str]], table: Path) -> dict[str, str]:
+    """Return each cluster's commonest name, from (cluster, name) pairs. In a tie, the first name wins."""
     counts = defaultdict[str, Counter[str]](Counter)
     for cluster, name in votes:
         counts[cluster][name] += 1

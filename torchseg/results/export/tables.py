@@ -39,7 +39,7 @@ def write_names(path: Path, names: Mapping[int, str]) -> None:
 
 
 def write_examples(path: Path, examples: Examples) -> None:
-    """As the report saves them."""
+    """Write the examples in the format of the report's names.tsv."""
     rows = [
         (as_text(utterance), start, end, as_text(str(name)), mark)
         for part, mark in ((examples.words, ""), (examples.wrong, "yes"))
@@ -49,7 +49,7 @@ def write_examples(path: Path, examples: Examples) -> None:
 
 
 def read_names(path: Path) -> dict[str, str]:
-    """A table with the columns cluster and name."""
+    """Read the filled names of a table with the columns cluster and name."""
     names, table = dict[str, str](), read_table(path, ["cluster", "name"])
     for (place, row), cluster in zip(table, cluster_labels([row["cluster"] for _, row in table]), strict=True):
         require(cluster, f"{place}: the cluster is missing")

@@ -37,9 +37,9 @@ def evaluate(
     tokens = read_classes(segments) if is_class_file else Segmentation.read(segments)
     if transcripts:
         texts = read_transcripts(transcripts)
-        taught = _taught(segments, texts, tokens, transcripts)
-        scorer = TranscriptScorer({name: words for name, words in texts.items() if name not in taught})
-        return scorer(_renamed(tokens, texts, transcripts).without(taught))
+        excluded = _utterances_with_examples(segments, texts, tokens, transcripts)
+        scorer = TranscriptScorer({name: words for name, words in texts.items() if name not in excluded})
+        return scorer(_renamed(tokens, texts, transcripts).without(excluded))
     assert alignments
     utterances = _utterances_beside(segments, tokens)
 
@@ -47,34 +47,37 @@ def evaluate(
         return read_words(path, tier, utterances, keep_others=True) if utterances else read_alignments(path, tier)
 
     words = read(alignments, tier)
-    taught = _taught(segments, words.utterance, tokens, alignments)
-    tokens, words = _renamed(tokens, words.utterance, alignments).without(taught), words.without(taught)
+    excluded = _utterances_with_examples(segments, words.utterance, tokens, alignments)
+    tokens, words = _renamed(tokens, words.utterance, alignments).without(excluded), words.without(excluded)
     _check_clocks(tokens, words, alignments)
     confidence = _confidence(segments.with_name("lexicon.tsv")) if segments.name == "segments.tsv" else None
     phonetic = zerospeech_scores(tokens, words, read(phones, "phones")) if phones else {}
     return Scorer(words)(tokens, confidence) | phonetic
 
 
-def _taught(segments: Path, names: Iterable[str], tokens: Segmentation, source: Path) -> set[str]:
-    """Those of a reference's names whose utterances held examples in the run that made the segments."""
+def _utterances_with_examples(segments: Path, names: Iterable[str], tokens: Segmentation, source: Path) -> set[str]:
+    """Return the reference's names for the utterances that held examples in the run that made the segments."""
     if not ((table := segments.with_name("examples.tsv")).is_file() and segments.with_name("run.json").is_file()):
         return set()
     ids, names = {token.utterance for token in read_named_tokens(table)}, set(names)
-    taught = {name for name, own in match_names(names, tokens.utterance, source).items() if own in ids}
-    require(taught != names, f"all the utterances in {source} held examples for this run, so none can be scored")
-    log.info("Leaving out %s that held examples", counted(len(taught), "utterance"))
-    return taught
+    excluded = {name for name, own in match_names(names, tokens.utterance, source).items() if own in ids}
+    require(excluded != names, f"all the utterances in {source} held examples for this run, so none can be scored")
+    log.info("Leaving out %s that held examples", counted(len(excluded), "utterance"))
+    return excluded
 
 
 def _utterances_beside(segments: Path, tokens: Segmentation) -> list[Utterance]:
-    """They tell which recording, channel and clock a word belongs to."""
+    """Read the utterances.tsv beside the segments, if it lists all their utterances.
+
+    It is needed to place words that are given by recording or channel, or timed from the utterance's start.
+    """
     table = segments.with_name("utterances.tsv")
     utterances = read_utterances(table) if table.is_file() else []
     return utterances if set(tokens.utterance) <= {utterance.id for utterance in utterances} else []
 
 
 def _check_clocks(tokens: Segmentation, words: Segmentation, source: Path) -> None:
-    """A few tokens may all miss the words, but not those of most utterances."""
+    """Refuse a reference whose words lie wholly before or after the tokens in most utterances."""
     spoken, apart = words.by_utterance(), []
     for name, own in tokens.by_utterance().items():
         apart.append(own[0].start >= max(word.end for word in spoken[name]) or own[-1].end <= spoken[name][0].start)
@@ -85,7 +88,7 @@ def _check_clocks(tokens: Segmentation, words: Segmentation, source: Path) -> No
 
 
 def _confidence(lexicon: Path) -> dict[int | str, float] | None:
-    """By cluster, if there is such a table and it has that column."""
+    """Read each cluster's confidence from lexicon.tsv. Return None if the file or that column is missing."""
     rows = read_table(lexicon, ["cluster"]) if lexicon.is_file() else []
     if not rows or "confidence" not in rows[0][1]:
         return None
@@ -98,7 +101,7 @@ def _confidence(lexicon: Path) -> dict[int | str, float] | None:
 
 
 def _renamed(tokens: Segmentation, names: Iterable[str], source: Path) -> Segmentation:
-    """The tokens of the named utterances, under those names."""
+    """Keep the tokens of the utterances that the reference names, and give them the reference's names."""
     if len(tokens) == 0:
         return tokens
     names = dict.fromkeys(names)

@@ -21,7 +21,7 @@ class _Timeline:
     spans: Spans  # milliseconds, sorted
     labels: np.ndarray  # indices into `names`
     names: list[int | str]
-    edges: np.ndarray  # (utterance + 1,) rows
+    edges: np.ndarray  # (utterance + 1,) the first row of each utterance, and then the number of rows
 
     @classmethod
     def of(cls, segments: Segmentation, numbers: dict[str, int]) -> "_Timeline":
@@ -31,7 +31,8 @@ class _Timeline:
             np.rint(1000 * np.stack([segments.start, segments.end])).astype(np.int64) + utterance * _UTTERANCE_MS
         )
         names, labels = np.unique(segments.cluster, return_inverse=True)
-        order = np.lexsort((np.argsort(np.argsort(names.astype(str)))[labels], end, start))  # as a file sorts
+        # Ties are ordered by the label's text, as in a sorted file.
+        order = np.lexsort((np.argsort(np.argsort(names.astype(str)))[labels], end, start))
         edges = np.searchsorted(utterance[order], np.arange(len(numbers) + 1))
         return cls(Spans(start, end)[order], labels[order], names.tolist(), edges)
 
@@ -46,14 +47,14 @@ class _Timeline:
 class Scorer:
     """Scores segmentations against word times. Utterances without words are ignored."""
 
-    unit = "seconds of overlap"  # of `mapping_matrix`
+    unit = "seconds of overlap"  # the unit of `mapping_matrix`
 
     def __init__(self, words: Segmentation) -> None:
         self._numbers = {name: number for number, name in enumerate(dict.fromkeys(words.utterance))}
         self._true = _Timeline.of(words, self._numbers)
 
     def __call__(self, segmentation: Segmentation, confidence: Mapping[Any, float] | None = None) -> dict[str, float]:
-        """The measures in percent; docs/evaluation.md defines them. Each cluster's confidence adds one."""
+        """Return the measures that docs/evaluation.md defines. Given `confidence`, they include `top_entries`."""
         found, true = _Timeline.of(segmentation, self._numbers), self._true
         token, word, shared = self._overlaps(found)
         matrix, mapping = self._map(found, token, word, shared)
@@ -73,7 +74,7 @@ class Scorer:
         return scores | dictionary.scores()
 
     def _dictionary(self, found: _Timeline, token: np.ndarray, word: np.ndarray, shared: np.ndarray) -> Dictionary:
-        """A segment stands for the first word that it fits, unless an earlier segment does."""
+        """Match segments to true tokens one to one. Where several overlap enough, the earliest is taken."""
         either = found.spans.lengths[token] + self._true.spans.lengths[word] - shared
         pairs = np.flatnonzero(shared > MIN_OVERLAP * either)
         for side in (token, word):
@@ -83,7 +84,10 @@ class Scorer:
         return Dictionary(found.labels, words, np.bincount(self._true.labels))
 
     def mapping_matrix(self, segmentation: Segmentation, limit: int = 30) -> tuple[np.ndarray, list, list]:
-        """The paper's G for the largest clusters and commonest words: (word, cluster) seconds, and both labels."""
+        """Return the paper's matrix G for the largest clusters and commonest words, then those words and clusters.
+
+        The matrix is (word, cluster), in seconds of overlap.
+        """
         found = _Timeline.of(segmentation, self._numbers)
         return largest_part(self._map(found, *self._overlaps(found))[0] / 1000, found.names, self._true.names, limit)
 
@@ -110,7 +114,7 @@ class Scorer:
 def largest_part(
     matrix: scipy.sparse.coo_array, clusters: list, words: list, limit: int
 ) -> tuple[np.ndarray, list, list]:
-    """A (cluster, word) matrix cut to its heaviest rows and columns, and turned to (word, cluster)."""
+    """Keep a (cluster, word) matrix's rows and columns with the largest sums, and transpose it."""
     rows, columns = (np.argsort(-matrix.sum(axis), kind="stable")[:limit] for axis in (1, 0))
     part = matrix.tocsr()[rows][:, columns].toarray().T
     order = np.argsort(part.argmax(0), kind="stable")  # brings out the diagonal

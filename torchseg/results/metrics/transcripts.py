@@ -9,7 +9,7 @@ from torchseg.results.metrics.kernels import edit_distances
 from torchseg.results.metrics.scores import greedy_mapping, largest_part
 from torchseg.segmentation import Segmentation
 
-_PASSES = 5
+_MAX_PASSES = 5
 
 
 class TranscriptScorer:
@@ -19,7 +19,7 @@ class TranscriptScorer:
     pairs in the edit alignments under the mapping before. The mapping with the fewest errors is kept.
     """
 
-    unit = "aligned tokens"  # of `mapping_matrix`
+    unit = "aligned tokens"  # the unit of `mapping_matrix`
 
     def __init__(self, transcripts: dict[str, list[str]]) -> None:
         self._names = sorted({word for words in transcripts.values() for word in words})
@@ -48,7 +48,7 @@ class TranscriptScorer:
         truth = list(self._words.values())
         edges = [np.cumsum([0, *map(len, side)]) for side in (tokens, truth)]
         errors, shape = list[int](), (len(index), len(self._names))
-        while len(errors) < _PASSES and (len(errors) < 2 or errors[-1] < errors[-2]):
+        while len(errors) < _MAX_PASSES and (len(errors) < 2 or errors[-1] < errors[-2]):
             mapping = greedy_mapping(_counted(pairs, shape))
             decoded = [np.array([mapping.get(token, -1) for token in found], np.int64) for found in tokens]
             errors.append(edit_distances(np.concatenate(decoded), edges[0], np.concatenate(truth), edges[1]))
@@ -63,7 +63,7 @@ def _counted(pairs: list, shape: tuple[int, int]) -> scipy.sparse.coo_array:
 
 
 def _aligned(a: np.ndarray, b: np.ndarray) -> Iterator[tuple[int, int]]:
-    """The positions that a cheapest edit of `a` into `b` keeps or substitutes."""
+    """Yield the pairs of positions that a minimum edit alignment of `a` and `b` matches or substitutes."""
     ramp = np.arange(len(b) + 1)
     costs = [ramp]
     for symbol in a:

@@ -25,7 +25,7 @@ def zerospeech_scores(tokens: Segmentation, words: Segmentation, phones: Segment
     numbers: dict[object, int] = defaultdict(lambda: len(numbers))
 
     def lines(segments: Segmentation, labelled: bool) -> str:
-        """With numbers for names, since the reader takes neither spaces nor every encoding."""
+        """Format the segments with numbers in place of names, since tde cannot read spaces or every encoding."""
         rows = [(numbers[name], start, end, numbers[word,]) for name, start, end, word in segments if end > start]
         return "".join(" ".join(map(str, row if labelled else row[:3])) + "\n" for row in rows)
 

@@ -1,4 +1,4 @@
-// What all parts of the page use.
+// Helpers and state that all parts of the page use.
 // Names and labels come from users' files, so they only ever enter the page as text nodes or properties.
 "use strict";
 

@@ -10,26 +10,27 @@ from torchseg.corpus import Utterance
 from torchseg.corpus.annotations.examples import Examples, counterparts
 from torchseg.segmentation import Segment, Segmentation
 
-_MANY_EXAMPLES = 300  # the first clusters get more examples than the rest
-_MOST_LISTED = 10_000  # their sound takes up to about 500 MB
+_DETAILED_ENTRIES = 300  # the first entries show more tokens than the rest, and are listed even if they have only one
+_MAX_ENTRIES = 10_000  # their sound takes up to about 500 MB
 
 
 def listed_clusters(tokens: Segmentation, confidence: np.ndarray | None, named: Collection[int]) -> list[int]:
-    """Those that the report shows, the most trustworthy first."""
+    """Return the clusters that the report lists, the most confident first. Named clusters are always listed."""
     sizes = Counter(tokens.cluster.tolist())
     ranked = sorted(sizes, key=lambda own: (0 if confidence is None else -confidence[own], -sizes[own], own))
     if confidence is None:
         return ranked
-    likely = set([own for rank, own in enumerate(ranked) if sizes[own] > 1 or rank < _MANY_EXAMPLES][:_MOST_LISTED])
+    likely = set([own for rank, own in enumerate(ranked) if sizes[own] > 1 or rank < _DETAILED_ENTRIES][:_MAX_ENTRIES])
     return [own for own in ranked if own in likely or own in named]
 
 
 def entry(members: Segmentation, rank: int, utterances: dict[str, Utterance]) -> dict[str, Any]:
-    """Of one cluster's tokens, the best fitting first."""
-    segments, (typical, borderline) = list(members), (5, 3) if rank < _MANY_EXAMPLES else (2, 1)
+    """Return the report's data for one cluster. `members` are its tokens, the best fitting first."""
+    segments, (typical, borderline) = list(members), (5, 3) if rank < _DETAILED_ENTRIES else (2, 1)
     speakers = [utterances[name].speaker for name in members.utterance]
     turns, seen = [], Counter[str]()
-    for speaker in speakers[: max(typical, len(segments) // 2)]:  # other voices before a second token of one
+    # Prefer a new speaker to a second token of the same one.
+    for speaker in speakers[: max(typical, len(segments) // 2)]:
         turns.append(seen[speaker])
         seen[speaker] += 1
     chosen = np.argsort(turns, kind="stable")[:typical].tolist()
@@ -45,7 +46,10 @@ def entry(members: Segmentation, rank: int, utterances: dict[str, Utterance]) ->
 
 
 def example_rows(examples: Examples, tokens: Segmentation, names: Mapping[int, str]) -> list[tuple]:
-    """As in names.tsv. Each has the cluster whose name it bears, if any, so that it follows when that is renamed."""
+    """Return the examples as rows of names.tsv.
+
+    Each row gets the cluster that has the example's name, if any, so that renaming that cluster renames the example.
+    """
     largest = {name: cluster for cluster, name in sorted(names.items(), reverse=True)}
 
     def cluster(example: Segment, row: int) -> int | None:

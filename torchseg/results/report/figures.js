@@ -1,4 +1,4 @@
-// The sections that only show: spectrograms, curves and the mapping matrix.
+// The read-only tabs: spectrograms, annealing curves and the mapping matrix.
 "use strict";
 
 function utterances(page) {

@@ -49,9 +49,9 @@ function actionButton(action) {
 }
 
 function onKey(event) {
-  // Keys belong to an input method while it composes. Safari shows that of the last one only by its code.
+  // Keys are ignored while an input method is composing. Safari marks the last such key only by its keyCode, 229.
   if (!byId("tools") || event.isComposing || event.keyCode === 229 || event.altKey) return;
-  // A keyboard for another script has the Latin letters' keys in their usual places.
+  // On a keyboard for another script, use the Latin letter that is usually on the same physical key.
   const letter = /^[^\0-\x7f]$/u.test(event.key) && event.code.startsWith("Key") ? event.code.at(-1) : event.key;
   const action = actionOf(letter.length > 1 ? letter : letter.toLowerCase(), event);
   if (!action) return;

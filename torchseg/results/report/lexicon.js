@@ -5,13 +5,14 @@ const PAGE = 50;
 const view = { sort: "confidence", only: "all", text: "", order: [], page: 0, rows: new Map(), entry: undefined, token: 0, trail: [] };
 const collator = new Intl.Collator(undefined, { numeric: true });
 const SORTS = {
-  confidence: () => 0, // as they come
+  confidence: () => 0, // the data is already in this order
   tokens: (a, b) => b.tokens - a.tokens,
   duration: (a, b) => b.durations[1] - a.durations[1],
   name: (a, b) => !nameOf(a) - !nameOf(b) || collator.compare(nameOf(a), nameOf(b)),
 };
 const FILTERS = { all: () => true, named: (entry) => nameOf(entry), unnamed: (entry) => !nameOf(entry) };
-const folded = (text) => text.normalize("NFD").replace(/[\u0300-\u036f]/g, "").toLowerCase(); // accents and tones
+// Ignores case, accents and tone marks.
+const folded = (text) => text.normalize("NFD").replace(/[\u0300-\u036f]/g, "").toLowerCase();
 
 function tell(message) {
   byId("message").textContent = message;
@@ -42,7 +43,7 @@ function lexicon() {
   ];
 }
 
-// Sort and filter, which naming alone never does: an entry must not slip away while the user works on it.
+// Sorts and filters the entries. Naming an entry does not call this, so that it stays in place while the user works.
 function list(wanted) {
   const text = folded(view.text.trim());
   const matches = (entry) => FILTERS[view.only](entry) && (!text || String(entry.id) === text || folded(nameOf(entry)).includes(text));

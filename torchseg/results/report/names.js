@@ -1,11 +1,11 @@
-// names.tsv, which `torchseg.corpus.examples` reads.
+// Saving and opening names.tsv, which `torchseg.corpus.annotations.examples` reads.
 "use strict";
 
 const COLUMNS = ["utterance", "start", "end", "name", "wrong", "cluster"];
 const needsGuard = (text) => new RegExp(`^(?:'*[=+\\-@]|${report.not_text.replaceAll("\\d", "\\p{Nd}")})`, "iu").test(text);
 const shownTokens = () => report.clusters.flatMap((entry) => entry.shown);
 
-// What training refuses as a contradiction, with a margin.
+// Whether two tokens overlap so much that training might refuse them. The limit here is a little stricter.
 const clash = (one, other) => overlap(one, other) > Math.min(0.9 * report.slight_overlap, (one.end - one.start) / 3, (other.end - other.start) / 3);
 
 function savedRows() {
@@ -21,7 +21,7 @@ function savedRows() {
   for (const word of shown.filter(isIncluded).map((token) => row(token, false))) {
     const others = wordsIn.get(word.utterance) ?? [];
     const rivals = others.filter((own) => clash(own, word));
-    // An example gives way only to a token that the user has heard and called something else.
+    // An earlier example is replaced only by a token that the user has played and given another name.
     const corrects = work.played[word.key] && word.cluster in work.names && rivals.every(({ name }) => name !== word.name);
     if (!rivals.length || corrects) wordsIn.set(word.utterance, [...others.filter((own) => !rivals.includes(own)), word]);
   }
@@ -36,7 +36,8 @@ function saveNames() {
   const cell = (text) => quoted(needsGuard(text) ? `'${text}` : text);
   const lines = rows.map((row) => [cell(row.utterance), row.start.toFixed(3), row.end.toFixed(3), cell(row.name), row.wrong ? "yes" : "", row.cluster]);
   const text = [COLUMNS, ...lines].map((line) => `${line.join("\t")}\n`).join("");
-  const href = URL.createObjectURL(new Blob(["\ufeff", text], { type: "text/tab-separated-values" })); // Excel needs the mark
+  // Excel needs the byte-order mark to read UTF-8.
+  const href = URL.createObjectURL(new Blob(["\ufeff", text], { type: "text/tab-separated-values" }));
   element("a", { href, download: "names.tsv" }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
   work.unsaved = false;
@@ -56,11 +57,12 @@ function parsedRows(text) {
     { utterance, start: Number(start), end: Number(end), name: cleaned(name), wrong: Boolean(wrong), cluster: cluster ? Number(cluster) : null }));
 }
 
-// The work that would save these rows.
+// Rebuilds the user's work from the rows of a saved file. This is the inverse of `savedRows`.
 function workOf(rows) {
   const found = noWork();
-  const taught = new Set(examples.filter(({ wrong }) => !wrong).map(({ cluster }) => cluster));
-  const names = new Map(report.clusters.filter(({ id }) => taught.has(id)).map(({ id }) => [id, ""])); // cleared, if no row says more
+  const withExamples = new Set(examples.filter(({ wrong }) => !wrong).map(({ cluster }) => cluster));
+  // A name from training counts as cleared unless a row below sets it.
+  const names = new Map(report.clusters.filter(({ id }) => withExamples.has(id)).map(({ id }) => [id, ""]));
   for (const row of rows) {
     const isRow = (own) => own.utterance === row.utterance && Math.abs(own.start - row.start) + Math.abs(own.end - row.end) < 0.002;
     const token = entries.get(row.cluster)?.shown.find(isRow);
@@ -80,7 +82,8 @@ async function openNames(file) {
     if (work.unsaved && !confirm(`Replace your unsaved work with ${file.name}?`)) return;
     work = opened;
     const denied = grouped(rows.filter(({ wrong }) => wrong), ({ utterance }) => utterance);
-    for (const token of shownTokens().filter(isWrong)) { // training's marks that the user had undone
+    // A mark from training that the file lacks was undone by the user.
+    for (const token of shownTokens().filter(isWrong)) {
       if (!denied.get(token.utterance)?.some((row) => sameToken(row, token))) work.wrong[token.key] = false;
     }
     keep();

@@ -21,7 +21,8 @@ from torchseg.results.report.figures import spectrogram
 from torchseg.results.report.sound import CONTEXT, flac, write_sound
 from torchseg.segmentation import Segment, Segmentation
 
-_EXCERPTS, _EXCERPT_SECONDS = 60, 8.0
+_EXCERPTS = 60
+_EXCERPT_SECONDS = 8.0
 
 
 def write_report(
@@ -39,9 +40,10 @@ def write_report(
     examples: Examples | None = None,
     nearest: Mapping[int, Sequence[int]] | None = None,
 ) -> None:
-    """`curves` holds each stage's chains' statistics at each step; `matrix` is `Scorer.mapping_matrix`.
+    """Write the report into `folder`.
 
-    `examples` are those that the run was trained with, and `names` what they made of its clusters.
+    `curves` holds the statistics by stage, chain and step. `matrix` is the result of `Scorer.mapping_matrix`.
+    `examples` are those that the run was trained with, and `names` are the cluster names that came from them.
     """
     (folder / "sound").mkdir(parents=True, exist_ok=True)
     utterances, rate, members = corpus.by_id(), corpus.sample_rate, tokens.by_cluster()
@@ -59,7 +61,7 @@ def write_report(
                 (own.utterance, round(own.start, 4), round(own.end, 4), *places[own]) for own in cluster[kind]
             ]
     known = example_rows(examples or Examples(), tokens, names)
-    # The browser keeps the user's work under this, by cluster numbers that mean nothing to another run.
+    # The browser stores the user's work under this digest, since its cluster numbers mean nothing to another run.
     digest = hashlib.sha256(json.dumps([shown, sorted(names.items()), known]).encode()).hexdigest()
 
     excerpts = _excerpts(tokens)
@@ -86,7 +88,8 @@ def write_report(
     rules = {"digest": digest, "context": CONTEXT, "not_text": NOT_TEXT, "slight_overlap": SLIGHT_OVERLAP}
     _script(folder, "data", summary | parts | rules | {"matrix": mapping})
     source = Path(__file__).parent
-    for path in (*source.glob("*.js"), source / "report.css", source / "index.html"):  # the last marks it complete
+    # Index.html comes last, since it marks the report as complete.
+    for path in (*source.glob("*.js"), source / "report.css", source / "index.html"):
         (folder / path.name).write_bytes(path.read_bytes())
 
 

@@ -1,4 +1,4 @@
-// The head of the page, and the choice of its section.
+// Fills the page's header, and switches between its tabs.
 "use strict";
 
 function show() {
@@ -10,7 +10,7 @@ function show() {
   if (name === "lexicon") list(view.entry);
 }
 
-function taught(examples) {
+function describeExamples(examples) {
   const words = examples.filter(({ wrong }) => !wrong);
   const minutes = words.reduce((sum, { start, end }) => sum + end - start, 0) / 60;
   const amount = `${counted(words.length, "word")} (${count(new Set(words.map(({ name }) => name)).size)} different, ${minutes.toFixed(minutes < 1 ? 2 : 1)} minutes)`;
@@ -28,7 +28,7 @@ load("data").then((data) => {
   const spoken = data.speech_minutes === null ? "" : `, of which ${data.speech_minutes.toFixed(1)} are speech`;
   byId("summary").textContent = `${counted(data.utterances, "utterance")}, ${counted(data.speakers, "speaker")}, ${data.minutes.toFixed(1)} minutes${spoken}`;
   byId("trust").textContent = data.trust;
-  if (examples.length) Object.assign(byId("taught"), { hidden: false, textContent: taught(examples) });
+  if (examples.length) Object.assign(byId("taught"), { hidden: false, textContent: describeExamples(examples) });
   const labels = { clusters: "Word types", tokens: "Tokens", wer: "WER", purity: "Purity", boundary_f: "Boundary F", token_f: "Token F", lexicon_f: "Lexicon F", entries: "Entries" };
   byId("scores").append(...Object.entries(labels).filter(([name]) => name in data.scores).map(([name, label]) => {
     const value = ["clusters", "tokens", "entries"].includes(name) ? count(data.scores[name]) : `${data.scores[name].toFixed(1)}%`;

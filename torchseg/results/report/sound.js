@@ -3,7 +3,7 @@
 
 let audio, playing, requests = 0;
 
-// Says whether it played to its end. A later request stops it, even if that one's sound arrives sooner.
+// Plays a sound, and returns whether it played to its end. A later request cancels it, even while it is loading.
 async function play(button, sound, offset = 0, duration = Infinity, onstart = () => {}) {
   const request = ++requests;
   audio ??= new AudioContext();
@@ -32,7 +32,7 @@ function playToken(button, token, margin = 0, onstart = undefined) {
   return play(button, sound, token.start - token.origin - margin, token.end - token.start + 2 * margin, onstart);
 }
 
-// Says whether nothing else was asked for meanwhile.
+// Waits, and returns whether no other sound was requested in that time.
 async function pause(seconds) {
   const request = requests;
   await new Promise((resolve) => setTimeout(resolve, 1000 * seconds));

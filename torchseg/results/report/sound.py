@@ -14,14 +14,16 @@ from torchseg.corpus import Utterance
 from torchseg.segmentation import Segment
 
 CONTEXT = 0.6  # seconds on each side of a token
-_PIECE, _FILE = 10.0, 60.0  # seconds that the page decodes, and loads, to play one token
-_READ_WHOLE = 30.0  # seconds; seeking in compressed audio costs more than decoding this much
-_LEVELS, _FEWEST_LEVELS = 256, 32  # up to a piece's peak, and up to that of its quietest token
+_PIECE_SECONDS = 10.0  # the page decodes up to this much to play one token
+_FILE_SECONDS = 60.0  # the page loads about this much at a time
+_READ_SECONDS = 30.0  # pieces this close are read at once, since seeking in compressed audio costs more than decoding
+_MIN_PIECE_LEVELS = 256  # quantisation levels between zero and a piece's peak
+_MIN_TOKEN_LEVELS = 32  # quantisation levels between zero and the peak of its quietest token
 
 
 @dataclass
 class _Piece:
-    """Tokens whose contexts overlap share their sound."""
+    """A stretch of sound, shared by tokens whose contexts overlap."""
 
     utterance: Utterance
     start: float
@@ -32,7 +34,10 @@ class _Piece:
 def write_sound(
     tokens: list[Segment], utterances: dict[str, Utterance], rate: int, write: Callable[[int, list[bytes]], None]
 ) -> dict[Segment, tuple[int, int, float]]:
-    """`write` gets each file's number and pieces. Gives each token's file, its piece, and when that piece starts."""
+    """Encode the tokens' sound, and call `write` with each file's number and its encoded pieces.
+
+    Return, for each token, the number of its file, the index of its piece there, and the time at which that starts.
+    """
     files = _files(_pieces(tokens, utterances))
 
     def encode(number: int) -> None:
@@ -51,7 +56,10 @@ def write_sound(
 
 
 def flac(samples: np.ndarray, rate: int, levels: int = 2**15) -> bytes:
-    """FLAC stores no bits that are always zero. So few `levels` make it as small as MP3, at a tenth of the work."""
+    """Encode the samples as FLAC, quantised to `levels` on each side of zero.
+
+    FLAC does not store bits that are always zero, so with few levels it is as small as MP3, for a tenth of the work.
+    """
     rounded, buffer = np.rint(0.8 * levels * samples / _peak(samples)) * (2**15 // levels), io.BytesIO()
     soundfile.write(buffer, rounded.astype(np.int16), rate, format="FLAC")
     return buffer.getvalue()
@@ -62,7 +70,7 @@ def _pieces(tokens: list[Segment], utterances: dict[str, Utterance]) -> list[_Pi
     for token in sorted(tokens):
         utterance, last = utterances[token.utterance], pieces[-1] if pieces else None
         start, end = max(token.start - CONTEXT, utterance.start), min(token.end + CONTEXT, utterance.end)
-        if last and last.utterance is utterance and start < last.end and end - last.start < _PIECE:
+        if last and last.utterance is utterance and start < last.end and end - last.start < _PIECE_SECONDS:
             last.end = max(last.end, end)
             last.tokens.append(token)
         else:
@@ -71,14 +79,14 @@ def _pieces(tokens: list[Segment], utterances: dict[str, Utterance]) -> list[_Pi
 
 
 def _files(pieces: list[_Piece]) -> list[list[_Piece]]:
-    numbers = np.cumsum([piece.end - piece.start for piece in pieces]) // _FILE
+    numbers = np.cumsum([piece.end - piece.start for piece in pieces]) // _FILE_SECONDS
     return [[pieces[row] for row in rows] for _, rows in groupby(range(len(pieces)), numbers.__getitem__)]
 
 
 def _encoded(pieces: list[_Piece], rate: int) -> list[bytes]:
-    """Of one utterance."""
+    """Encode pieces that all belong to one utterance."""
     start, end = pieces[0].start, max(piece.end for piece in pieces)
-    if end - start > _READ_WHOLE and len(pieces) > 1:
+    if end - start > _READ_SECONDS and len(pieces) > 1:
         return _encoded(pieces[: len(pieces) // 2], rate) + _encoded(pieces[len(pieces) // 2 :], rate)
     samples, sounds = pieces[0].utterance.read(start, end, rate).numpy(), []
 
@@ -86,8 +94,8 @@ def _encoded(pieces: list[_Piece], rate: int) -> list[bytes]:
         return samples[round((part.start - start) * rate) : round((part.end - start) * rate)]
 
     for piece in pieces:
-        needed = _FEWEST_LEVELS * _peak(cut(piece)) / min(_peak(cut(token)) for token in piece.tokens)
-        sounds.append(flac(cut(piece), rate, 2 ** int(np.ceil(np.log2(np.clip(needed, _LEVELS, 2**15))))))
+        needed = _MIN_TOKEN_LEVELS * _peak(cut(piece)) / min(_peak(cut(token)) for token in piece.tokens)
+        sounds.append(flac(cut(piece), rate, 2 ** int(np.ceil(np.log2(np.clip(needed, _MIN_PIECE_LEVELS, 2**15))))))
     return sounds
 
 

@@ -4,7 +4,8 @@
 const entries = new Map();
 let examples, examplesIn, work, stored = true;
 
-// Names are by cluster, and only where they differ from training's. The marks are by a token's key.
+// `names` is keyed by cluster, and holds only the names that differ from training's.
+// `wrong` and `played` are keyed by token.
 const noWork = () => ({ names: {}, wrong: {}, played: {}, unsaved: false, at: null });
 const storageKey = () => `torchseg ${report.digest}`;
 
@@ -21,7 +22,7 @@ function grouped(items, key) {
   return groups;
 }
 
-// The examples which say that a token is, or is not, what its entry is now called.
+// The training examples that give this token its entry's current name or, with `wrong`, that reject that name.
 function examplesOf(token, wrong) {
   const name = nameOf(token.entry);
   const own = (name && examplesIn.get(token.utterance)) || [];
@@ -90,7 +91,8 @@ function markPlayed(token) {
   changed(token.entry, isIncluded(token) !== wasIncluded);
 }
 
-// Whether the user vouches for it. A name from training alone says nothing new about its entry's other tokens.
+// Whether the token is saved as an example: the user played it, or it is typical of an entry that the user named. A
+// name that came from training says nothing new about the entry's other tokens.
 function isIncluded(token) {
   const isRenamed = token.entry.id in work.names;
   return Boolean(nameOf(token.entry) && !isWrong(token) && (work.played[token.key] || (token.typical && isRenamed)));
