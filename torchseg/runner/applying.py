@@ -55,12 +55,12 @@ class FinishedRun:
                 "Expect more errors where the audio lacks frequencies of the %d Hz training speech: %s", rate, low
             )
         speech, bad = analyse(corpus, self.recipe.features, self.recipe.detector, rate)
-        if own_statistics:  # a query is one word
+        if own_statistics:  # false for a search query, which is a single word
             describe_speech(speech, corpus)
         return Extracted(corpus.without(bad), self.recipe.normalisation(speech, own_statistics))
 
     def prepare(self, speech: Speech) -> Speech:
-        """As the embedder sees it."""
+        """Apply the preparation stages, which gives the speech as the embedder sees it."""
         return self._transform(
             speech, [stage for stage in self.stages.values() if isinstance(stage, Preparation)]
         ).speech

@@ -43,7 +43,7 @@ class RunContext(Context):
 
     def tabulate(self, table: Table, before: Callable[[int], None]) -> Tensor:
         def prepare() -> list[int]:
-            self.cache.prune()  # no earlier, or a resumed run would delete these embeddings before it reached them
+            self.cache.prune()  # pruning any earlier could delete these embeddings before a resumed run reached them
             missing = file.missing()
             before(int(table.blocks.lengths[missing].sum()))
             if not file.exists():

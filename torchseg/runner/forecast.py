@@ -1,4 +1,4 @@
-"""What the stages of a run will cost, said before the first begins."""
+"""The estimate of time and memory that is logged before the first stage."""
 
 import logging
 
@@ -13,7 +13,10 @@ log = logging.getLogger(__name__)
 
 
 def announce(stages: dict[str, Stage], speech: Speech) -> None:
-    """The rounds time themselves later. Too little memory is only warned of: these figures are another corpus's."""
+    """Log the stages' estimated time and memory. The rounds are left out, since they measure their own later.
+
+    A lack of memory is only a warning, because the estimates were measured on another corpus.
+    """
     hours = speech_minutes(speech) / 60
     estimates = {name: stage.outlook(hours, speech.cepstral) for name, stage in stages.items()}
     estimates["results"] = CostEstimate(0.1 + 0.1 * hours, 1.4 + 0.08 * hours)

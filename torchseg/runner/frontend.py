@@ -20,23 +20,26 @@ from torchseg.runner.storage.sources import content_digest
 from torchseg.stages.context import State
 
 log = logging.getLogger(__name__)
-_COPIES = 4  # of the frames: raw, normalised, cached, and those that a stage learns
+_FRAME_COPIES = 4  # the frames are on disk as raw, normalised, cached and learned ones
 
 
 def data_digest(corpus: Corpus, recipe: Recipe) -> str:
-    """Of the audio's content and its grouping by speaker, but not of where it is kept."""
+    """Return a digest of the audio's content and its grouping by speaker. The files' paths do not count."""
     speakers = np.unique([utterance.speaker for utterance in corpus.utterances], return_inverse=True)[1]
     audio = [(u.id, u.start, u.end, u.channel, content_digest(u.path)) for u in corpus.utterances]
     return fingerprint(audio, speakers, [content_digest(path) for path in recipe.features.sources(corpus)])
 
 
 def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, device: torch.device) -> Extracted:
-    """This also calibrates the recipe's features, and fits its normalisation."""
+    """Compute the normalised frames, or load them from the cache.
+
+    This also calibrates the recipe's features, and fits its normalisation.
+    """
     rate, seconds = corpus.sample_rate, sum(utterance.duration for utterance in corpus.utterances)
     corpus.describe()
 
     def check(size: int) -> None:
-        needed = _COPIES * 4 * size * seconds * recipe.features.frame_rate
+        needed = _FRAME_COPIES * 4 * size * seconds * recipe.features.frame_rate
         require_disk(needed, cache.folder, "the features", "use fewer dimensions")
 
     def compute() -> State:
@@ -48,8 +51,8 @@ def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, 
 
     key = fingerprint(digest, recipe.features, recipe.detector, recipe.normalisation, analyse)
     with cache.entry("features", key) as folder:
-        if (content := _recalled(folder)) is None:
-            _keep(folder, content := compute())
+        if (content := _load(folder)) is None:
+            _save(folder, content := compute())
     recipe.features.calibration = content["calibration"]
     recipe.normalisation.restore(content["normalisation"])
     speech = Speech.from_state(content["speech"])
@@ -59,15 +62,15 @@ def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, 
     return Extracted(corpus.without(content["bad"]), speech)
 
 
-def _keep(folder: Path, content: State) -> None:
-    """The frames go into files of a block each, so that they need never be in memory together."""
+def _save(folder: Path, content: State) -> None:
+    """Save the features with a file for each block of frames, so that they need never all be in memory."""
     frames = content["speech"]["frames"]
     for number, block in enumerate(blocks := scratch.blocks(*frames.shape)):
         files.save(folder / f"frames-{number}.pt", {"frames": frames[block].clone()})
     files.save(folder / "content.pt", content | {"speech": content["speech"] | {"frames": len(blocks)}})
 
 
-def _recalled(folder: Path) -> State | None:
+def _load(folder: Path) -> State | None:
     with suppress(FileNotFoundError, files.DamagedFile):
         content = files.load(folder / "content.pt")
         paths = (folder / f"frames-{number}.pt" for number in range(content["speech"]["frames"]))

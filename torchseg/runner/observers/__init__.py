@@ -1,1 +1,1 @@
-"""What watches a run without affecting it."""
+"""Callbacks that score and log a run without affecting it."""

@@ -4,7 +4,10 @@ from torchseg.stages.reporting import StageResult, Step
 
 
 class Callback:
-    """Override what you need. Hooks run on the main thread: `on_step` in the chain's process, others in the first."""
+    """Watches a run. Override the hooks that you need.
+
+    Hooks run on the main thread. `on_step` runs in the process that has the chain, and the others in the first process.
+    """
 
     def on_training_step(self, stage: str, step: int, loss: float) -> None:
         """The embedder has been trained on one batch."""

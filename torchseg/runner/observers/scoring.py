@@ -25,17 +25,17 @@ HEADLINES = {"wer": "WER", "purity": "purity", "boundary_f": "boundary F", "toke
 HEADLINES |= {"lexicon_f": "lexicon F", "entries": "entries"}
 
 
-def read_scorer(data: Data, corpus: Corpus, taught: Collection[str] = ()) -> Scorer | TranscriptScorer | None:
-    """The `taught` utterances hold examples, and are left out."""
+def read_scorer(data: Data, corpus: Corpus, with_examples: Collection[str] = ()) -> Scorer | TranscriptScorer | None:
+    """Return a scorer for the alignments or transcripts, if any. It leaves out the utterances that hold examples."""
     if data.words:
-        if len(words := read_words(data.words, data.tier, corpus.utterances).without(taught)):
+        if len(words := read_words(data.words, data.tier, corpus.utterances).without(with_examples)):
             return Scorer(words)
     elif data.transcripts:
         transcripts = read_transcripts(data.transcripts)
         names = match_names(transcripts, corpus.by_id(), data.transcripts)
         warn_of_unmatched(set(transcripts) - set(names), data.transcripts)
-        texts = {utterance: transcripts[name] for name, utterance in names.items() if utterance not in taught}
-        if any(texts.values()) or not taught:
+        texts = {utterance: transcripts[name] for name, utterance in names.items() if utterance not in with_examples}
+        if any(texts.values()) or not with_examples:
             return TranscriptScorer(texts)
     if data.words or data.transcripts:
         log.warning("Every utterance of the reference holds examples, so nothing is scored")
@@ -45,7 +45,7 @@ def read_scorer(data: Data, corpus: Corpus, taught: Collection[str] = ()) -> Sco
 def scores_of(
     scorer: Scorer | TranscriptScorer | None, tokens: Segmentation, confidence: np.ndarray | None = None
 ) -> dict[str, float]:
-    """Those that the reference allows, and that mean something for these tokens."""
+    """Return the scores that the reference allows. Unclustered tokens get only boundary F, token F and coverage."""
     if not isinstance(scorer, Scorer):
         return scorer(tokens) if scorer and is_clustered(tokens) else {}
     scores = scorer(tokens, None if confidence is None else dict(enumerate(confidence.tolist())))

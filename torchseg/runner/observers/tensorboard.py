@@ -13,7 +13,8 @@ from torchseg.runner.observers.callbacks import Callback
 from torchseg.runner.observers.scoring import HEADLINES, is_clustered, scores_of
 from torchseg.stages.reporting import StageResult, Step
 
-_CLUSTERS, _EXAMPLES = 10, 5  # heard per stage
+_AUDIO_CLUSTERS = 10  # the largest clusters, whose sound is logged after each stage
+_CLIPS_PER_CLUSTER = 5
 
 
 class TensorBoard(Callback):
@@ -48,8 +49,10 @@ class TensorBoard(Callback):
             figure = figures.mapping_matrix(*self.scorer.mapping_matrix(tokens), stage.name, self.scorer.unit)
             writer.add_image("mapping_matrix", figures.pixels(figure), stage.last_step, dataformats="HWC")
         utterances, rate = self.corpus.by_id(), self.corpus.sample_rate
-        for rank, rows in enumerate(list(tokens.by_cluster().values())[:_CLUSTERS]):
-            clips = [utterances[name].read(start, end, rate) for name, start, end, _ in tokens[rows[:_EXAMPLES]]]
+        for rank, rows in enumerate(list(tokens.by_cluster().values())[:_AUDIO_CLUSTERS]):
+            clips = [
+                utterances[name].read(start, end, rate) for name, start, end, _ in tokens[rows[:_CLIPS_PER_CLUSTER]]
+            ]
             sound = torch.cat([pad(0.9 * clip / (clip.abs().max() + 1e-9), (0, rate // 4)) for clip in clips])
             writer.add_audio(f"largest_clusters/{rank}", sound, stage.last_step, rate)
         for writer in self._writers.values():

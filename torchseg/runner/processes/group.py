@@ -1,4 +1,4 @@
-"""How several processes work together, once they have met."""
+"""Sharing work among the processes of a run, once they are connected."""
 
 import logging
 import pickle
@@ -16,20 +16,20 @@ from torchseg.runner.processes.watchdog import STOPPED
 from torchseg.stages.context import Item, Processes
 
 log = logging.getLogger(__name__)
-_PATIENCE = timedelta(days=7)  # the others may wait hours for the first
+_WAIT_TIMEOUT = timedelta(days=7)  # the other processes may wait for hours while the first one works
 
 
 class _Job(NamedTuple):
-    work: bytes  # pickled; empty for the last job's, since an index of neighbours is slow to send
+    work: bytes  # the pickled function, or empty to reuse the previous one, since a neighbour index is slow to send
 
 
-class Team(Processes):
-    """While the first process does a task, the others stand by for the work that it `spread`s."""
+class DistributedProcesses(Processes):
+    """Several processes. While the first runs a task, the others wait for the work that it hands out by `spread`."""
 
     def __init__(self, device: torch.device, rank: int) -> None:
         super().__init__(device)
         self.rank, self.size, self.leads = rank, distributed.get_world_size(), rank == 0
-        self._group = distributed.new_group(timeout=_PATIENCE)
+        self._group = distributed.new_group(timeout=_WAIT_TIMEOUT)
         self._work: Work | None = None
 
     def once(self, task: Callable[[], Item]) -> Item:
@@ -46,7 +46,7 @@ class Team(Processes):
         return items[self.rank :: self.size]
 
     def wait(self) -> None:
-        self._together(distributed.barrier)
+        self._collective(distributed.barrier)
 
     def _spread(self, work: Work, items: list[Any]) -> list[Any]:
         try:
@@ -60,19 +60,19 @@ class Team(Processes):
         return [result for outcome in outcomes for result in _unwrapped(outcome)]
 
     def _do(self, work: Any, shares: list[list[Any]] | None) -> list[Any]:
-        """The first process gives everyone's share, and gets everyone's outcome."""
+        """Scatter the shares from the first process, run `work` on each, and gather the outcomes in the first."""
         self._work, own, outcomes = work, [None], [None] * self.size
-        self._together(distributed.scatter_object_list, own, shares, 0)
+        self._collective(distributed.scatter_object_list, own, shares, 0)
         with spreading(None):
             outcome = _outcome(lambda: work(own[0]) if own[0] else [])
-        self._together(distributed.gather_object, outcome, outcomes if self.leads else None, 0)
+        self._collective(distributed.gather_object, outcome, outcomes if self.leads else None, 0)
         return outcomes
 
     def _broadcast(self, message: Any) -> Any:
-        self._together(distributed.broadcast_object_list, box := [message], 0)
+        self._collective(distributed.broadcast_object_list, box := [message], 0)
         return box[0]
 
-    def _together(self, operation: Callable[..., Any], *arguments: Any) -> None:
+    def _collective(self, operation: Callable[..., Any], *arguments: Any) -> None:
         try:
             operation(*arguments, group=self._group)
         except RuntimeError as error:

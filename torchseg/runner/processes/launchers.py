@@ -11,7 +11,10 @@ from torchseg.runner.settings.recipe import Hardware
 
 @dataclass
 class Launched(LightningEnvironment):
-    """To Fabric, each process is a machine with one device, so the machines need not have as many as each other."""
+    """The ranks and the address that a launcher gave this process.
+
+    Fabric is told that each process is a machine with one device, so real machines may run different numbers of them.
+    """
 
     launcher: str
     size: int
@@ -41,7 +44,7 @@ class Launched(LightningEnvironment):
 
 
 def launched(hardware: Hardware) -> Launched | None:
-    """None, unless a launcher has started all the processes of this run."""
+    """Return this process's ranks if torchrun or srun started the run's processes, and otherwise None."""
     found = _by_torchrun() or (None if hardware.devices == hardware.nodes == 1 else _by_srun())
     if found:
         asked = (hardware.devices or 1) * hardware.nodes
@@ -58,7 +61,10 @@ def _by_torchrun() -> Launched | None:
 
 
 def _by_srun() -> Launched | None:
-    """A job's script and its shell are also told of all its tasks, although they run alone."""
+    """Detect a task of srun by its step's variables.
+
+    The job's variables are not enough: a batch script or an interactive shell has them too, but runs alone.
+    """
     if "SLURM_STEP_ID" not in os.environ and "SLURM_STEP_NUM_TASKS" not in os.environ:
         return None
     size = int(os.environ.get("SLURM_STEP_NUM_TASKS") or os.environ.get("SLURM_NTASKS", "1"))
@@ -66,7 +72,7 @@ def _by_srun() -> Launched | None:
         return None
     machines = os.environ.get("SLURM_STEP_NODELIST") or os.environ.get("SLURM_NODELIST", "127.0.0.1")
     address = os.environ.get("MASTER_ADDR") or SLURMEnvironment.resolve_root_node_address(machines)
-    # Jobs, and steps of one job, may share a machine.
+    # The port depends on the job and the step, since several of either may share a machine.
     job, step = (int(os.environ.get(name, 0)) for name in ("SLURM_JOB_ID", "SLURM_STEP_ID"))
     ranks = int(os.environ["SLURM_PROCID"]), int(os.environ["SLURM_LOCALID"])
     return Launched(

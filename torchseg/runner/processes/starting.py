@@ -9,17 +9,17 @@ from datetime import timedelta
 import torch
 
 from torchseg.errors import TorchsegError, one_line, require
-from torchseg.runner.processes.group import Team
-from torchseg.runner.processes.watchdog import anchor, tied_to
+from torchseg.runner.processes.group import DistributedProcesses
+from torchseg.runner.processes.watchdog import listener, watchdog
 from torchseg.runner.settings.recipe import Hardware
 from torchseg.stages.context import Processes
 
-_JOINING = timedelta(minutes=10)
+_CONNECT_TIMEOUT = timedelta(minutes=10)
 
 
 @contextmanager
 def processes_of(hardware: Hardware) -> Iterator[Processes]:
-    """The run folder and the cache must be shared by all."""
+    """Start or join the run's processes. All of them must see the same run folder and cache."""
     # Lightning is slow to import, and not needed for --help.
     from lightning.fabric import Fabric
     from lightning.fabric.plugins.environments import LightningEnvironment
@@ -38,8 +38,8 @@ def processes_of(hardware: Hardware) -> Iterator[Processes]:
         yield Processes(device)
         return
 
-    # Only Python objects pass between them, so they meet on the CPU, where a lost peer is noticed.
-    strategy = DDPStrategy(timeout=_JOINING)
+    # Only Python objects pass between the processes, so they use the CPU back end, which notices a lost peer.
+    strategy = DDPStrategy(timeout=_CONNECT_TIMEOUT)
     known = place or (LightningEnvironment() if "SLURM_JOB_ID" in os.environ else None)
     fabric = Fabric(accelerator="cpu", strategy=strategy, devices=devices, num_nodes=nodes, plugins=known)
     cluster = strategy.cluster_environment
@@ -51,19 +51,21 @@ def processes_of(hardware: Hardware) -> Iterator[Processes]:
     except (ValueError, RuntimeError) as error:
         advice = "to run alone, add --hardware.devices 1"
         raise TorchsegError(f"{devices * nodes} processes could not meet ({one_line(error)}); {advice}") from error
-    team = Team(_own(device, place.rank_on_machine if place else fabric.local_rank), fabric.global_rank)
-    if not team.leads:
+    device = _own(device, place.rank_on_machine if place else fabric.local_rank)
+    processes = DistributedProcesses(device, fabric.global_rank)
+    if not processes.leads:
         logging.getLogger("torchseg").setLevel(logging.ERROR)
     with ExitStack() as stack:
-        port = team.once(lambda: stack.enter_context(anchor(cluster.main_address, team.size)).getsockname()[1])
-        if not team.leads:
-            stack.enter_context(tied_to(cluster.main_address, port))
-        team.wait()
-        yield team
+        address = cluster.main_address
+        port = processes.once(lambda: stack.enter_context(listener(address, processes.size)).getsockname()[1])
+        if not processes.leads:
+            stack.enter_context(watchdog(address, port))
+        processes.wait()
+        yield processes
 
 
 def _own(device: torch.device, rank_on_machine: int) -> torch.device:
-    """SLURM may show each task only its own GPU."""
+    """Choose this process's GPU. The rank wraps around, since SLURM may show each task only its own GPU."""
     if device.type == "cuda":
         torch.cuda.set_device(device := torch.device("cuda", rank_on_machine % torch.cuda.device_count()))
     return device

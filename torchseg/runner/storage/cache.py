@@ -31,7 +31,7 @@ class Cache:
 
     @contextmanager
     def entry(self, kind: str, key: str) -> Iterator[Path]:
-        """The entry's folder, held against other runs, which wait and then find the work done."""
+        """Lock and yield the entry's folder. Another run that needs it waits, and then finds the work done."""
         path = self.folder / f"{kind}-{fingerprint(key, __version__)}"
         self.folder.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_suffix(".lock")):
@@ -48,7 +48,7 @@ class Cache:
             return content
 
     def prune(self) -> None:
-        """Delete the entries used longest ago, beyond the limit. The newest stays, whatever its size."""
+        """Delete the least recently used entries beyond the size limit. The newest stays, whatever its size."""
         entries, total = [], 0
         for path in self.folder.glob("*"):
             with suppress(FileNotFoundError):  # another run may be pruning too
@@ -96,5 +96,6 @@ def _parts(value: Any, parents: set[int]) -> Iterator[Any]:
         yield repr(sorted(value, key=repr) if isinstance(value, set) else value)
 
 
+# Attributes that do not affect a module's output, and so are left out of its fingerprint.
 _BOOKKEEPING = set(vars(nn.Module())) - {"_parameters", "_buffers", "_modules"} | {"_laid_out", "_flat_weight_refs"}
-_BOOKKEEPING |= {"_initialize_hook", "_load_hook"}  # a lazy layer's, numbered through the process
+_BOOKKEEPING |= {"_initialize_hook", "_load_hook"}  # a lazy layer's hooks, whose ids differ from run to run

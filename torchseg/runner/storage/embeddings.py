@@ -35,7 +35,7 @@ class EmbeddingFile:
         return np.flatnonzero(np.fromfile(self.done, np.uint8) == 0) if self.exists() else np.arange(len(self.blocks))
 
     def fill(self, blocks: np.ndarray) -> None:
-        """Several processes may fill different blocks at once."""
+        """Compute and write these blocks. Several processes may fill different blocks at once."""
         with progress(None, self.table.label, "span", total=self.blocks.lengths[blocks].sum(), unit_scale=True) as bar:
             for block in blocks.tolist():
                 vectors = self.table.compute(block)
@@ -46,7 +46,7 @@ class EmbeddingFile:
                 bar.update(len(vectors))
 
     def open(self) -> Tensor:
-        """Read-only."""
+        """Map the vectors as a read-only (span, dim) tensor."""
         with warnings.catch_warnings(), self.vectors.open("rb") as file:
             warnings.filterwarnings("ignore", "The given NumPy array is not writable")
             return torch.from_numpy(scratch.mapped(file, np.float32).reshape(-1, self.dim))

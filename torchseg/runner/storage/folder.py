@@ -69,14 +69,14 @@ class RunFolder:
             lock.release()
 
     def _check(self, config: dict[str, Any], resume: bool) -> None:
-        """Refuse a folder that holds anything but, with `resume`, a run with these settings."""
+        """Refuse a folder that is not empty, unless `resume` is set and it holds a run with the same settings."""
         if not any(not file.name.startswith(".") for file in self.path.glob("*")):
             return
         advice = "choose another --out"
         require((self.path / "run.json").exists(), f"{self.path} already holds other files; {advice}")
         before, now = _flat(self.settings()), _flat({key: config[key] for key in RECIPE_KEYS})
         if before.keys() < now.keys() and all(before[key] == now[key] for key in before):
-            # The run is older than some settings, and their defaults are how it behaved.
+            # The run was saved before some settings existed. Their defaults match how it behaved, so fill them in.
             resolved = parse_recipe(self.settings()).resolved
             before = _flat({key: resolved[key] for key in RECIPE_KEYS})
         changes = [
@@ -92,7 +92,7 @@ class RunFolder:
             raise TorchsegError(f"{self.path} already holds a run of other data or settings; {advice}")
 
     def _has_data(self, config: dict[str, Any], *keys: str) -> bool:
-        """In these settings, or else in all that the run's release had."""
+        """Whether the saved run has the same `data` settings: those in `keys` or, by default, all that it saved."""
         saved = self.config().get("data") or {}
         return all(saved.get(key) == config["data"].get(key) for key in keys or saved)
 
@@ -123,7 +123,7 @@ class RunFolder:
 
 @dataclass(frozen=True)
 class Checkpoints:
-    """The numbered states of one thing. The one before the newest is kept, in case the newest is damaged."""
+    """The numbered checkpoints of one part of a stage. The newest two are kept, in case the newest is damaged."""
 
     folder: Path
     name: str

@@ -1,4 +1,4 @@
-"""The content of `model.pt`, and runs of format 1, which had the rounds and one refinement in places of their own."""
+"""The content of `model.pt`, and the migration of format 1, which stored the rounds and one refinement apart."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,11 +19,11 @@ class SavedModel:
     normalisation: State
     stages: dict[str, State]  # by name
     clusters: list[int | str]  # the last stage's labels, the largest cluster first
-    calibration: State = field(default_factory=dict)  # of the features
+    calibration: State = field(default_factory=dict)  # what the features learned from the corpus
     names: dict[int, str] = field(default_factory=dict)  # by cluster number, where examples gave any
 
     def numbered(self, tokens: Segmentation) -> Segmentation:
-        """With the run's cluster numbers. Labels that training did not see get the next ones."""
+        """Give the tokens the run's cluster numbers. Labels that training did not see get the next unused numbers."""
         labels = dict.fromkeys([*self.clusters, *tokens.by_cluster()])
         numbers = {label: number for number, label in enumerate(labels)}
         return replace(tokens, cluster=np.array([numbers[label] for label in tokens.cluster.tolist()], np.int64))
@@ -42,7 +42,7 @@ def load_model(folder: Path) -> SavedModel:
 
 
 def upgrade_checkpoints(folder: RunFolder, speech: Speech) -> None:
-    """Format 1 named the refinement's checkpoint otherwise, and kept its tokens in frames."""
+    """Convert a refinement's checkpoint of format 1, which had another name and gave its tokens' times in frames."""
     new = folder.checkpoints("refinement", "state")
     for path in [] if new.path(0).exists() else new.folder.glob("*-step-0.pt"):
         if saved := folder.checkpoints("refinement", path.name.partition("-")[0]).load():

@@ -1,4 +1,4 @@
-"""A digest of the code that a class or function rests on, so that a change to it invalidates cached results."""
+"""Digests of the code that a class or function depends on, so that a change to it invalidates cached results."""
 
 import ast
 import hashlib
@@ -20,7 +20,10 @@ def content_digest(path: Path) -> str:
 
 
 def source_digests(definition: Any) -> list[str]:
-    """Of its file and of the helpers that it imports; for a class typed into a notebook, the code of its methods."""
+    """Return digests of the definition's source file, and of the files that it imports.
+
+    A definition without a file, as in a notebook, is represented by its bytecode instead.
+    """
     with suppress(TypeError, OSError):
         path = Path(inspect.getfile(definition))
         root = path.parents[min(definition.__module__.count(".") + (path.stem == "__init__"), len(path.parents) - 1)]
@@ -52,7 +55,7 @@ def _helpers(path: Path, root: Path, digest: str) -> set[Path]:
 
 
 def _imported(path: Path, root: Path) -> Iterator[Path]:
-    """Where each imported name would lie, if it were a module."""
+    """Yield the path, without a suffix, that each imported name would have if it were a module."""
     with suppress(SyntaxError):  # the file has been edited since it was imported
         for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.Import):
