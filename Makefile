@@ -1,8 +1,11 @@
 # Each target sets up .venv first. PYTHON names the interpreter to build it from (3.11 or later).
 PYTHON ?= python3
 BIN := .venv/bin
+# For `make results`; see docs/results.md. TABLE chooses tables, and JOBS the number of runs at once.
+CORPORA = corpora
+OUT = runs/results
 
-.PHONY: demo test format
+.PHONY: demo test format results
 
 demo: .venv/installed
 	$(BIN)/torchseg train --config auto --data.path @demo
@@ -16,6 +19,9 @@ test: .venv/installed-dev
 format: .venv/installed-dev
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+
+results: .venv/installed-dev
+	$(BIN)/python -m benchmarks.accuracy --corpora '$(CORPORA)' --out '$(OUT)' $(if $(JOBS),--jobs $(JOBS)) $(TABLE)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -1,37 +1,48 @@
-"""What the benchmarks share: timing, made-up lattices, running presets and printing."""
+"""What the benchmarks share: timing, made-up lattices and printing."""
 
 import argparse
 import json
 import os
 import platform
-import re
 import subprocess
 import sys
 import time
 import timeit
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
+from threading import Timer
+from typing import Any, NamedTuple
 
 import llvmlite.binding
 import numpy as np
 import torch
 
-from torchseg import Segmentation
 from torchseg._support.table import markdown_table
-from torchseg.corpus import Corpus
-from torchseg.corpus.annotations.alignments import read_alignments, words_of_corpus
-from torchseg.experiments.sweep import finished
 from torchseg.features import Speech
-from torchseg.runner.frontend import data_digest, extract_features
-from torchseg.runner.settings.parsing import parse
-from torchseg.runner.settings.recipe import Recipe
-from torchseg.runner.storage.cache import Cache
 from torchseg.spans import Spans
 
-Table = tuple[list[str], list[list[object]]]
+
+class Outcome(NamedTuple):
+    status: int  # the exit status, or minus the signal that ended the process
+    minutes: float
+    peak_gb: float
+
+
+def timed_command(arguments: Iterable[object], kill_after: float | None = None, **options: Any) -> Outcome:
+    """Run `torchseg` in a process of its own, for so many seconds at most. The options are those of `Popen`."""
+    began = time.perf_counter()
+    child = subprocess.Popen([sys.executable, "-m", "torchseg", *map(str, arguments)], **options)
+    if kill_after:
+        Timer(kill_after, child.kill).start()
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Outcome(child.returncode, (time.perf_counter() - began) / 60, peak_bytes / 1e9)
+
+
+def data_flags(corpus: Path) -> list[str]:
+    """For a folder made by `torchseg prepare`."""
+    return [f"--data.path={corpus / 'audio'}", f"--data.alignments={corpus / 'words.wrd'}"]
 
 
 def arguments(summary: str | None, *folders: str) -> argparse.ArgumentParser:
@@ -67,41 +78,6 @@ def noise_as_speech(utterances: int, frames: int = 200, features: int = 13) -> S
     )
 
 
-def train(config: str, corpus: Path, out: Path, *flags: str) -> dict[str, Any]:
-    """Run a preset in its own process on a folder made by `torchseg prepare`. A finished run is only read."""
-    record = out / "benchmark.json"
-    if not record.exists():
-        data = ["--data.path", str(corpus / "audio"), "--data.alignments", str(corpus / "words.wrd")]
-        began = time.perf_counter()
-        child = subprocess.Popen(
-            [sys.executable, "-m", "torchseg", "train", "--config", config, *data, "--out", str(out), *flags]
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            sys.exit(f"the run in {out} failed")
-        cost = {"minutes": (time.perf_counter() - began) / 60, "peak_gb": usage.ru_maxrss * 1024 / 1e9}
-        record.write_text(json.dumps(json.loads((out / "metrics.json").read_text()) | cost))
-    return json.loads(record.read_text())
-
-
-def train_all(jobs: dict[Any, tuple[str, Path, dict[str, Any]]], out: Path) -> dict[Any, dict[str, Any]]:
-    """The metrics of (preset, corpus, settings) jobs, run on one thread each and resumed where they exist."""
-    with ProcessPoolExecutor(torch.get_num_threads(), get_context("spawn"), torch.set_num_threads, (1,)) as pool:
-        futures = {}
-        for key, (config, corpus, settings) in jobs.items():
-            flags = [
-                f"--config={config}",
-                f"--data.path={corpus / 'audio'}",
-                f"--data.alignments={corpus / 'words.wrd'}",
-            ]
-            futures[key] = pool.submit(finished, flags, settings, folder_of(key, out))
-        return {key: future.result() for key, future in futures.items()}
-
-
-def folder_of(key: object, out: Path) -> Path:
-    return out / re.sub(r"[^\w.]+", "-", str(key)).strip("-")
-
-
 def show(results: dict[str, Any], as_json: bool) -> None:
     machine = {
         "cpu": f"{platform.machine()} {llvmlite.binding.get_host_cpu_name()}",
@@ -118,25 +94,3 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], as_json:
         print(json.dumps([dict(zip(header, row, strict=True)) for row in rows]))
     else:
         print(markdown_table(header, rows))
-
-
-def show_chosen_table(summary: str | None, tables: dict[str, Callable[[Path, Path], Table]]) -> None:
-    """The command line of a benchmark with several tables, each made from a folder of corpora into another."""
-    parser = arguments(summary, "corpora", "out")
-    parser.add_argument("table", choices=tables)
-    options = parser.parse_args()
-    show_table(*tables[options.table](options.corpora, options.out), options.json)
-
-
-def words_of(corpus: Path) -> Segmentation:
-    return words_of_corpus(read_alignments(corpus / "words.wrd"), Corpus.find(corpus / "audio"), corpus)
-
-
-def extracted(preset: str, corpus: Path, *flags: str) -> tuple[Recipe, Speech, Segmentation]:
-    """A preset, the corpus through its front end, and the true words."""
-    config, found = parse([f"--config={preset}", f"--data.path={corpus}", *flags]), Corpus.find(corpus / "audio")
-    cache = Cache(config.hardware.cache, config.hardware.cache_gb)
-    speech = extract_features(
-        found, data_digest(found, config.recipe), config.recipe, cache, torch.device("cpu")
-    ).speech
-    return config.recipe, speech, words_of(corpus)

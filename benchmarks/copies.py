@@ -10,6 +10,7 @@ import soundfile
 from scipy.signal import butter, fftconvolve, lfilter, resample_poly, sosfiltfilt
 
 from torchseg import Segmentation
+from torchseg._support.files import write_text
 from torchseg.corpus.annotations.alignments import read_alignments
 from torchseg.spans import runs
 
@@ -34,9 +35,8 @@ def _copy(
 
 
 def write_words(out: Path, words: Segmentation) -> None:
-    (out / "words.wrd").write_text(
-        "".join(f"{name} {start:.3f} {end:.3f} {word}\n" for name, start, end, word in words)
-    )
+    """Call it last, since the file marks a copy as complete."""
+    write_text(out / "words.wrd", "".join(f"{name} {start:.3f} {end:.3f} {word}\n" for name, start, end, word in words))
 
 
 def subset(corpus: Path, files: Iterable[Path], out: Path) -> Path:
@@ -110,44 +110,5 @@ def in_other_voices(corpora: list[Path], hours: float, out: Path) -> Path:
                     soundfile.write(out / "audio" / speaker / f"{speaker}-{name}.wav", sound / abs(sound).max(), 16000)
                     times = ((start * percent / 100, end * percent / 100, word) for _, start, end, word in words[name])
                     moved += [(f"{speaker}-{name}", *own) for own in times]
-        write_words(out, Segmentation.of(moved))
-    return out
-
-
-def some_words(corpus: Path, count: int, out: Path) -> Path:
-    """Each utterance with only the first words of the alphabet left in it, spliced together."""
-    if not (out / "words.wrd").exists():
-        words, moved = read_alignments(corpus / "words.wrd"), []
-        wanted, utterances = sorted(set(words.cluster))[:count], words.by_utterance()
-        for source in files_of(corpus):
-            (samples, rate), pieces = soundfile.read(source), list[np.ndarray]()
-            for name, start, end, word in utterances[source.stem]:
-                if word in wanted:
-                    moved.append((name, at := sum(map(len, pieces)) / rate, at + end - start, word))
-                    pieces.append(samples[round(start * rate) : round(end * rate)])
-            if pieces:
-                (target := out / source.relative_to(corpus)).parent.mkdir(parents=True, exist_ok=True)
-                soundfile.write(target.with_suffix(".flac"), np.concatenate(pieces).clip(-1, 1), rate)
-        write_words(out, Segmentation.of(moved))
-    return out
-
-
-def joined(corpus: Path, out: Path, seconds: float = np.inf) -> Path:
-    """One recording for each speaker, until this much is written."""
-    if not (out / "words.wrd").exists():
-        words, moved = read_alignments(corpus / "words.wrd").by_utterance(), []
-        for speaker, files in groupby(files_of(corpus), lambda path: path.parent.name):
-            if seconds <= 0:
-                break
-            (out / "audio" / speaker).mkdir(parents=True, exist_ok=True)
-            with soundfile.SoundFile(out / "audio" / speaker / f"{speaker}.flac", "w", 16000, 1) as recording:
-                for path in files:
-                    if seconds > 0:
-                        offset, samples = recording.frames / 16000, soundfile.read(path)[0].clip(-1, 1)
-                        moved += [
-                            (speaker, offset + start, offset + end, word) for _, start, end, word in words[path.stem]
-                        ]
-                        recording.write(samples)
-                        seconds -= len(samples) / 16000
         write_words(out, Segmentation.of(moved))
     return out

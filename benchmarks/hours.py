@@ -4,14 +4,11 @@ The long run is killed once and resumed. Its time includes the work that was los
 """
 
 import json
-import os
-import subprocess
 import sys
 import time
 from pathlib import Path
-from threading import Timer
 
-from common import arguments, show_table
+from common import arguments, show_table, timed_command
 from copies import files_of, in_other_voices, subset
 
 KILLED_AFTER = 2.5  # times the short run's duration
@@ -20,13 +17,10 @@ KILLED_AFTER = 2.5  # times the short run's duration
 def attempt(corpus: Path, out: Path, seconds: float | None = None) -> float:
     """The peak memory in GB of a run to its end, or of one that is killed after so many seconds."""
     flags = ["--config=auto", f"--data.path={corpus / 'audio'}", f"--hardware.cache={out / 'cache'}", "--resume"]
-    child = subprocess.Popen([sys.executable, "-m", "torchseg", "train", *flags, f"--out={out / 'run'}"])
-    if seconds:
-        Timer(seconds, child.kill).start()
-    _, status, usage = os.wait4(child.pid, 0)
-    if not (os.WIFSIGNALED(status) if seconds else status == 0):
+    outcome = timed_command(["train", *flags, f"--out={out / 'run'}"], seconds)
+    if not (outcome.status < 0 if seconds else outcome.status == 0):
         sys.exit(f"the run in {out} failed, or ended before it was killed")
-    return usage.ru_maxrss * 1024 / 1e9
+    return outcome.peak_gb
 
 
 def measured(corpus: Path, out: Path, killed_after: float | None = None) -> dict[str, float]:

@@ -4,20 +4,34 @@ The tenth runs before and after the whole, and is averaged, because a machine's 
 another checkout of torchseg then runs the whole too, and this one runs it again.
 """
 
+import json
+import sys
 from contextlib import chdir
 from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
+from typing import Any
 
-from common import arguments, show_table, train
+from common import arguments, data_flags, show_table, timed_command
 from copies import files_of, subset
 
 from torchseg.corpus import Corpus
 
 
+def trained(corpus: Path, out: Path, *flags: str) -> dict[str, Any]:
+    """The metrics and the cost. A finished run is only read."""
+    if not (record := out / "benchmark.json").exists():
+        with TemporaryDirectory(dir=out.parent) as cache:
+            settings = ["--config=paper", "--rounds=1", "--chains=1", f"--hardware.cache={cache}", *flags]
+            outcome = timed_command(["train", *settings, *data_flags(corpus), f"--out={out}"])
+        if outcome.status:
+            sys.exit(f"the run in {out} failed")
+        record.write_text(json.dumps(json.loads((out / "metrics.json").read_text()) | outcome._asdict()))
+    return json.loads(record.read_text())
+
+
 def one_round(corpus: Path, out: Path, *flags: str) -> dict[str, float]:
-    with TemporaryDirectory(dir=out.parent) as cache:
-        run = train("paper", corpus, out, "--rounds=1", "--chains=1", f"--hardware.cache={cache}", *flags)
+    run = trained(corpus, out, *flags)
     tasks = run["seconds"]
     return {
         "audio (s)": sum(utterance.duration for utterance in Corpus.find(corpus / "audio").utterances),

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 import soundfile
-from copies import files_of, write_words
 from numpy.random import Generator
 from scipy.signal import lfilter
 
+from benchmarks.copies import files_of, write_words
 from torchseg import Segmentation
 from torchseg.corpus.annotations.alignments import read_alignments
 

@@ -1,6 +1,6 @@
 """Whether `paper-constrained` fails by its search or by its model: the true words, scored beside those found.
 
-Each run is one chain on a 40 ms grid. The true words are used only after training.
+The true words are used only after training.
 """
 
 from collections.abc import Iterator
@@ -9,9 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from common import arguments, folder_of, show_table, train_all, words_of
 
+from benchmarks.accuracy.bench import Bench
+from benchmarks.accuracy.corpora import words_of
+from benchmarks.accuracy.paper import quick_run
 from torchseg import Segmentation
+from torchseg._support.table import markdown_table
 from torchseg.embedders.encoding import embed, log_lengths, on_sphere
 from torchseg.lattice import Lattice
 from torchseg.results.metrics import Scorer
@@ -19,7 +22,7 @@ from torchseg.runner.applying import FinishedRun
 from torchseg.sampler import Chain, GibbsSampler, paths
 from torchseg.spans import Spans
 
-LENGTH_WEIGHTS = 0, 1, 3
+LENGTH_WEIGHTS = {0: (), 1: ("--length_weight=1",)}  # with no flag, the run is shared with the departures
 
 
 def nearest_path(lattice: Lattice, tokens: Spans) -> tuple[np.ndarray, np.ndarray]:
@@ -60,19 +63,11 @@ def states(folder: Path, words: Segmentation) -> Iterator[tuple[str, float, Segm
     yield "sampled on from the true ones", *sampled(words, 25)
 
 
-def main() -> None:
-    options = arguments(__doc__, "corpus", "out").parse_args()
-    quick, words = {"lattice.step": 0.04, "chains": 1}, words_of(options.corpus)
-    jobs = {
-        weight: ("paper-constrained", options.corpus, quick | {"length_weight": weight}) for weight in LENGTH_WEIGHTS
-    }
-    rows = []
-    for weight in train_all(jobs, options.out):
-        for name, density, tokens in states(folder_of(weight, options.out), words):
+def true_segmentation(bench: Bench) -> str:
+    words, rows = words_of(digits := bench.corpus("digits")), []
+    results = bench.train(quick_run(digits, *flags) for flags in LENGTH_WEIGHTS.values())
+    for weight, result in zip(LENGTH_WEIGHTS, results, strict=True):
+        for name, density, tokens in states(result.folder, words):
             scores = Scorer(words)(tokens)
             rows.append((weight, name, f"{density:.2f}", scores["wer"], scores["boundary_f"]))
-    show_table(["`length_weight`", "Boundaries", "Log density per frame", "WER", "Boundary F"], rows, options.json)
-
-
-if __name__ == "__main__":
-    main()
+    return markdown_table(["`length_weight`", "Boundaries", "Log density per frame", "WER", "Boundary F"], rows)

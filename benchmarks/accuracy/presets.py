@@ -1,0 +1,29 @@
+"""The runs of `auto` that tables share, and the table of the other presets."""
+
+import os
+from pathlib import Path
+
+from benchmarks.accuracy.bench import Bench, Run
+from benchmarks.accuracy.columns import cells, titles
+from torchseg._support.table import markdown_table
+
+WHISPER, NO_MODEL = "Whisper base", "none"
+_FEATURES = {
+    WHISPER: ("--features=Pretrained", f"--features.model={os.environ.get('WHISPER', 'openai/whisper-base')}"),
+    NO_MODEL: (),
+}
+OTHER_PRESETS = {"small-vocab": "digits", "neural": "digits", "large-vocab": "mboshi"}
+
+
+def auto(corpus: Path, model: str = NO_MODEL, seed: int = 0) -> Run:
+    return Run("auto", corpus, (*_FEATURES[model], f"--seed={seed}"))
+
+
+def other_presets(bench: Bench) -> str:
+    measures = "wer", "boundary_f", "token_f", "lexicon_f", "clusters", "minutes"
+    results = bench.train(Run(preset, bench.corpus(corpus)) for preset, corpus in OTHER_PRESETS.items())
+    rows = [
+        [f"`{preset}`", corpus, *cells(result.metrics, measures)]
+        for (preset, corpus), result in zip(OTHER_PRESETS.items(), results, strict=True)
+    ]
+    return markdown_table(["Preset", "Corpus", *titles(measures)], rows)
