@@ -215,9 +215,9 @@ def _evaluate(options: argparse.Namespace) -> None:
 
 
 def _same_different(options: argparse.Namespace) -> None:
-    from torchseg.experiments.embedders import judge
+    from torchseg.experiments.embedders import score_embedder
 
-    _show(judge(options.rest, options.folder, options.trust), options.json)
+    _show(score_embedder(options.rest, options.folder, options.trust), options.json)
 
 
 def _sweep(options: argparse.Namespace) -> None:

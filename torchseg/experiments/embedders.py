@@ -21,7 +21,7 @@ from torchseg.stages.preparation import Preparation
 _MAX_WORDS = 3000
 
 
-def judge(flags: Sequence[str], run: Path | None, trust: bool) -> dict[str, float]:
+def score_embedder(flags: Sequence[str], run: Path | None, trust: bool) -> dict[str, float]:
     """Return the same-different scores of a run's embedder or, without `run`, of the one that the flags describe.
 
     The latter is fitted as in a first round, which never sees the true words.

@@ -45,7 +45,7 @@ def _count(table: Table, words: Array, step: int) -> None:
 
 
 @inner
-def boost(table: Table, before: int, word: int, unigram: float, smoothing: float) -> float:
+def bigram_ratio(table: Table, before: int, word: int, unigram: float, smoothing: float) -> float:
     """P(word | before) / P(word), where the bigram is smoothed towards the unigram by a Dirichlet prior."""
     keys, counts = table
     pairs, total = counts[_slot(keys, before, word)[0]], counts[_slot(keys, before, _TOTAL)[0]]

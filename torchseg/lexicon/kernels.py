@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torchseg._support.compiled import Array, brief, inner, kernel, simd
+from torchseg._support.compiled import Array, gil_kernel, inner, kernel, simd
 from torchseg._support.compiled.simd import WIDTH, Vec, aligned, dot_rows, fma, like, load, registers, store
 
 LANES = 2 * WIDTH  # embeddings per vector
@@ -79,7 +79,7 @@ def refresh(state: State, prior: Settings) -> None:
         _refresh(state, prior, cluster)
 
 
-@brief
+@gil_kernel
 def move(state: State, prior: Settings, x: Array, clusters: Array, sign: int) -> None:
     """Add (+1) or remove (-1) embeddings."""
     for row in range(len(x)):
@@ -156,7 +156,7 @@ def likeliest(state: State, prior: Settings, x: Array, count: int) -> tuple[Arra
     return chosen, values
 
 
-@brief
+@gil_kernel
 def assign(state: State, prior: Settings, x: Array, chosen: Array, draws: Array) -> Array:
     """As `Lexicon.assign`; a negative draw picks the likeliest cluster."""
     means, terms = state[2], state[3]

@@ -10,7 +10,7 @@ which is the unigram sampler's weight and assignment whenever P(k | v) = P(k).
 import numpy as np
 
 from torchseg._support.compiled import Array, inner, kernel
-from torchseg.lexicon.bigram import START, Table, boost
+from torchseg.lexicon.bigram import START, Table, bigram_ratio
 from torchseg.sampler.paths import Graph, draw, incoming, log_add
 
 # Each span's likeliest clusters, their log joints under the unigram, and their unigram probabilities.
@@ -25,8 +25,8 @@ def _weights(options: Options, model: Model, row: int, frames: int, before: int,
     table, smoothing, exponent, bonus = model
     total = -np.inf
     for option in range(len(out)):
-        boosted = boost(table, before, clusters[row, option], unigrams[row, option], smoothing)
-        out[option] = joints[row, option] + np.log(boosted)
+        ratio = bigram_ratio(table, before, clusters[row, option], unigrams[row, option], smoothing)
+        out[option] = joints[row, option] + np.log(ratio)
         total = log_add(total, out[option], False)
     for option in range(len(out)):
         out[option] += (exponent * frames - 1) * total + bonus[frames]

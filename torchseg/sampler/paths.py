@@ -6,13 +6,13 @@
 
 import numpy as np
 
-from torchseg._support.compiled import Array, brief, inner, kernel
+from torchseg._support.compiled import Array, gil_kernel, inner, kernel
 
 Graph = tuple[Array, Array, Array, Array]
 _NEGLIGIBLE = -40.0  # exp of it is lost beside 1 in double precision
 
 
-@brief
+@gil_kernel
 def weigh(graph: Graph, first: int, last: int, scores: Array, exponent: float, bonus: Array) -> Array:
     """Each span's score times `exponent` per frame, plus the `bonus` for its frames and its end's prior."""
     nodes, first_end, first_span, priors = graph

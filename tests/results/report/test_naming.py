@@ -136,7 +136,9 @@ def correct(desk):
 
 def test_examples_accumulate(page, desk):
     teach(desk)
-    expect(page.locator("#taught")).to_contain_text("6 words (5 different, 0.03 minutes) and 4 tokens marked as wrong")
+    expect(page.locator("#examples-used")).to_contain_text(
+        "6 words (5 different, 0.03 minutes) and 4 tokens marked as wrong"
+    )
     expect(page.locator(".wrong")).to_have_count(2)
     assert desk.save() == ({0: "a", 5: "a", 10: "b", 13: "c", 15: "d", 21: "gone"}, {2: "a", 3: "a", 30: "b", 31: ""})
     correct(desk)
@@ -157,7 +159,7 @@ def test_a_saved_file_opens_again_but_only_in_its_own_run(page, desk, tmp_path):
 
     desk.show(TOKENS[1:])
     expect(page.locator("#status")).to_have_text("0 words named")
-    expect(page.locator("#taught")).to_be_hidden()
+    expect(page.locator("#examples-used")).to_be_hidden()
     page.set_input_files("#file", tmp_path / "names.tsv")
     expect(page.locator("#message")).to_contain_text("from another run")
 

@@ -29,7 +29,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
         return numba.njit(**options)(function)
 
 
-def brief(function: Callable[..., Any]) -> Any:
+def gil_kernel(function: Callable[..., Any]) -> Any:
     """Compile a short kernel that keeps the GIL, since acquiring it again would take longer than the call itself."""
     return kernel(function, nogil=False)
 

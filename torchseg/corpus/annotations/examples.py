@@ -122,13 +122,13 @@ def placed_tokens(tokens: list[NamedToken], utterances: list[Utterance], source:
 def examples_of(tokens: list[NamedToken], source: Path) -> Examples:
     words = _consistent(Segmentation.of(token[:4] for token in tokens if not token.wrong), source)
     wrong = Segmentation.of(sorted({token[:4] for token in tokens if token.wrong}))
-    for token, row in zip(wrong, counterparts(wrong, words), strict=True):
+    for token, row in zip(wrong, matching_tokens(wrong, words), strict=True):
         both = row >= 0 and words.cluster[row] == token.cluster
         require(not both, f"{source}: in '{token.utterance}', {_described(token)} is also marked as wrong")
     return Examples(words, wrong)
 
 
-def counterparts(examples: Segmentation, tokens: Segmentation) -> np.ndarray:
+def matching_tokens(examples: Segmentation, tokens: Segmentation) -> np.ndarray:
     """For each example, return the row of the token that shares more than half of both durations with it, or -1."""
     rows, found = defaultdict(list), np.full(len(examples), -1)
     for row, utterance in enumerate(tokens.utterance):

@@ -14,8 +14,8 @@ from torchseg.corpus import Utterance
 from torchseg.corpus.annotations.examples import (
     NamedToken,
     columns_of,
-    counterparts,
     examples_of,
+    matching_tokens,
     placed_tokens,
     read_named_tokens,
 )
@@ -101,7 +101,7 @@ def _in_folder(rows: list[NamedToken], utterances: list[Utterance], folder: Path
 def _found(marks: list[NamedToken], tokens: Segmentation, folder: Path, table: Path) -> list[tuple[int, NamedToken]]:
     """Return (token's row, mark) for each mark that coincides with a token, and warn of the others."""
     marks = list(dict.fromkeys(marks))
-    rows = counterparts(Segmentation.of(mark[:4] for mark in marks), tokens).tolist()
+    rows = matching_tokens(Segmentation.of(mark[:4] for mark in marks), tokens).tolist()
     found = [(row, mark) for row, mark in zip(rows, marks, strict=True) if row >= 0]
     require(found, f"none of the tokens in {table} is a token in {folder}")
     if missed := len(marks) - len(found):

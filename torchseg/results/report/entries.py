@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from torchseg.corpus import Utterance
-from torchseg.corpus.annotations.examples import Examples, counterparts
+from torchseg.corpus.annotations.examples import Examples, matching_tokens
 from torchseg.segmentation import Segment, Segmentation
 
 _DETAILED_ENTRIES = 300  # the first entries show more tokens than the rest, and are listed even if they have only one
@@ -59,5 +59,5 @@ def example_rows(examples: Examples, tokens: Segmentation, names: Mapping[int, s
     return [
         (*example, wrong, cluster(example, row))
         for part, wrong in ((examples.words, False), (examples.wrong, True))
-        for example, row in zip(part, counterparts(part, tokens), strict=True)
+        for example, row in zip(part, matching_tokens(part, tokens), strict=True)
     ]

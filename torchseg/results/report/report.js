@@ -28,7 +28,7 @@ load("data").then((data) => {
   const spoken = data.speech_minutes === null ? "" : `, of which ${data.speech_minutes.toFixed(1)} are speech`;
   byId("summary").textContent = `${counted(data.utterances, "utterance")}, ${counted(data.speakers, "speaker")}, ${data.minutes.toFixed(1)} minutes${spoken}`;
   byId("trust").textContent = data.trust;
-  if (examples.length) Object.assign(byId("taught"), { hidden: false, textContent: describeExamples(examples) });
+  if (examples.length) Object.assign(byId("examples-used"), { hidden: false, textContent: describeExamples(examples) });
   const labels = { clusters: "Word types", tokens: "Tokens", wer: "WER", purity: "Purity", boundary_f: "Boundary F", token_f: "Token F", lexicon_f: "Lexicon F", entries: "Entries" };
   byId("scores").append(...Object.entries(labels).filter(([name]) => name in data.scores).map(([name, label]) => {
     const value = ["clusters", "tokens", "entries"].includes(name) ? count(data.scores[name]) : `${data.scores[name].toFixed(1)}%`;

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from torchseg._support.text import counted
-from torchseg.corpus.annotations.examples import Examples, counterparts
+from torchseg.corpus.annotations.examples import Examples, matching_tokens
 from torchseg.embedders.slices import Slices, SliceSettings
 from torchseg.errors import require_non_negative, require_positive, require_share
 from torchseg.features import Speech
@@ -68,14 +68,14 @@ class Naming(Refinement):
 
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
         words, wrong = self.examples.words, self.examples.wrong
-        hosts = counterparts(words, previous)
+        rows = matching_tokens(words, previous)
         if len(words):
-            self._vote(speech, previous, words, hosts)
+            self._vote(speech, previous, words, rows)
         tokens = self(speech, previous)
         checks = defaultdict[str, list[int]](lambda: [-1, 0])  # the example that gave the name proves nothing
-        for label, name in zip(tokens.cluster[hosts[hosts >= 0]], words.cluster[hosts >= 0], strict=True):
+        for label, name in zip(tokens.cluster[rows[rows >= 0]], words.cluster[rows >= 0], strict=True):
             checks[label][label != _NAMED + name] += 1
-        for row, name in zip(counterparts(wrong, tokens).tolist(), wrong.cluster, strict=True):
+        for row, name in zip(matching_tokens(wrong, tokens).tolist(), wrong.cluster, strict=True):
             if row >= 0 and tokens.cluster[row] == _NAMED + name:
                 checks[_NAMED + name][1] += 1
                 tokens.cluster[row] = f"{_ALONE}{row}"
@@ -96,13 +96,13 @@ class Naming(Refinement):
                 labels[rows] = [_NAMED + self.names[options[index]] for index in nearest]
         return replace(previous, cluster=labels)
 
-    def _vote(self, speech: Speech, tokens: Segmentation, words: Segmentation, hosts: np.ndarray) -> None:
+    def _vote(self, speech: Speech, tokens: Segmentation, words: Segmentation, rows: np.ndarray) -> None:
         names, numbers = np.unique(words.cluster, return_inverse=True)
         spans, members = speech.spans(tokens), tokens.by_cluster()
         vectors = self.slices.fit(speech.frames, spans)(speech.frames, speech.spans(words))
         self.names, self.centres = names.tolist(), normalize(centres(vectors, numbers))
         votes = defaultdict[int | str, Counter[int]](Counter)
-        for cluster, number in zip(tokens.cluster[hosts[hosts >= 0]].tolist(), numbers[hosts >= 0], strict=True):
+        for cluster, number in zip(tokens.cluster[rows[rows >= 0]].tolist(), numbers[rows >= 0], strict=True):
             votes[cluster][int(number)] += 1
         for cluster, own in votes.items():
             most, least = max(own.values()), max(self.split_examples, self.split_share * own.total())
