@@ -23,7 +23,7 @@ class Dictionary:
         pairs, occurrences = count * (count - 1), self.occurrences
         precision = (pairs / (sizes[cluster] - 1).clip(1)).sum() / max(sizes[sizes > 1].sum(), 1)
         recall = (pairs / (occurrences[word] - 1).clip(1)).sum() / max(occurrences[occurrences > 1].sum(), 1)
-        entries = self._entries()
+        entries = self.entries()
         shares = {
             "lexicon_precision": precision,
             "lexicon_recall": recall,
@@ -39,7 +39,7 @@ class Dictionary:
         Ties go to the larger cluster, and then to the one that occurs first.
         """
         clusters, first, sizes = np.unique(self.clusters, return_index=True, return_counts=True)
-        order, entries = np.lexsort((first, -sizes, -confidence[clusters])), self._entries()
+        order, entries = np.lexsort((first, -sizes, -confidence[clusters])), self.entries()
         return len(
             {entries[top] for top in clusters[order[sizes[order] >= MIN_ENTRY_SIZE][:TOP_CLUSTERS]] if top in entries}
         )
@@ -50,7 +50,7 @@ class Dictionary:
         cells, counts = np.unique(self.clusters[is_word] * types + self.words[is_word], return_counts=True)
         return cells // types, cells % types, counts
 
-    def _entries(self) -> dict[int, int]:
+    def entries(self) -> dict[int, int]:
         """Map each cluster that is large and pure enough to be an entry to its word."""
         cluster, word, count = self._cells()
         sizes = np.bincount(self.clusters)[cluster]

@@ -73,6 +73,12 @@ class Scorer:
             scores["top_entries"] = dictionary.top_entries(np.array([confidence.get(name, 0) for name in found.names]))
         return scores | dictionary.scores()
 
+    def entries(self, segmentation: Segmentation) -> dict[int | str, int | str]:
+        """The clusters that are sound entries, and the word of each."""
+        found = _Timeline.of(segmentation, self._numbers)
+        entries = self._dictionary(found, *self._overlaps(found)).entries()
+        return {found.names[cluster]: self._true.names[word] for cluster, word in entries.items()}
+
     def _dictionary(self, found: _Timeline, token: np.ndarray, word: np.ndarray, shared: np.ndarray) -> Dictionary:
         """Match segments to true tokens one to one. Where several overlap enough, the earliest is taken."""
         either = found.spans.lengths[token] + self._true.spans.lengths[word] - shared

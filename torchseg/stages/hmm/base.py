@@ -35,7 +35,7 @@ class WordModels(Refinement):
         self.rotate_speakers, self.min_pause, self.hmm = rotate_speakers, min_pause, hmm
         self.loop = WordLoop(hmm.skip_penalty)
 
-    def _begin(self, speech: Speech, basis: np.ndarray) -> Training:
+    def begin(self, speech: Speech, basis: np.ndarray) -> Training:
         """Set up the training on this speech, with no words yet."""
         regions, observations = regions_of(speech, self.hmm.margin), observe(speech, basis, self.hmm.delta_window)
         folds, state_frames = folds_of(speech, regions), self.state_duration * speech.frame_rate * speech.pace

@@ -138,7 +138,7 @@ class FrequentWords(WordModels):
             return
         basis, untrained = principal_basis(sample, self.hmm.features, standardise=True), deepcopy(self)
         first, *others = (seed_clusters(sample, tokens, count, self.seeds) for _ in range(self.chains))
-        for _ in self._search(training := self._begin(sample, basis), tokens, first):
+        for _ in self.search(training := self.begin(sample, basis), tokens, first):
             found, labels, scores = in_order(training.words)
             claimed = excerpt.outward(training.regions)
             yield Cycle(self._combined(speech, previous, excerpt.outward(found), labels, scores, claimed))
@@ -150,7 +150,7 @@ class FrequentWords(WordModels):
 
         def chain(seeds: np.ndarray) -> _Outcome | None:
             own = deepcopy(untrained)
-            deque(own._search(training := own._begin(sample, basis), tokens, seeds), maxlen=0)
+            deque(own.search(training := own.begin(sample, basis), tokens, seeds), maxlen=0)
             return own._outcome(sample, training, basis)
 
         if len(outcomes := [outcome, *filter(None, thread_map(chain, others))]) > 1:
@@ -164,7 +164,7 @@ class FrequentWords(WordModels):
     def forward(self, speech: Speech, previous: Segmentation) -> Segmentation:
         return self._result(speech, previous, self._decode(speech)) if len(self.basis) else previous
 
-    def _search(self, training: Training, tokens: Spans, seeds: np.ndarray) -> Iterator[None]:
+    def search(self, training: Training, tokens: Spans, seeds: np.ndarray) -> Iterator[None]:
         search = LexiconSearch(self.cycles, self.max_words, self.distinctness, self.schedule, self.lexicon_moves)
         return search.run(training, tokens, seeds)
 

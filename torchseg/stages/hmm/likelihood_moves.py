@@ -13,7 +13,7 @@ from torchseg._support.settings import non_negative
 from torchseg.dtw import dtw, pairwise_dtw
 from torchseg.spans import Spans
 from torchseg.stages.hmm.loop import WordLoop
-from torchseg.stages.hmm.moves import Move, Moves, MoveSettings, Trainers, others_than
+from torchseg.stages.hmm.moves import Move, Moves, MoveSettings, Trainers, nearest_pairs, others_than
 from torchseg.stages.hmm.splitting import sliced, smaller_side, two_means
 from torchseg.stages.hmm.words import Word, templates_of
 
@@ -49,7 +49,7 @@ class LikelihoodMoves(Moves):
 
         while len(words) > 1:
             costs = pairwise_dtw(templates_of([word.pooled for word in words]), quantise=True).numpy()
-            scored = (merged(words[a], words[b]) for a, b in self.merge_candidates(costs))
+            scored = (merged(words[a], words[b]) for a, b in nearest_pairs(costs, self.settings.partners))
             ranked = sorted(scored, key=lambda own: -own[0])
             alike = (move for gain, move in ranked if gain > -self.settings.merge_slack * self.weight)
             move = next((move for move in alike if self._adapted_gain(move) > 0), None)

@@ -119,12 +119,6 @@ class Moves:
         self.made.append(Move("match", words, [self.trainer.train(tokens) for tokens in parts], 0))
         return self.made[-1].new
 
-    def merge_candidates(self, costs: np.ndarray) -> list[tuple[int, int]]:
-        """The pairs of words in which one is among the other's nearest, by (word, word) distances."""
-        without_self = costs + np.diag(np.full(len(costs), np.inf))
-        nearest = without_self.argsort(1, kind="stable")[:, : min(self.settings.partners, len(costs) - 1)]
-        return sorted({(min(a, b), max(a, b)) for a, others in enumerate(nearest.tolist()) for b in others})
-
     def _belong_together(self, words: list[Word], follows: np.ndarray, share: float) -> Callable[[int, int, int], bool]:
         """A test of two words and how often the second follows. `follows` lists the tokens with no pause after them."""
 
@@ -150,6 +144,13 @@ class Moves:
                 words = [word for word in words if word not in move.old] + move.new
                 self.made.append(move)
         return words
+
+
+def nearest_pairs(costs: np.ndarray, count: int) -> list[tuple[int, int]]:
+    """The pairs of words in which one is among the other's `count` nearest, by (word, word) distances."""
+    without_self = costs + np.diag(np.full(len(costs), np.inf))
+    nearest = without_self.argsort(1, kind="stable")[:, : min(count, len(costs) - 1)]
+    return sorted({(min(a, b), max(a, b)) for a, others in enumerate(nearest.tolist()) for b in others})
 
 
 def others_than(word: Word, words: list[Word]) -> list[Word]:

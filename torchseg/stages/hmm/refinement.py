@@ -101,7 +101,7 @@ class HMMRefinement(WordModels):
             log.info("The %d largest clusters hold too few tokens for whole-word models (min_share)", self.max_words)
             return
         excerpt, tokens = Excerpt.of(speech, self.minutes, self.hmm.margin), speech.spans(common)
-        training = self._begin(excerpt.speech, basis := principal_basis(excerpt.speech, self.hmm.features))
+        training = self.begin(excerpt.speech, basis := principal_basis(excerpt.speech, self.hmm.features))
         training.train(excerpt.inward(tokens[held := excerpt.holds(tokens)]), common.cluster[held])
         for cycle in range(self.cycles + 1):
             for _ in range(self.hmm.passes):

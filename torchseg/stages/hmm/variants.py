@@ -10,7 +10,7 @@ from torchseg._support.kmeans import group_means
 from torchseg._support.settings import finite, non_negative, positive, share
 from torchseg.stages.hmm.distinctness import Distinctness, distances
 from torchseg.stages.hmm.loop import WordLoop
-from torchseg.stages.hmm.moves import Move, Moves, MoveSettings, Trainers, others_than
+from torchseg.stages.hmm.moves import Move, Moves, MoveSettings, Trainers, nearest_pairs, others_than
 from torchseg.stages.hmm.splitting import BEGINNING, END, WHOLE, sliced, smaller_side, two_means, two_words
 from torchseg.stages.hmm.words import Word, in_order
 
@@ -66,7 +66,7 @@ class VariantMoves(Moves):
         """Merge clusters that are not distinct, the least distinct pair first."""
         costs = distances(words, words)
         while len(words) > 1:
-            pairs = self.merge_candidates(costs)
+            pairs = nearest_pairs(costs, self.settings.partners)
             score, a, b = min((self._distinctness_of(words, costs, a, b), a, b) for a, b in pairs)
             if score >= self.threshold:
                 break
