@@ -1,4 +1,4 @@
-# Any speech, whatever its vocabulary. See docs/method.md.
+# Any speech, whatever its vocabulary. See docs/method.md, and docs/settings.md to change a stage.
 # It downloads nothing, and does far better with `--features Pretrained --features.model openai/whisper-base`.
 features:
   class_path: torchseg.features.MFCC
