@@ -17,10 +17,10 @@ from torchseg.spans import Spans, batches
 
 @dataclass(frozen=True)
 class FitEstimate:
-    """From `estimate_fit`, which an embedder that is slow to fit has, so that its round is costed beforehand."""
+    """What `estimate_fit` returns. An embedder that is slow to fit has that method, so its round can be forecast."""
 
-    stand_in: "Embedder"  # warmed up, as costly to run as the fitted one, and with as many dimensions
-    seconds: float  # that fitting will take
+    stand_in: "Embedder"  # ready to run, as slow as the fitted embedder, and with as many dimensions
+    seconds: float  # the time that fitting will take
     memory: int  # bytes that it will need
 
 

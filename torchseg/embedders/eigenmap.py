@@ -18,7 +18,7 @@ from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 
 MAX_REFERENCES = 32_000  # their kernel matrix is held in memory
-_BYTES_PER_PAIR = 10  # while fitting: the costs, their kernel, and some room
+_BYTES_PER_PAIR = 10  # fitting holds the costs and their kernel, and needs some room beside them
 _TIMED_REFERENCES = 64
 
 
@@ -28,15 +28,15 @@ class Eigenmap(SharedWorkEmbedder):
     Args:
         dim: D.
         references: N_ref, the size of the reference set.
-        references_per_second: of speech, at most. With more references than words, a reference's neighbours
-            are other cuts of its own token, and the graph no longer joins speakers.
-        neighbours: k, of each reference in the graph.
+        references_per_second: the most references for each second of speech. With more references than words, a
+            reference's neighbours are other cuts of its own token, and the graph no longer joins speakers.
+        neighbours: k, the neighbours of each reference in the graph.
         width: sigma_K, in units of DTW cost; by default `relative_width` sets it.
         relative_width: the width as a share of the median cost from a reference to its k-th neighbour.
         regularisation: xi.
         rank: leading eigenvectors of the kernel matrix within which the eigenproblem is solved. A DTW kernel
             is not positive definite, and solutions outside them do not extend to unseen spans.
-        discovered_share: of the references, taken from the previous round's tokens; the others are random.
+        discovered_share: the share of the references that are the previous round's tokens; the others are random.
         coverage: discovered references come from the largest clusters, which hold this share of the tokens.
         double_diagonal: count DTW's diagonal step twice.
         quantise: use 16-bit DTW on CPUs.

@@ -14,9 +14,9 @@ class ConvEncoder(SharedWorkEmbedder):
     The frame features and their running sums are computed once, for all spans that overlap.
 
     Args:
-        dim: of the embedding.
+        dim: the size of the embedding.
         channels: learned features per frame.
-        slices: per span.
+        slices: equal parts of a span.
     """
 
     def __init__(self, dim: int = 12, channels: int = 24, slices: int = 12) -> None:

@@ -24,7 +24,7 @@ class Speech:
     utterances: Spans
     stretches: Spans  # speech between pauses; no word crosses the edge of one
     cepstral: bool = False
-    pace: float = 1.0  # 2 for speech that takes twice as long as usual; durations in settings are scaled by it
+    pace: float = 1.0  # 2 for speech that takes twice as long as usual; it scales the durations in settings
     evidence: np.ndarray | None = None  # (frame,) log odds of a word starting there; -inf where none can
 
     def utterance_at(self, frame: np.ndarray) -> np.ndarray:

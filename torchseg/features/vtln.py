@@ -9,6 +9,7 @@ from torch import Tensor
 from torchseg._support.settings import Settings, non_negative, positive
 
 _FRAMES_PER_SPEAKER, _FRAMES = 3000, 200_000  # samples of these sizes are enough to choose a warp and to fit the GMM
+_ROUNDS, _EM_STEPS = 4, 8  # fitting the GMM alternates with choosing the warps, which have settled by then
 
 
 @dataclass(frozen=True)
@@ -34,15 +35,11 @@ class VTLNSettings(Settings):
     Args:
         warps: the warps to choose from.
         components: Gaussians in the reference GMM.
-        rounds: how often the GMM is fitted and the warps are chosen again.
-        iterations: steps of EM in each round.
         min_variance: the floor of the GMM's variances, for frames of unit variance.
     """
 
     warps: WarpSettings = WarpSettings()
     components: int = positive(32)
-    rounds: int = positive(4)
-    iterations: int = positive(8)
     min_variance: float = positive(0.05)
 
 
@@ -62,12 +59,12 @@ def fit_reference_gmm(speakers: list[Tensor], settings: VTLNSettings) -> Tensor:
     speakers = speakers[:: math.ceil(sum(min(len(own), _FRAMES_PER_SPEAKER) for own in speakers) / _FRAMES)]
     matrices, centre = warp_matrices(speakers[0].shape[1], settings.warps), settings.warps.steps
     choices, gmm = torch.full((len(speakers),), centre), None
-    for _ in range(settings.rounds):
+    for _ in range(_ROUNDS):
         frames = torch.cat([_warped(own, matrices)[choice] for own, choice in zip(speakers, choices, strict=True)])
         if gmm is None:
             means = frames[torch.linspace(0, len(frames) - 1, settings.components).long()]
             gmm = torch.cat([torch.ones(settings.components, 1), means, torch.ones_like(means)], 1)
-        for _ in range(settings.iterations):
+        for _ in range(_EM_STEPS):
             shares = _log_joint(frames, gmm).softmax(1)
             shares = torch.where(shares > 1e-12, shares, 0)  # denormal numbers would slow the products
             sizes = shares.sum(0)[:, None] + 1e-3

@@ -23,7 +23,7 @@ from torchseg.stages.reporting import CostEstimate
 
 _SAME_PLACE = 0.995  # a match with this cosine is the place itself, in training speech that is given again
 _MIN_PLACES = 50  # fewer places say nothing about each other
-_AT_ONCE = 200_000  # places
+_AT_ONCE = 200_000  # places whose cues are computed together
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from torchseg.stages.hmm.training import Training
 from torchseg.stages.hmm.words import Word, WordTrainer
 from torchseg.stages.refinement import Refinement
 
-_DECODED_MINUTES = 30.0  # of speech at once, which bounds the memory
+_DECODED_MINUTES = 30.0  # speech that is decoded at once, which bounds the memory
 
 
 class WordModels(Refinement):

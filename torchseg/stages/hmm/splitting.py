@@ -10,7 +10,7 @@ from torchseg._support.settings import Settings, non_negative, positive
 from torchseg.spans import Spans, slice_means
 from torchseg.stages.hmm.words import Word, WordTrainer
 
-_SLICES = 6  # of a token
+_SLICES = 6  # equal parts of a token; a third of them are its beginning, and a third its end
 WHOLE, BEGINNING, END = slice(0, _SLICES), slice(0, _SLICES // 3), slice(-_SLICES // 3, None)
 
 

@@ -11,7 +11,7 @@ from torchseg.stages.hmm.mixture import fit_mixture, mixture_scores
 from torchseg.stages.hmm.observations import rotated
 from torchseg.stages.hmm.words import Word, WordTrainer
 
-_FRAMES_PER_COMPONENT = 50  # of silence, at least
+_FRAMES_PER_COMPONENT = 50  # frames of silence that each of its Gaussians needs
 _FAR = 3.0  # standard deviations from the speech, where silence is put if there is none
 _MIXTURE_SIZE, _MIXTURE_FRAMES = 64, 50_000  # the plain mixture that defines `word_fit`
 

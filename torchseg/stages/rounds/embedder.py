@@ -86,7 +86,7 @@ def _fit(
 
 
 def embed_lattice(task: Task, number: int, fitted: FittedEmbedder, lexicon: Lexicon) -> Callable[[], Tensor]:
-    """Deferred, since a resumed round whose chains are finished needs no embeddings.
+    """A function that embeds every span. It is called late, since a resumed round may need no embeddings.
 
     With a `length_weight`, one more column holds their log lengths.
     """
