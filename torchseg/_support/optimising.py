@@ -31,7 +31,8 @@ def optimise(
 ) -> Iterator[float]:
     """Train in place, and yield each batch's loss. `loss_of_batch` draws a batch of the size that it is given."""
     parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
-    optimiser = torch.optim.AdamW(parameters, weight_decay=settings.weight_decay, fused=True)
+    fused = not any(parameter.is_complex() for parameter in parameters)  # the fused kernel takes only real numbers
+    optimiser = torch.optim.AdamW(parameters, weight_decay=settings.weight_decay, fused=fused)
     network.train()
     for step in range(steps):
         warmup = min(1, (step + 1) / settings.warmup_steps)

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy, normalize
 
+from torchseg._support.optimising import OptimiserSettings, optimise
 from torchseg.dtw import References, pairwise_dtw
 from torchseg.embedders.base import Embedder, checked, numpy_random
 from torchseg.errors import require, require_non_negative, require_positive
@@ -14,9 +15,6 @@ from torchseg.features import Speech
 from torchseg.lattice import Lattice
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
-
-_MAX_TOKENS = 6000  # all pairs of them are aligned
-_NON_WORDS = 50_000
 
 
 class ContrastiveTraining:
@@ -28,11 +26,15 @@ class ContrastiveTraining:
     Args:
         steps: batches per round.
         batch_size: pairs of tokens in a batch; there are twice as many non-words.
-        learning_rate: Adam's, at its peak.
-        temperature: of the contrastive loss; lower values keep finer distinctions.
+        learning_rate: the learning rate, which rises briefly and then falls to zero.
+        temperature: the temperature of the contrastive loss; lower values keep finer distinctions.
         neighbours: nearest tokens by DTW, of other speakers where there are any, that count as the same word.
         tolerance: seconds; a span is a non-word if its edges are, together, further than this from any token's.
         input_noise: standard deviation of an offset added to all frames of a span, as another voice would.
+        max_tokens: the most tokens that are trained on; all pairs of them are aligned.
+        random_spans: random spans among which the non-words are sought.
+        weight_decay: AdamW's weight decay.
+        warmup_steps: batches over which the learning rate rises.
     """
 
     def __init__(
@@ -44,47 +46,44 @@ class ContrastiveTraining:
         neighbours: int = 40,
         tolerance: float = 0.08,
         input_noise: float = 0.2,
+        *,
+        max_tokens: int = 6000,
+        random_spans: int = 50_000,
+        weight_decay: float = 0.0,
+        warmup_steps: int = 20,
     ) -> None:
         require_positive(steps=steps, batch_size=batch_size, learning_rate=learning_rate)
         require_positive(temperature=temperature, neighbours=neighbours)
-        require_non_negative(tolerance=tolerance, input_noise=input_noise)
+        require_positive(max_tokens=max_tokens, random_spans=random_spans, warmup_steps=warmup_steps)
+        require_non_negative(tolerance=tolerance, input_noise=input_noise, weight_decay=weight_decay)
         self.steps, self.batch_size = steps, batch_size
         self.learning_rate, self.temperature = learning_rate, temperature
         self.neighbours, self.tolerance, self.input_noise = neighbours, tolerance, input_noise
+        self.max_tokens, self.random_spans = max_tokens, random_spans
+        self.weight_decay, self.warmup_steps = weight_decay, warmup_steps
 
     def train(self, embedder: Embedder, speech: Speech, lattice: Lattice, previous: Segmentation) -> Iterator[float]:
         """Train in place, yielding each batch's loss."""
-        from lightning.fabric import Fabric
-        from lightning.fabric.plugins.environments import LightningEnvironment
-        from lightning.fabric.strategies import SingleDeviceStrategy
-
         random, tokens = numpy_random(), speech.spans(previous)
         non_words = self._non_words(tokens, lattice, random)
-        tokens = tokens[np.sort(random.permutation(len(tokens))[:_MAX_TOKENS])]
+        tokens = tokens[np.sort(random.permutation(len(tokens))[: self.max_tokens])]
         partners = self._partners(speech, tokens)
-        # The first process trains alone, whatever cluster the run itself is spread over.
-        device = next(embedder.parameters()).device
-        strategy = SingleDeviceStrategy(device)
-        fabric = Fabric(accelerator=device.type, strategy=strategy, devices=1, plugins=LightningEnvironment())
-        optimiser = torch.optim.Adam([p for p in embedder.parameters() if p.requires_grad], self.learning_rate)
-        frames = fabric.to_device(speech.frames)
-        embedder.train()
-        for step in range(self.steps):
-            optimiser.param_groups[0]["lr"] = self.learning_rate * min((step + 1) / 20, 1 - step / self.steps)
-            anchors = random.integers(len(tokens), size=self.batch_size)
+        frames = speech.frames.to(device := next(embedder.parameters()).device)
+
+        def loss(size: int) -> Tensor:
+            anchors = random.integers(len(tokens), size=size)
             words = tokens[np.r_[anchors, partners[anchors, random.integers(partners.shape[1], size=len(anchors))]]]
             segments, lengths = (words + non_words[random.integers(len(non_words), size=len(words))]).padded(frames)
             offsets = self.input_noise * torch.randn(len(segments), 1, segments.shape[2]).to(segments)
             inside = torch.arange(segments.shape[1], device=device) < lengths[:, None]
             segments = segments + offsets * inside[..., None]
-            loss = self._loss(normalize(checked(embedder, embedder(segments, lengths), len(lengths)), dim=1))
-            optimiser.zero_grad()
-            fabric.backward(loss)
-            optimiser.step()
-            yield loss.item()
+            return self._loss(normalize(checked(embedder, embedder(segments, lengths), len(lengths)), dim=1))
+
+        settings = OptimiserSettings(self.batch_size, self.learning_rate, self.weight_decay, self.warmup_steps)
+        yield from optimise(embedder, loss, self.steps, settings)
 
     def _loss(self, vectors: Tensor) -> Tensor:
-        """Of anchors, their partners, then non-words. A non-word's only match is itself."""
+        """The rows are anchors, their partners, and then non-words. A non-word's only match is itself."""
         rows, words = torch.arange(len(vectors), device=vectors.device), 2 * self.batch_size
         similarity = (vectors @ vectors.T).masked_fill((rows[:, None] == rows) & (rows < words), -torch.inf)
         matches = torch.where(rows < words, (rows + self.batch_size) % words, rows)
@@ -98,7 +97,7 @@ class ContrastiveTraining:
         return costs.topk(max(1, min(self.neighbours, len(tokens) // 50)), largest=False).indices.numpy()
 
     def _non_words(self, tokens: Spans, lattice: Lattice, random: np.random.Generator) -> Spans:
-        spans = lattice.sample(_NON_WORDS, random)
+        spans = lattice.sample(self.random_spans, random)
         nearest = tokens[np.searchsorted(tokens.end, (spans.start + spans.end) // 2).clip(max=len(tokens) - 1)]
         wrong = abs(spans.start - nearest.start) + abs(spans.end - nearest.end) > self.tolerance * lattice.frame_rate
         require(wrong.any(), "every span is near a token, which leaves no non-words; lower the tolerance")
