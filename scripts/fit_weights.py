@@ -18,6 +18,7 @@ from scipy.stats import mannwhitneyu
 from torchseg import Segmentation, TorchsegError
 from torchseg._support.files import write_text
 from torchseg._support.logistic import logistic_weights
+from torchseg._support.settings import read_weights
 from torchseg._support.table import markdown_table
 from torchseg.corpus.annotations.alignments import read_words
 from torchseg.errors import require
@@ -129,7 +130,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--write", action="store_true", help="replace the shipped weights by the fit on all the runs")
     options = parser.parse_args(arguments)
     file = KINDS[options.kind][0]
-    shipped = yaml.safe_load(file.read_text("utf-8"))
+    shipped = read_weights(file)
     try:
         samples = [sample_of(folder, options.kind, list(shipped)) for folder in options.runs]
         print(left_out_table(samples, np.array(list(shipped.values()))), end="\n\n")

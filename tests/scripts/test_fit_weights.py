@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from scripts import fit_weights
 from scripts.fit_weights import Sample
+from torchseg._support.settings import read_weights
 from torchseg.results.confidence.clusters import WEIGHTS_FILE, ConfidenceWeights
 from torchseg.results.metrics import Scorer
 from torchseg.stages.hmm.distinctness import DistinctnessSettings
@@ -58,4 +59,4 @@ def test_weights_are_written_only_when_asked(run, tiny, tmp_path, monkeypatch, c
     fit_weights.main(["confidence", str(run), str(other)])
     assert "| other | MFCC |" in capsys.readouterr().out and file.read_text() == WEIGHTS_FILE.read_text()
     fit_weights.main(["confidence", str(run), str(other), "--write"])
-    assert ConfidenceWeights.read(file) != ConfidenceWeights.read(WEIGHTS_FILE)
+    assert ConfidenceWeights(**read_weights(file)) != ConfidenceWeights()

@@ -15,12 +15,12 @@ class OptimiserSettings(Settings):
 
     Args:
         batch_size: examples in a batch.
-        learning_rate: the learning rate before that schedule is applied.
+        learning_rate: the learning rate before its rise and fall are applied.
         weight_decay: AdamW's weight decay.
         warmup_steps: batches over which the learning rate rises.
     """
 
-    batch_size: int = positive()
+    batch_size: int = positive(512)
     learning_rate: float = positive(0.003)
     weight_decay: float = non_negative(0.1)
     warmup_steps: int = positive(20)

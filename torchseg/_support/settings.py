@@ -1,13 +1,13 @@
 """Records of settings, which keep a part's constructor short. A config reaches each field by name."""
 
 from collections.abc import Callable
-from dataclasses import MISSING, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import yaml
 
-from torchseg.errors import require_finite, require_non_negative, require_positive, require_share
+from torchseg.errors import require, require_finite, require_non_negative, require_positive, require_share
 
 
 @dataclass(frozen=True)
@@ -16,16 +16,19 @@ class Settings:
 
     def __post_init__(self) -> None:
         for own in fields(self):
-            own.metadata.get("check", dict)(**{own.name: getattr(self, own.name)})
-
-    @classmethod
-    def read(cls, path: Path) -> Self:
-        """From one of the package's files of fitted weights."""
-        return cls(**yaml.safe_load(path.read_text("utf-8")))
+            value = getattr(self, own.name)
+            require(value is not None, f"the setting {own.name} has no value")
+            if check := own.metadata.get("check"):
+                check(**{own.name: value})
 
 
-def _checked_by(check: Callable[..., None]) -> Callable[..., Any]:
-    return lambda default=MISSING: field(default=default, metadata={"check": check})
+def read_weights(path: Path) -> dict[str, float]:
+    """One of the package's files of fitted weights."""
+    return yaml.safe_load(path.read_text("utf-8"))
+
+
+def _checked_by(check: Callable[..., None]) -> Callable[[float], Any]:
+    return lambda default: field(default=default, metadata={"check": check})
 
 
 positive = _checked_by(require_positive)

@@ -24,9 +24,9 @@ class SliceSettings(Settings):
         whitening: 0 keeps the components' variances, and 1 makes them equal.
     """
 
-    count: int = positive()
-    dim: int = positive()
-    whitening: float = share()
+    count: int = positive(4)
+    dim: int = positive(128)
+    whitening: float = share(0.5)
 
 
 class Slices(Fitted):

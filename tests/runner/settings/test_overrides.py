@@ -17,13 +17,14 @@ def changes(*flags):
 
 def test_only_the_named_settings_change():
     overrides = [
-        "boundary_learning.word_duration=0.4",
         "graph_clustering.merge=7e-1",
         "BoundaryLearning.span_matching.slices.dim=20",
         "frequent_words.hmm={passes: 3}",
         "teaching.classifier.dilations=[1, 1, 2, 5]",
         "preparation_1.weight=2",
         "supervision.steps=9",
+        "boundary_learning.word_duration=null",
+        "boundary_learning.word_duration=0.4",
         "lexicon.variance=0.5",
     ]
     assert changes(*(f"--set={own}" for own in overrides), "--set", "seed=3", AUTO, "--set=lexicon.variance=0.25") == {
@@ -60,9 +61,11 @@ def test_a_single_refinement_and_the_printed_config():
         (["--set=boundary_learning.round=1"], "boundary_learning has no setting round; did you mean rounds?"),
         (["--set=boundary_learning.paths.x=1"], "boundary_learning.paths has no setting x; it has min_duration, "),
         (["--set=boundary_learning.rounds.x=1"], "rounds has no setting x; it has none"),
-        (["--set=boundary_learning.paths.beam=0"], "beam must be positive"),
-        (["--set=boundary_learning.rounds=many"], "many"),
-        (["--set=boundary_learning.rounds=[1"], "not a valid value"),
+        (["--set=boundary_learning.paths.beam=0"], "boundary_learning: beam must be positive, not 0.0"),
+        (["--set=frequent_words.hmm={passes: 0}"], "frequent_words: passes must be positive"),
+        (["--set=frequent_words.hmm.passes=null"], "Got value: None"),
+        (["--set=frequent_words.chains=null"], "cannot be null"),
+        (["--set=boundary_learning.rounds=many"], "--set boundary_learning.rounds: Expected a <class 'int'>"),
         (["--set=boundary_learning=3"], "as in boundary_learning.KEY=VALUE"),
         (["--set", "boundary_learning.rounds"], "expected STAGE.KEY=VALUE"),
         (["--boundary_learning.rounds=3"], "did you mean --set boundary_learning.rounds=VALUE?"),

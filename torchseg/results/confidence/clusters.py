@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from torchseg._support.settings import Settings, finite, positive
+from torchseg._support.settings import Settings, finite, positive, read_weights
 from torchseg.embedders.slices import Slices, SliceSettings
 from torchseg.errors import require
 from torchseg.features import Speech
@@ -15,6 +15,7 @@ from torchseg.spans import Spans
 from torchseg.stages.clustering.merging import centres
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.yaml")
+_FITTED = read_weights(WEIGHTS_FILE)
 
 
 class Signs(NamedTuple):
@@ -38,11 +39,11 @@ class ConfidenceWeights(Settings):
         bias: the constant term.
     """
 
-    cohesion: float = finite()
-    support: float = finite()
-    duration: float = finite()
-    freedom: float = finite()
-    bias: float = finite()
+    cohesion: float = finite(_FITTED["cohesion"])
+    support: float = finite(_FITTED["support"])
+    duration: float = finite(_FITTED["duration"])
+    freedom: float = finite(_FITTED["freedom"])
+    bias: float = finite(_FITTED["bias"])
 
 
 @dataclass(frozen=True)

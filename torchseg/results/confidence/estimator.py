@@ -9,7 +9,6 @@ from torchseg.embedders.slices import SliceSettings
 from torchseg.errors import require_share
 from torchseg.features import Speech
 from torchseg.results.confidence.clusters import (
-    WEIGHTS_FILE,
     CalibrationSettings,
     ConfidenceWeights,
     calibrated,
@@ -54,7 +53,7 @@ class Confidence:
         self,
         *,
         well_attested: float = 0.5,
-        weights: ConfidenceWeights = ConfidenceWeights.read(WEIGHTS_FILE),
+        weights: ConfidenceWeights = ConfidenceWeights(),
         slices: SliceSettings = SliceSettings(count=4, dim=128, whitening=0.5),
         frequent: FrequentSettings = FrequentSettings(),
         consistency: ConsistencySettings = ConsistencySettings(),

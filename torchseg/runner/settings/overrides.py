@@ -1,14 +1,13 @@
 """`--set STAGE.KEY=VALUE`, which changes one setting of one stage in a list."""
 
+import pkgutil
 import re
 from collections.abc import Container, Iterable, Iterator
-from typing import Any, NamedTuple
-
-import yaml
+from typing import Any, NamedTuple, get_args, get_type_hints
 
 from torchseg._aliases import current_classes
 from torchseg._support.text import nearest
-from torchseg.errors import TorchsegError, require
+from torchseg.errors import require
 
 STAGE_LISTS = "preparation", "refinement"
 
@@ -27,8 +26,8 @@ def split_overrides(arguments: Iterable[str], config_keys: Container[str]) -> tu
             others.append(argument)
             continue
         text = text if equals else next(remaining, "")
-        key, equals, value = text.partition("=")
-        require(key and equals, f"--set {text}: expected STAGE.KEY=VALUE")
+        key, _, value = text.partition("=")
+        require(key and value, f"--set {text}: expected STAGE.KEY=VALUE")
         if re.split(r"[.+]", key)[0] in config_keys:
             others.append(f"--{key}={value}")
         else:
@@ -36,32 +35,31 @@ def split_overrides(arguments: Iterable[str], config_keys: Container[str]) -> tu
     return others, overrides
 
 
-def apply_override(config: dict[str, Any], override: Override) -> None:
-    """Change a config, in which every default is filled in, in place."""
-    name, *path = override.key.split(".")
-    settings, owner = _stage_named(name, config, override), name
-    require(path, f"--set {name}: name one of its settings, as in {name}.KEY=VALUE")
+def overridden_stage(config: dict[str, Any], override: Override) -> dict[str, Any]:
+    """The stage that has the override's setting, in a config with every default filled in."""
+    owner, *path = override.key.split(".")
+    stage = settings = _stage_named(owner, config, override)
+    require(path, f"--set {owner}: name one of its settings, as in {owner}.KEY=VALUE")
     for key in path:
         parent = settings.get("init_args", {}) if isinstance(settings, dict) and "class_path" in settings else settings
         known = parent if isinstance(parent, dict) else {}
         hint = nearest(key, known) or f"; it has {', '.join(known) or 'none'}"
         require(key in known, f"--set {override.key}: {owner} has no setting {key}{hint}")
         settings, owner = known[key], f"{owner}.{key}"
-    try:
-        known[key] = _updated(settings, yaml.safe_load(override.text))
-    except yaml.YAMLError as error:
-        raise TorchsegError(f"--set {override.key}: {override.text} is not a valid value") from error
+    # The parser lets a null through for any argument of a class, though not for the fields of a record.
+    require(
+        override.text != "null" or len(path) > 1 or _takes_none(stage, path[0]), f"--set {override.key}: cannot be null"
+    )
+    return stage
 
 
-def _updated(old: Any, new: Any) -> Any:
-    """Some settings of a record leave its other settings as they are."""
-    if isinstance(old, dict) and isinstance(new, dict) and "class_path" not in new:
-        return old | {key: _updated(old.get(key), value) for key, value in new.items()}
-    return new
+def _takes_none(stage: dict[str, Any], key: str) -> bool:
+    hint = get_type_hints(pkgutil.resolve_name(stage["class_path"]).__init__).get(key, Any)
+    return hint is Any or type(None) in get_args(hint)
 
 
 def _stage_named(name: str, config: dict[str, Any], override: Override) -> dict[str, Any]:
-    stages = list(_stages(config))
+    stages = list(listed_stages(config))
     wanted = {_plain(name), _plain(current_classes(name.title().replace("_", "")))}  # a class may have been renamed
     found = {place: stage for place, kind, stage in stages if wanted & {_plain(place), _plain(kind)}}
     kinds = [kind for _, kind, _ in stages]
@@ -73,7 +71,7 @@ def _stage_named(name: str, config: dict[str, Any], override: Override) -> dict[
     return next(iter(found.values()))
 
 
-def _stages(config: dict[str, Any]) -> Iterator[tuple[str, str, dict[str, Any]]]:
+def listed_stages(config: Any) -> Iterator[tuple[str, str, Any]]:
     """Each stage's place, such as `refinement_2`, its class, such as `frequent_words`, and its settings."""
     for key in STAGE_LISTS:
         listed = config[key] if isinstance(config[key], list) else filter(None, [config[key]])

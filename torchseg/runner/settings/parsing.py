@@ -16,10 +16,11 @@ import yaml
 from torchseg._aliases import current_classes
 from torchseg.errors import TorchsegError, require
 from torchseg.runner.observers.callbacks import Callback
-from torchseg.runner.settings.overrides import STAGE_LISTS, Override, apply_override, split_overrides
+from torchseg.runner.settings.overrides import STAGE_LISTS, Override, listed_stages, overridden_stage, split_overrides
 from torchseg.runner.settings.presets import preset_names, read_config
 from torchseg.runner.settings.recipe import DEMO, Data, Hardware, Recipe, own_parts
 from torchseg.runner.settings.typos import suggestion
+from torchseg.stages.base import Stage
 
 RECIPE_KEYS = [field.name for field in fields(Recipe)]
 _CONFIG_KEYS = {*RECIPE_KEYS, "config", "out", "data", "callbacks", "hardware"}
@@ -113,7 +114,13 @@ def _overridden_stages(arguments: list[str], overrides: list[Override], configs:
     parser, silent = _parser(), [argument for argument in arguments if not argument.startswith("--print_config")]
     config = _as_plain_values(parser, _parsed(parser, silent, configs))
     for override in overrides:
-        apply_override(config, override)
+        stage, own = overridden_stage(config, override), _stage_parser()
+        flags = arguments_for({"stage": stage, f"stage.{override.key.partition('.')[2]}": override.text})
+        try:
+            stage |= _as_plain_values(own, own.parse_args(flags))["stage"]
+        except TorchsegError as error:
+            reason = re.sub(r'Parser key "[\w.]+": ', "", str(error))
+            raise TorchsegError(f"--set {override.key}: {reason}") from error
     return arguments_for({key: config[key] for key in STAGE_LISTS})
 
 
@@ -148,13 +155,30 @@ def _parser() -> _Parser:
     return parser
 
 
+def _stage_parser() -> _Parser:
+    """For a stage alone. In a list, or among several possible types, its errors are lost among the others."""
+    parser = _Parser()
+    parser.add_argument("--stage", type=Stage)
+    return parser
+
+
 def _instantiate(parser: _Parser, parsed: jsonargparse.Namespace) -> Any:
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(parsed.seed % 2**63)  # for the initial weights of any network
         try:
             return parser.instantiate(parsed)
         except (ValueError, TypeError) as error:
-            raise TorchsegError(_one_line(str(error))) from error
+            raise TorchsegError(_one_line(_blame_a_stage(parsed) or str(error))) from error
+
+
+def _blame_a_stage(parsed: jsonargparse.Namespace) -> str | None:
+    """The error of the first stage that cannot be built, if there is one."""
+    for _, name, stage in listed_stages(parsed):
+        try:
+            _stage_parser().instantiate(jsonargparse.Namespace(stage=stage))
+        except (ValueError, TypeError) as error:
+            return f"{name}: {error}"
+    return None
 
 
 def _with_files_inlined(arguments: Sequence[str], configs: list[dict[Path, str]]) -> Iterator[str]:
@@ -203,6 +227,7 @@ def _unused_folder(name: str) -> Path:
 
 
 def _one_line(message: str) -> str:
+    message = re.sub(r"Given value: \[.*", "", message, flags=re.DOTALL)  # a whole list of stages would hide the cause
     lines = [line.strip(" -") for line in message.splitlines()]
     noise = re.compile(
         r"^(Subtypes|Errors|Given value( type|: Name)|Expected a <class '(None|list'>$)|Does not validate)"

@@ -2,10 +2,11 @@
 
 import inspect
 import logging
-from dataclasses import is_dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from torchseg._support.settings import Settings
 from torchseg.embedders import Eigenmap
 from torchseg.errors import TorchsegError, require
 from torchseg.features import SpeechDetector
@@ -60,11 +61,13 @@ def _build(setting: Any, file: Path) -> Any:
 
 
 def _called(kind: type, settings: dict[str, Any], file: Path) -> Any:
-    """A record of settings is saved without its class, which is that of the argument's default."""
+    """Records of settings are saved without their class, so each is rebuilt from the argument's default."""
     parameters = (inspect.signature(own.__init__).parameters for own in reversed(kind.__mro__))  # type: ignore[misc]
-    records = {name: type(p.default) for own in parameters for name, p in own.items() if is_dataclass(p.default)}
-    built = {
-        key: _called(records[key], value, file) if key in records and isinstance(value, dict) else _build(value, file)
-        for key, value in settings.items()
-    }
-    return kind(**built)
+    defaults = {name: parameter.default for own in parameters for name, parameter in own.items()}
+    return kind(**{key: _argument(value, defaults.get(key), file) for key, value in settings.items()})
+
+
+def _argument(value: Any, default: Any, file: Path) -> Any:
+    if isinstance(default, Settings) and isinstance(value, dict):
+        return replace(default, **{key: _argument(own, vars(default).get(key), file) for key, own in value.items()})
+    return _build(value, file)

@@ -8,12 +8,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.special import xlogy
 
-from torchseg._support.settings import Settings, finite, non_negative, positive
+from torchseg._support.settings import Settings, finite, non_negative, positive, read_weights
 from torchseg.dtw import dtw
 from torchseg.spans import Spans
 from torchseg.stages.hmm.words import Word, WordTrainer, in_order, templates_of
 
 WEIGHTS_FILE = Path(__file__).with_suffix(".yaml")
+_FITTED = read_weights(WEIGHTS_FILE)
 _MIN_DISTANCE, _MIN_LOSS = 0.0082, 0.0098  # added before logs are taken; the weights are fitted with these
 
 
@@ -31,13 +32,13 @@ class DistinctnessWeights(Settings):
         bias: the constant term.
     """
 
-    distance: float = finite()
-    size: float = finite()
-    speakers: float = finite()
-    context: float = finite()
-    duration: float = finite()
-    loss: float = non_negative()
-    bias: float = finite()
+    distance: float = finite(_FITTED["distance"])
+    size: float = finite(_FITTED["size"])
+    speakers: float = finite(_FITTED["speakers"])
+    context: float = finite(_FITTED["context"])
+    duration: float = finite(_FITTED["duration"])
+    loss: float = non_negative(_FITTED["loss"])
+    bias: float = finite(_FITTED["bias"])
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class DistinctnessSettings(Settings):
     missing_distance: float = positive(0.45)
     max_size: int = positive(100)
     context_states: float = positive(3.0)
-    weights: DistinctnessWeights = DistinctnessWeights.read(WEIGHTS_FILE)
+    weights: DistinctnessWeights = DistinctnessWeights()
 
 
 class Distinctness:
