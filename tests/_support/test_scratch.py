@@ -41,7 +41,9 @@ def test_touched_pages_are_handed_back_and_keep_their_values(monkeypatch, tmp_pa
         assert resident() == matrix.nbytes
         monkeypatch.setattr(scratch, "_RESIDENT", 0)
         for _ in range(600):
-            time.sleep(0.05 * bool(resident()))
+            if not resident():
+                break
+            time.sleep(0.05)
         assert resident() == 0 and (matrix == 3).all()
 
 
