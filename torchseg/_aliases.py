@@ -82,7 +82,7 @@ ALIASES = {
 
 
 def current_path(path: str) -> str:
-    """Of a module or of a name in one. Any other text is returned as it is."""
+    """Today's path of a module, or of a name in one. Any other text is returned as it is."""
     package, *parts = path.split(".")
     for length in range(len(parts), 0, -1) if package == "torchseg" else ():
         if new := ALIASES.get(".".join(parts[:length])):
@@ -91,7 +91,7 @@ def current_path(path: str) -> str:
 
 
 def current_key(owner: type, key: str) -> str:
-    """Of an entry in the `state_dict` of a module of this class."""
+    """Today's key of an entry in the `state_dict` of a module of this class."""
     first, dot, rest = key.partition(".")
     own = (kind.__name__ for kind in owner.__mro__ if kind.__module__.startswith("torchseg."))
     return next(filter(None, (ALIASES.get(f"{name}:{first}") for name in own)), first) + dot + rest

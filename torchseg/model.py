@@ -41,7 +41,7 @@ class Model:
 
     @cached_property
     def segmentation(self) -> Segmentation:
-        """Of the training speech."""
+        """The tokens of the training speech."""
         return Segmentation.read(self.folder / "segments.tsv")
 
     @cached_property

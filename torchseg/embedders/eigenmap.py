@@ -164,7 +164,7 @@ def solve_eigenmap(
 
 
 def normalised_laplacian(neighbours: np.ndarray, weights: np.ndarray) -> scipy.sparse.csr_array:
-    """Of the graph that joins two references if either is among the other's (reference, k) neighbours."""
+    """The graph joins two references if either is among the other's (reference, k) neighbours."""
     count, k = neighbours.shape
     edges = scipy.sparse.csr_array((weights.ravel(), neighbours.ravel(), np.arange(count + 1) * k), (count, count))
     edges = edges.maximum(edges.T)

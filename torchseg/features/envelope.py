@@ -36,7 +36,7 @@ class Dips(NamedTuple):
 def find_dips(
     level: np.ndarray, rate: float, min_depth: float, settings: EnvelopeSettings, window: int | None = None
 ) -> Dips:
-    """In a (frame,) level with `rate` frames a second. Depths are measured within `window` frames, if it is given."""
+    """`level` has `rate` frames a second. Depths are measured within `window` frames, if that is given."""
     smooth, trend = (gaussian_filter1d(level, seconds * rate) for seconds in (settings.smoothing, settings.trend))
     envelope = smooth - settings.trend_weight * trend
     frames, shapes = find_peaks(-envelope, prominence=min_depth, wlen=window)

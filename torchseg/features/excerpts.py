@@ -32,8 +32,11 @@ class Excerpt:
             )
 
     @classmethod
-    def of(cls, whole: Speech, minutes: float, margin: float) -> "Excerpt":
-        """At most about so many minutes of speech, from regions that are spread evenly over the whole."""
+    def of(cls, whole: Speech, minutes: float, margin: float = 0.2) -> "Excerpt":
+        """At most about so many minutes of speech, from regions that are spread evenly over the whole.
+
+        Each region has `margin` seconds on either side of its speech.
+        """
         frames = minutes * 60 * whole.frame_rate
         share = frames / whole.stretches.lengths.sum()
         if share >= 1 and len(whole.frames) < 2 * frames:

@@ -50,7 +50,7 @@ class Speech:
         return Spans(start, end.clip(start + 1, bounds.lengths)).shifted(bounds.start)
 
     def state(self) -> dict[str, Any]:
-        """As tensors and plain values."""
+        """The fields as tensors and plain values, for saving."""
 
         def plain(value: Any) -> Any:
             if isinstance(value, Spans):

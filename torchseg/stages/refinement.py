@@ -28,7 +28,7 @@ class Refinement(Stage):
     """Turns a segmentation into a better one. Only `forward` is required."""
 
     def forward(self, speech: Speech, previous: Segmentation) -> Segmentation:
-        """From the frames and the segmentation so far, in training and for new speech alike."""
+        """Return a better segmentation. It is called in training and for new speech alike."""
         raise NotImplementedError
 
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle] | None:

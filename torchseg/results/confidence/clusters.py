@@ -69,7 +69,7 @@ class CalibrationSettings(Settings):
 
 
 def cluster_confidence(signs: Signs, weights: ConfidenceWeights) -> np.ndarray:
-    """From 0 to 1 for each cluster. A cluster of one token has 0."""
+    """Each cluster's confidence, from 0 to 1. A cluster of one token has 0."""
     odds = np.stack(signs, 1) @ [getattr(weights, name) for name in Signs._fields] + weights.bias
     return (signs.support > 0) * expit(odds).round(3)
 

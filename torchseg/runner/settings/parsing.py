@@ -156,7 +156,7 @@ def _parser() -> _Parser:
 
 
 def _stage_parser() -> _Parser:
-    """For a stage alone. In a list, or among several possible types, its errors are lost among the others."""
+    """A parser for one stage. The whole config's parser mixes a stage's errors with those of other possible types."""
     parser = _Parser()
     parser.add_argument("--stage", type=Stage)
     return parser

@@ -114,7 +114,7 @@ class Recipe(RoundSettings, Frontend):
         require(least <= self.rounds <= MAX_ROUNDS, f"rounds must be {least} to {MAX_ROUNDS}, not {self.rounds}")
 
     def stages(self, has_examples: bool = False) -> dict[str, Stage]:
-        """In order, by the names under which they are shown and saved."""
+        """The stages in order, by the names under which they are shown and saved."""
         listed = self.refinement if isinstance(self.refinement, list) else list(filter(None, [self.refinement]))
         names = [f"refinement {number + 1}" if len(listed) > 1 else "refinement" for number in range(len(listed))]
         before = {in_words(first_name(type(stage))): stage for stage in self.preparation or []}
@@ -134,7 +134,7 @@ def in_words(name: str) -> str:
 
 
 def own_parts() -> dict[str, type]:
-    """By class path, the classes that any config may name. Their constructors only check and keep their settings."""
+    """The classes that any config may name, by path. Their constructors only check and keep their settings."""
     names = ["features", "lattice", "embedders", "lexicon", "sampler", "sampler.discovery", "results.confidence"]
     names += [f"stages.{module.name}" for module in pkgutil.iter_modules(torchseg.stages.__path__)]
     modules = (import_module(f"torchseg.{name}") for name in names)

@@ -30,7 +30,7 @@ class DurationSettings(Settings):
 
 
 def typical_word(speech: Speech, settings: DurationSettings) -> float:
-    """In seconds. The syllable rate only bounds it, since languages differ in the syllables that a word has."""
+    """A word's duration in seconds. The syllable rate only bounds it, since languages differ in syllables per word."""
     rate, rows = speech.frame_rate * speech.pace, speech.stretches.rows()
     envelope = gaussian_filter1d(speech.loudness, settings.smoothing * rate)
     peaks = find_peaks(envelope, prominence=settings.min_peak * speech.loudness[rows].std(), wlen=round(rate))[0]

@@ -70,7 +70,7 @@ class Paths:
         return Cuts(Spans(nodes[chosen[:-1]], nodes[chosen[1:]])[within], evidence, bonus)
 
     def _bonus_for(self, scores: np.ndarray | float) -> float:
-        """By bisection, since the number of tokens rises with the bonus."""
+        """Find the bonus that gives the expected number of tokens. Bisection works, since more bonus gives more."""
         low, high = -_MAX_ODDS, _MAX_ODDS
         for _ in range(12):
             middle = (low + high) / 2

@@ -47,7 +47,7 @@ class CueSettings(Settings):
     scale: float = positive(2.0)
 
     def weights(self, with_change: bool) -> np.ndarray:
-        """In the order of the cues: two for the past, two for the future, the crossing and the change."""
+        """The weights in the order of the cues: two for the past, two for the future, the crossing and the change."""
         return np.array([*[self.recurrence, self.agreement] * 2, self.crossing, self.change * with_change])
 
 

@@ -23,8 +23,6 @@ from torchseg.stages.frames.pairs import PairSettings, matching_frames
 from torchseg.stages.preparation import Preparation, Reporter
 from torchseg.stages.reporting import CostEstimate
 
-_MARGIN = 0.2  # seconds around each stretch of an excerpt, so that the network has context at its edges
-
 
 @dataclass(frozen=True)
 class ContrastSettings(Settings):
@@ -103,7 +101,7 @@ class LearnedFrames(Preparation):
         if not speech.cepstral:
             return
         self._build()
-        speech = Excerpt.of(speech, self.contrast.minutes, _MARGIN).speech
+        speech = Excerpt.of(speech, self.contrast.minutes).speech
         coarse, sources = _coarser(speech, self.frame_rate)
         self.network(windows_around(speech, sources[:1], self.context))  # gives the lazy layer its shape
         rounds = report.rounds(self, self.rounds, "Learning frames")
