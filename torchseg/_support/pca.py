@@ -4,8 +4,16 @@ import torch
 from torch import Tensor
 
 
-def principal_components(centred: Tensor, dim: int, whitening: float) -> Tensor:
-    """The (feature, dim) projection of (row, feature) values, with each variance divided by its power `whitening`."""
-    variances, directions = torch.linalg.eigh((centred.T @ centred / len(centred)).double())
-    variances = variances.clamp(min=1e-4 * float(variances[-1]) + 1e-12)  # empty directions must not be blown up
-    return (directions * variances ** (-whitening / 2)).flip(1)[:, :dim].float().contiguous()
+def principal_components(centred: Tensor, dim: int, whitening: float, randomised: bool = False) -> Tensor:
+    """The (feature, dim) projection of (row, feature) values, with each variance divided by its power `whitening`.
+
+    The randomised solver is far faster for thousands of features. It draws torch's random numbers.
+    """
+    if randomised:
+        _, singular, directions = torch.pca_lowrank(centred, min(2 * dim, *centred.shape), center=False, niter=4)
+        variances = singular.square() / len(centred)
+    else:
+        covariance = (centred.T @ centred / len(centred)).double()
+        variances, directions = (own.flip(-1) for own in torch.linalg.eigh(covariance))
+    variances = variances.clamp(min=1e-4 * float(variances[0]) + 1e-12)  # empty directions must not be blown up
+    return (directions * variances ** (-whitening / 2))[:, :dim].float().contiguous()

@@ -1,23 +1,23 @@
 """The simplest embedder: a few averaged slices of the span."""
 
-import torch
 from torch import Tensor
 
 from torchseg.embedders.base import SharedWorkEmbedder, numpy_random
+from torchseg.embedders.slices import FIT_SPANS, SliceSettings, fit_projection, project
 from torchseg.errors import require_positive
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
 from torchseg.segmentation import Segmentation
-from torchseg.spans import Spans, batches, slice_means
+from torchseg.spans import Spans
 
-_FIT_SPANS = 20_000
+_FIT_VALUES = 2**26  # the size of the sample that the components are found on is limited by memory too
 
 
 class Downsample(SharedWorkEmbedder):
     """Averages equal slices of a span, and keeps their principal components.
 
     Args:
-        slices: per span.
+        slices: equal parts of a span.
         dim: principal components to keep.
     """
 
@@ -30,12 +30,10 @@ class Downsample(SharedWorkEmbedder):
         self.slices, self.dim = slices, dim
 
     def fit(self, speech: Speech, lattice: Lattice, previous: Segmentation | None) -> None:
-        count = min(_FIT_SPANS, 2**26 // (self.slices * speech.frames.shape[1]))
-        sample = slice_means(speech.frames, lattice.sample(count, numpy_random()), self.slices).flatten(1)
-        mean = sample.mean(0)
-        components = torch.pca_lowrank(sample - mean, min(2 * self.dim, *sample.shape), center=False, niter=4)[2]
-        self.mean, self.components = mean.to(self.mean), components[:, : self.dim].contiguous().to(self.mean)
+        count = min(FIT_SPANS, _FIT_VALUES // (self.slices * speech.frames.shape[1]))
+        spans, settings = lattice.sample(count, numpy_random()), SliceSettings(self.slices, self.dim, whitening=0)
+        fitted = fit_projection(speech.frames, spans, settings, batch=count, randomised=True)
+        self.mean, self.components = (own.to(self.mean) for own in fitted)
 
     def embed_spans(self, frames: Tensor, spans: Spans) -> Tensor:
-        parts = (slice_means(frames, spans[batch], self.slices).flatten(1) for batch in batches(len(spans), 4096))
-        return torch.cat([(part - self.mean) @ self.components for part in parts])
+        return project(frames, spans, self.slices, self.mean, self.components, batch=4096)

@@ -1,4 +1,4 @@
-"""Unit vectors of spans, for the stages that compare spans with each other."""
+"""Spans as the principal components of the means of their slices, for `Downsample` and for many stages."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from torchseg._support.pca import principal_components
 from torchseg._support.settings import Settings, positive, share
 from torchseg.spans import Spans, batches, slice_means
 
-_FIT_SPANS = 20_000  # a sample of this size is enough for the principal components
+FIT_SPANS = 20_000  # a sample of this size is enough for the principal components
 
 
 @dataclass(frozen=True)
@@ -40,21 +40,31 @@ class Slices(Fitted):
         self.settings = settings
 
     def fit(self, frames: Tensor, spans: Spans) -> "Slices":
-        spans = spans[:: 1 + len(spans) // _FIT_SPANS]
-        sample = torch.cat([self._means(frames, spans[batch]) for batch in batches(len(spans), 2048)])
-        self.mean = sample.mean(0)
-        self.components = principal_components(sample - self.mean, self.settings.dim, self.settings.whitening)
+        sample = spans[:: 1 + len(spans) // FIT_SPANS]
+        self.mean, self.components = fit_projection(frames, sample, self.settings, batch=2048)
         return self
 
     def forward(self, frames: Tensor, spans: Spans) -> Tensor:
         """(frame, feature) -> (span, dim)."""
-        vectors = frames.new_empty(len(spans), self.components.shape[1])
-        for batch in batches(len(spans), 2048):
-            vectors[batch] = normalize((self._means(frames, spans[batch]) - self.mean) @ self.components)
-        return vectors
+        vectors = project(frames, spans, self.settings.count, self.mean, self.components, batch=2048)
+        return normalize(vectors, out=vectors)
 
     def fit_transform(self, frames: Tensor, spans: Spans) -> Tensor:
         return self.fit(frames, spans)(frames, spans)
 
-    def _means(self, frames: Tensor, spans: Spans) -> Tensor:
-        return slice_means(frames, spans, self.settings.count).flatten(1)
+
+def fit_projection(
+    frames: Tensor, spans: Spans, settings: SliceSettings, batch: int, randomised: bool = False
+) -> tuple[Tensor, Tensor]:
+    """The mean of the spans' slices, and their principal components. `batch` spans are sliced at once."""
+    sample = torch.cat([slice_means(frames, spans[rows], settings.count) for rows in batches(len(spans), batch)])
+    mean = sample.flatten(1).mean(0)
+    return mean, principal_components(sample.flatten(1) - mean, settings.dim, settings.whitening, randomised)
+
+
+def project(frames: Tensor, spans: Spans, slices: int, mean: Tensor, components: Tensor, batch: int) -> Tensor:
+    """(frame, feature) -> (span, dim), by the result of `fit_projection`."""
+    vectors = frames.new_empty(len(spans), components.shape[1])
+    for rows in batches(len(spans), batch):
+        vectors[rows] = (slice_means(frames, spans[rows], slices).flatten(1) - mean) @ components
+    return vectors
