@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
+from torchseg._support.pca import principal_components
 from torchseg.features import Speech
 from torchseg.features.normalisation import deltas_of
 from torchseg.spans import Spans, grouped
@@ -40,9 +41,8 @@ def principal_basis(speech: Speech, size: int, standardise: bool = False) -> np.
     if speech.frames.shape[1] <= size:
         return np.eye(speech.frames.shape[1], dtype=np.float32)
     frames = speech.frames[speech.stretches.rows()]
-    products = frames.T @ frames
-    scale = (products.diag()[:, None] / len(frames) + 1e-6).rsqrt() if standardise else torch.ones(1, 1)
-    return (scale * torch.linalg.eigh(scale * products * scale.T)[1][:, -size:]).contiguous().numpy()
+    scale = (frames.square().mean(0) + 1e-6).rsqrt() if standardise else torch.ones(1)
+    return (scale[:, None] * principal_components(frames * scale, size, whitening=0).flip(1)).numpy()
 
 
 def folds_of(speech: Speech, regions: Spans) -> Folds:
