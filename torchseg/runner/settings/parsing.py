@@ -18,12 +18,12 @@ from torchseg.errors import TorchsegError, require
 from torchseg.runner.observers.callbacks import Callback
 from torchseg.runner.settings.overrides import STAGE_LISTS, Override, listed_stages, overridden_stage, split_overrides
 from torchseg.runner.settings.presets import preset_names, read_config
-from torchseg.runner.settings.recipe import DEMO, Data, Hardware, Recipe, own_parts
+from torchseg.runner.settings.recipe import CONFIG_KEYS, DEMO, Data, Hardware, Recipe, own_parts
 from torchseg.runner.settings.typos import suggestion
 from torchseg.stages.base import Stage
 
 RECIPE_KEYS = [field.name for field in fields(Recipe)]
-_CONFIG_KEYS = {*RECIPE_KEYS, "config", "out", "data", "callbacks", "hardware"}
+_NEVER_EMPTY = "seed", "rounds", "chains", "noise", "collapse_ratio", "min_remainder", "naming", "confidence"
 # The default classes are given as flags. As defaults of the parser, they would hand their settings on to other classes.
 _FACTORIES: dict[str, Any] = {field.name: field.default_factory for field in fields(Recipe)}
 _DEFAULT_CLASSES = [f"--{key}={kind.__name__}" for key, kind in _FACTORIES.items() if kind is not MISSING]
@@ -50,22 +50,13 @@ def parse(arguments: Sequence[str]) -> Config:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # for the user's own classes; last, so that it shadows no package
     parser, configs = _parser(), list[dict[Path, str]]()
-    others, overrides = split_overrides(_with_files_inlined(arguments, configs), _CONFIG_KEYS)
+    others, overrides = split_overrides(_with_files_inlined(arguments, configs), CONFIG_KEYS)
     inlined = list(_with_current_classes(others))
     inlined += ["HMMRefinement"] * (inlined[-1:] == ["--refinement.help"])  # the default class of a refinement
     if overrides:
         inlined += _overridden_stages(inlined, overrides, configs)
     parsed = _parsed(parser, inlined, configs)
-    for key in (
-        "seed",
-        "rounds",
-        "chains",
-        "noise",
-        "collapse_ratio",
-        "min_remainder",
-        "naming",
-        "confidence",
-    ):  # the parser lets an empty value in a file through
+    for key in _NEVER_EMPTY:  # the parser lets an empty value in a file through
         require(parsed[key] is not None, f"the setting {key} has no value")
     require(parsed.data.path, "name the speech with --data.path")
     for key in ("path", "alignments", "transcripts", "examples"):

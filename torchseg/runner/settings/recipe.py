@@ -3,7 +3,7 @@
 import logging
 import pkgutil
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from importlib import import_module
 from pathlib import Path
 
@@ -126,6 +126,9 @@ class Recipe(RoundSettings, Frontend):
     def load_weights(self) -> None:
         if self.weights:
             restore_from(self.embedder, files.load(Path(self.weights)).get("state", {}), self.weights)
+
+
+CONFIG_KEYS = {field.name for field in fields(Recipe)} | {"config", "out", "data", "callbacks", "hardware"}
 
 
 def in_words(name: str) -> str:

@@ -6,25 +6,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields, is_dataclass
 
 from torchseg._support.text import nearest
-from torchseg.runner.settings.recipe import Data, Hardware, Recipe, own_parts
+from torchseg.runner.settings.recipe import CONFIG_KEYS, Data, Hardware, own_parts
 
 
 def suggestion(message: str, arguments: Sequence[str]) -> str:
     """A hint to add to the parser's message. A typo is a name in the message and the arguments that no part has."""
     classes = {kind.__name__: kind for kind in own_parts().values()}
-    keys = {
-        "config",
-        "out",
-        "resume",
-        "callbacks",
-        "data",
-        "hardware",
-        "class_path",
-        "init_args",
-        "print_config",
-        "set",
-    }
-    keys |= {field.name for kind in (Recipe, Data, Hardware) for field in fields(kind)}
+    keys = CONFIG_KEYS | {"resume", "class_path", "init_args", "print_config", "set"}
+    keys |= {field.name for kind in (Data, Hardware) for field in fields(kind)}
     keys |= {name for kind in classes.values() for name in _settings(kind)}
     given = " ".join(arguments)
     names = re.findall(r"""(?<![^\s=])--([\w.-]+)|"(\w+)": """, given)
