@@ -137,7 +137,8 @@ def _parser() -> _Parser:
     add("--held_out", type=Path, help="a second folder made by `prepare`, for the table of both sets")
 
     add = command("prepare", _prepare, "build a benchmark corpus")
-    add("corpus", choices=["digits", "an4", "an4-digits", "libri", "librispeech", "mboshi", "tidigits"])
+    small = ["digits", "an4", "an4-digits", "grid", "tidigits"]
+    add("corpus", choices=[*small, "libri", "librispeech", "mboshi", "kichwa", "yoruba"])
     add("--out", type=Path, required=True)
     add("--source", help="a local copy, an archive or its URL; open corpora are downloaded by default")
     return parser

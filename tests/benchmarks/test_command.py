@@ -85,7 +85,7 @@ def test_an_unknown_table_is_refused_with_the_known_ones(project, results):
     ("needs", "advice"),
     [
         ({"corpora": ["an4"]}, r"torchseg prepare an4 --out \S*corpora/an4"),
-        ({"corpora": ["kichwa"]}, "kichwa: `torchseg prepare` has no recipe"),
+        ({"corpora": ["arabic"]}, "arabic: `torchseg prepare` has no recipe"),
         ({"programs": ["no-such-program"]}, "needs the program no-such-program"),
     ],
 )

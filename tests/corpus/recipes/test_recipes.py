@@ -1,9 +1,11 @@
 import functools
 import http.server
 import json
+import re
 import shutil
 import threading
 
+import av
 import numpy as np
 import pytest
 
@@ -103,6 +105,52 @@ def test_mboshi_is_renamed_and_unusable_files_are_named(tmp_path):
     assert said.count("Leaving out") == 2 and "66 ms late" in said
     assert list(read_alignments(tmp_path / "out" / "words.wrd")) == [("sp_0000", 0.3, 0.7, "ngá")]
     assert list(Corpus.find(tmp_path / "out" / "audio").by_id()) == ["sp/sp_0000"]
+
+
+def write_video_sound(path, codec):
+    """A second of sound at 44.1 kHz, in a video's container."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    frame = av.AudioFrame.from_ndarray(burst(44100, 1.0).astype(np.float32)[None], format="flt", layout="mono")
+    frame.sample_rate = 44100
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream(codec, rate=44100, layout="mono")
+        container.mux([*stream.encode(frame), *stream.encode(None)])
+
+
+def test_grid_takes_the_sound_of_videos_and_leaves_out_silence(tmp_path):
+    write_video_sound(tmp_path / "data" / "s1" / "bbaf2n.mpg", "mp2")
+    (times := tmp_path / "data" / "alignments" / "s1" / "bbaf2n.align").parent.mkdir(parents=True)
+    times.write_text("0 7500 sil\n7500 12500 bin\n12500 13000 sp\n13000 17500 blue\n")
+    cli("prepare", "grid", "--source", tmp_path, "--out", tmp_path / "out")
+    words = [("bbaf2n", 0.3, 0.5, "bin"), ("bbaf2n", 0.52, 0.7, "blue")]
+    assert list(read_alignments(tmp_path / "out" / "words.wrd")) == words
+    corpus = Corpus.find(tmp_path / "out" / "audio")
+    assert corpus.sample_rate == 16000 and corpus.utterances[0].duration == pytest.approx(1, abs=0.05)
+    times.write_text("0 7500\n")
+    assert "bbaf2n.align, line 1" in refusal("prepare", "grid", "--source", tmp_path, "--out", tmp_path / "other")
+
+
+def test_kichwa_has_sentences_and_translations_and_names_what_it_leaves_out(tmp_path):
+    texts = {"1_0": "¿Ima ninki, Ñaña?", "1_1": "2 wata", "1_2": "mana", "1_3": "ari", "11_0": "shina"}
+    table = (f"# sent_id = {name}\n# sent = {text}\n# trans = ¿Qué  dices?\n\n" for name, text in texts.items())
+    (tmp_path / "kc_killkan-ud-test.conllu").write_text("".join(table), "utf-8")
+    for clip, text in enumerate([texts["1_0"], texts["1_1"], "shuk"], 1):
+        write_video_sound(video := tmp_path / "data" / "Chapter1" / str(clip) / f"{clip}.mp4", "aac")
+        video.with_suffix(".eaf").write_text(f"<ANNOTATION_VALUE>{text}</ANNOTATION_VALUE>", "utf-8")
+    said = cli("prepare", "kichwa", "--source", tmp_path, "--out", out := tmp_path / "out").err
+    assert re.findall(r"Leaving out (\w+)", said) == ["ch01_001", "ch01_002", "ch01_003"]
+    assert read_transcripts(out / "text.txt") == {"ch01_000": ["ima", "ninki", "ñaña"]}
+    assert (out / "translations.tsv").read_text("utf-8") == "utterance\ttranslation\nch01_000\t¿Qué dices?\n"
+    assert list(Corpus.find(out / "audio").by_id()) == ["ch01/ch01_000"]
+
+
+def test_yoruba_keeps_its_tone_marks(tmp_path):
+    for name in ("test/b", "train/a", "train/untranscribed", "val/c"):
+        write_audio(tmp_path / "data" / "records" / f"{name}.wav")
+    (tmp_path / "data" / "raw_text_file.txt").write_text("a:Ọ̀rọ̀: yorùbá.\nb:Ẹ jọwọ\nc:owó\n", "utf-8")
+    assert "untranscribed" in cli("prepare", "yoruba", "--source", tmp_path, "--out", out := tmp_path / "out").err
+    assert read_transcripts(out / "text.txt") == {"yor_0000": ["ẹ", "jọwọ"], "yor_0001": ["ọ̀rọ̀", "yorùbá"]}
+    assert not (out / "translations.tsv").exists() and len(Corpus.find(out / "audio").utterances) == 2
 
 
 @pytest.mark.parametrize(

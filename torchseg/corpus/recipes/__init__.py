@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from torchseg.corpus.recipes import open_data, tidigits
+from torchseg.corpus.recipes import open_data, sentences, tidigits
 from torchseg.corpus.recipes.download import obtain
+from torchseg.corpus.recipes.sentences import Sentence, write_sentences
 from torchseg.errors import require
 from torchseg.segmentation import Segment
 
@@ -21,7 +22,7 @@ class OpenCorpus:
     home: str
     archive: str  # the archive's URL, relative to `home`
     marker: str  # a folder at the top of the source, by which it is recognised
-    build: Callable[[Path, Path], Iterator[Segment]]
+    build: Callable[[Path, Path], Iterator[Segment | Sentence]]
     credit: str
 
 
@@ -49,11 +50,34 @@ OPEN_CORPORA = {
         "Mboshi corpus of Godard et al. (2018), training part, released for research. Transcripts by its linguists; "
         "word times are its authors' forced alignments, and are about 66 ms late.",
     ),
+    "grid": OpenCorpus(
+        "https://github.com/TVR28/LipNet",
+        "archive/7cdd534e95aa989d9ce61c8739c64563bc496d01.tar.gz",
+        "data",
+        open_data.grid,
+        "Speaker 1 of the GRID corpus (Cooke, Barker, Cunningham and Shao, 2006), released for research. "
+        "Word times are the corpus's.",
+    ),
+    "kichwa": OpenCorpus(
+        "https://github.com/ctaguchi/killkan",
+        "archive/55ddc6743fdb7f0569a7fcdd65176fb1a3a9751f.tar.gz",
+        "data",
+        sentences.kichwa,
+        "Chapters 1 to 10 of Killkan, from Jaboneropak Ayllullaktapi by Radialistas Apasionadas y Apasionados, "
+        "CC BY 4.0. Transcripts and Spanish translations are the corpus's.",
+    ),
+    "yoruba": OpenCorpus(
+        "https://github.com/ogunlao/yoruba_speech_project",
+        "archive/7000026c1a603bc9765ea95f46d29abfcd6cd3d1.tar.gz",
+        "data",
+        sentences.yoruba,
+        "The Yoruba speech project, training and test parts, MIT licence. Transcripts are the corpus's.",
+    ),
 }
 
 
 def prepare(name: str, source: str | None, out: Path) -> None:
-    """Write `out/audio` and `out/words.wrd` or, for TIDigits, manifests and transcripts."""
+    """Write `out/audio` and `out/words.wrd` or `out/text.txt`; for TIDigits, manifests and transcripts."""
     require(not out.exists() or (out.is_dir() and not any(out.iterdir())), f"{out} is not empty; choose another --out")
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out.parent, prefix=".prepare-") as scratch:
@@ -71,10 +95,14 @@ def prepare(name: str, source: str | None, out: Path) -> None:
 
 def _build(corpus: OpenCorpus, source: str | None, scratch: Path, out: Path) -> None:
     root = obtain(source or f"{corpus.home}/{corpus.archive}", corpus.marker, scratch)
-    words = sorted(corpus.build(root, out / "audio"))
-    require(words, f"{source}: found no utterances")
-    lines = (f"{name} {start:.3f} {end:.3f} {word}\n" for name, start, end, word in words)
-    (out / "words.wrd").write_text("".join(lines), "utf-8")
+    labels = sorted(corpus.build(root, out / "audio"))
+    require(labels, f"{source}: found no utterances")
+    if words := [own for own in labels if isinstance(own, Segment)]:
+        lines = (f"{name} {start:.3f} {end:.3f} {word}\n" for name, start, end, word in words)
+        (out / "words.wrd").write_text("".join(lines), "utf-8")
+    else:
+        write_sentences(out, [own for own in labels if isinstance(own, Sentence)])
+        log.info("This corpus has no word times; its sentences are in text.txt")
     (out / "CREDIT.txt").write_text(f"{corpus.credit}\n{corpus.home}\n", "utf-8")
     for licence in [*root.glob("LICENSE*"), *root.glob(f"{corpus.marker}/LICENSE*")]:
         shutil.copyfile(licence, out / licence.name)

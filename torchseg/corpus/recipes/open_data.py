@@ -1,36 +1,25 @@
-"""Recipes for the open corpora. Each writes `audio/<speaker>/<utterance>` files and yields their words."""
+"""Recipes for the open corpora with word times. Each writes `audio/<speaker>/<utterance>` and yields the words."""
 
 import logging
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import soundfile
 
 from torchseg._support.progress import progress
-from torchseg._support.text import canonical, read_lines
-from torchseg.corpus import audio as audio_files
+from torchseg._support.text import canonical, interval, read_lines
 from torchseg.corpus.annotations.alignments import read_alignments
 from torchseg.corpus.recipes.aligning import Aligner
+from torchseg.corpus.recipes.sound import read_sound, write_opus, write_sound
 from torchseg.errors import require
 from torchseg.segmentation import Segment
 
 log = logging.getLogger(__name__)
 DIGITS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 _STRING_LENGTHS = {1: 2 / 7, 2: 1 / 7, 3: 1 / 7, 4: 1 / 7, 5: 1 / 7, 7: 1 / 7}  # as in TIDigits
-
-
-def _read(path: Path) -> tuple[np.ndarray, int]:
-    source = audio_files.probe(path)
-    return audio_files.read(path, 0, source.samples).astype(float), source.rate
-
-
-def _write(path: Path, samples: np.ndarray, rate: int, **options: Any) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    soundfile.write(path, samples, rate, **options)
+_GRID_TICKS = 25_000  # per second, in its alignments
 
 
 def _trimmed_word(samples: np.ndarray, rate: int) -> np.ndarray:
@@ -53,10 +42,10 @@ def digits(source: Path, audio: Path) -> Iterator[Segment]:
         while queue:
             length = random.choice(list(_STRING_LENGTHS), p=list(_STRING_LENGTHS.values()))
             string, queue, name = queue[:length], queue[length:], f"{speaker}_{number:03d}"
-            sounds = [_read(path) for path in string]
+            sounds = [read_sound(path) for path in string]
             require({rate for _, rate in sounds} == {8000}, f"{string[0].parent}: expected recordings at 8 kHz")
             words = [_trimmed_word(*sound) for sound in sounds]
-            _write(audio / speaker / f"{name}.flac", np.concatenate(words).clip(-1, 1), 8000)
+            write_sound(audio / speaker / f"{name}.flac", np.concatenate(words).clip(-1, 1), 8000)
             edges = np.cumsum([0, *map(len, words)]) / 8000
             for index, path in enumerate(string):
                 yield Segment(name, edges[index], edges[index + 1], DIGITS[int(path.name[0])])
@@ -91,11 +80,11 @@ def librispeech(source: Path, audio: Path, speakers: int | None = None) -> Itera
 
 def _aligned(aligner: Aligner, path: Path, words: list[str], folder: Path) -> list[Segment]:
     """Return the words' times, and copy the recording to `folder` if the alignment succeeded."""
-    samples, rate = _read(path)
+    samples, rate = read_sound(path)
     require(rate == 16000, f"{path}: expected a recording at 16 kHz")
     pcm = np.rint(samples * 2**15).astype(np.int16)
     if segments := aligner(path.stem, pcm, words):
-        _write(folder / f"{path.stem}.flac", pcm, rate)
+        write_sound(folder / f"{path.stem}.flac", pcm, rate)
     else:
         log.warning("Leaving out %s, which could not be aligned", path.stem)
     return segments
@@ -107,12 +96,23 @@ def mboshi(source: Path, audio: Path) -> Iterator[Segment]:
     table = source / "ZRC_scoring" / "mboshi" / "alignment_mb" / "alignment_word.txt"
     aligned, counts = read_alignments(table).by_utterance(), Counter[str]()
     for path in progress(sorted(source.glob("full_corpus_newsplit/train/*.wav")), "Encoding", "utterance"):
-        words, (samples, rate) = aligned.get(canonical(path.stem)), _read(path)
+        words, (samples, rate) = aligned.get(canonical(path.stem)), read_sound(path)
         if not words or words[-1].end > len(samples) / rate + 0.02:
             log.warning("Leaving out %s, which has no usable alignment", path.stem)
             continue
         speaker = path.stem.partition("_")[0]
         name = f"{speaker}_{counts[speaker]:04d}"
         counts[speaker] += 1
-        _write(audio / speaker / f"{name}.opus", samples, rate, format="OGG", subtype="OPUS", compression_level=0.9)
+        write_opus(audio / speaker / f"{name}.opus", samples, rate)
         yield from (word._replace(utterance=name) for word in words)
+
+
+def grid(source: Path, audio: Path) -> Iterator[Segment]:
+    """The sound of the first speaker's videos, with the corpus's word times."""
+    for video in progress(sorted(source.glob("data/s1/*.mpg")), "Encoding", "utterance"):
+        write_opus(audio / "s1" / f"{video.stem}.opus", *read_sound(video))
+        for place, line in read_lines(source / "data" / "alignments" / "s1" / f"{video.stem}.align"):
+            require(len(cells := line.split()) == 3, f"{place}: expected a start, an end and a word")
+            start, end = interval(cells[0], cells[1], place)
+            if cells[2] not in ("sil", "sp"):
+                yield Segment(video.stem, start / _GRID_TICKS, end / _GRID_TICKS, cells[2])
