@@ -3,7 +3,8 @@ import pytest
 import torch
 from torch.nn.functional import normalize
 
-from torchseg._support.neighbours import NeighbourIndex
+from torchseg._support.neighbours import NOWHERE, NeighbourIndex
+from torchseg.spans import Spans
 
 
 def vectors(count):
@@ -11,12 +12,12 @@ def vectors(count):
 
 
 @pytest.fixture(autouse=True)
-def graphs_from_100_vectors(monkeypatch):
+def lists_from_100_vectors(monkeypatch):
     monkeypatch.setattr("torchseg._support.neighbours._EXACT", 100)
 
 
-def test_a_few_queries_are_answered_exactly_and_without_a_graph(monkeypatch):
-    monkeypatch.setattr("voyager.Index", None), monkeypatch.setattr("torchseg._support.neighbours._PAIRS", 40_000)
+def test_a_few_queries_are_answered_exactly_and_without_lists(monkeypatch):
+    monkeypatch.setattr("torchseg._support.neighbours._InvertedFile", None)
     unit = vectors(5000)
     expected = np.argsort(-(unit[:100] @ unit.T).numpy())[:, :5]
     assert (NeighbourIndex(unit).nearest(unit[:100], 5).rows == expected).all()
@@ -28,6 +29,16 @@ def test_the_index_nearly_equals_exact_search_and_repeats_itself():
     assert (rows == exact.indices.numpy()).mean() > 0.95
     np.testing.assert_allclose(similarity, (unit[:300, None] * unit[rows]).sum(2), atol=1e-5)
     assert (NeighbourIndex(unit).nearest(unit[:300], 5).rows == rows).all()
+
+
+@pytest.mark.parametrize("count", [60, 1000])
+def test_a_span_that_overlaps_the_query_is_no_neighbour(count):
+    unit, spans = vectors(count), Spans(np.arange(count), np.arange(count) + 20)
+    allowed = abs(spans.start[:, None] - spans.start) >= 20
+    expected = -np.sort(-np.where(allowed, (unit @ unit.T).numpy(), NOWHERE))[:, :25]
+    rows, similarity = NeighbourIndex(unit, spans).nearest(unit, 25, spans)
+    assert (np.take_along_axis(allowed, rows, 1) | (similarity == NOWHERE)).all()
+    assert np.isclose(similarity, expected, atol=1e-5).mean() > 0.6
 
 
 def test_few_equal_or_no_vectors():

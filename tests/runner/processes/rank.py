@@ -26,6 +26,6 @@ def noting(owner, name, task):
 if __name__ == "__main__":
     embedder.BLOCK_SPANS, neighbours._EXACT, neighbours._QUERIES = 1000, 20, 16
     noting(frontend, "_frames", "features")
-    noting(neighbours._Graph, "search", "neighbours")
+    noting(neighbours._InvertedFile, "search", "neighbours")
     noting(EmbeddingFile, "fill", "embedding")
     torchseg.cli.main()
