@@ -81,3 +81,9 @@ def test_examples_stay_fixed_in_every_sweep_and_new_words_are_found(sampler, sma
         seen |= {(word.cluster, clusters[word[:3]]) for word in in_frames}
     assert len(seen) == len(set(words.cluster)) == len({cluster for _, cluster in seen}) and len(steps) >= 6
     assert set(clusters.values()) - {cluster for _, cluster in seen}
+
+
+def test_no_name_spreads_to_a_cluster_whose_examples_mostly_have_others():
+    examples = some(0, 3, "a") + [token for word in range(1, 6) for token in some(word, 1, f"other {word}")]
+    _, learned, applied = named(WORDS.cluster.clip(5), examples)
+    assert set(applied) == {""} and (learned != "").sum() == len(examples)

@@ -31,6 +31,7 @@ class Naming(Refinement):
     """A cluster takes the name that most of its examples have, and clusters of one name merge.
 
     Where two names both have many examples in a cluster, each token goes to the one whose examples are nearer.
+    A cluster in which no name or such set of names has half of the examples stays nameless.
 
     Args:
         split_examples: the examples that a second name needs to take part of a cluster; fewer may be mistakes.
@@ -107,6 +108,8 @@ class Naming(Refinement):
         for cluster, own in votes.items():
             most, least = max(own.values()), max(self.split_examples, self.split_share * own.total())
             options = [number for number, count in own.items() if count >= min(most, least)]
+            if sum(own[number] for number in options[: None if most >= least else 1]) * 2 < own.total():
+                continue  # most of its examples would have other names than it
             if most < least and len(options) > 1:  # a tie between a few goes to the word that the cluster is most like
                 centre = self.slices(speech.frames, spans[members[cluster]]).mean(0)
                 options = [options[int(torch.argmax(self.centres[options] @ centre))]]
