@@ -7,9 +7,11 @@ import torch
 
 from tests.helpers import planted, speech_of
 from torchseg import Segmentation, TorchsegError
+from torchseg.corpus.annotations.examples import Examples
 from torchseg.results.metrics import Scorer
 from torchseg.spans import Spans
 from torchseg.stages.base import Analysis
+from torchseg.stages.boundaries.paths import with_evidence
 from torchseg.stages.context import Context
 from torchseg.stages.hmm import FrequentWords, frequent
 from torchseg.stages.hmm.consensus import agreements
@@ -109,3 +111,13 @@ def test_the_background_state_takes_what_it_fits_better_than_it_costs():
         return set(loop(frames, folds, Spans.adjacent(np.array([7])), Background(np.ones(7, "f"), entry)).labels)
 
     assert labels(-2.9) == {0, BACKGROUND} and labels(-3.1) == {0, SILENCE}
+
+
+def test_no_model_is_kept_of_what_the_examples_show_to_be_syllables():
+    speech, syllables = planted(1200, types=4)
+    spans = speech.spans(syllables)
+    words = speech.segmentation(Spans(spans.start[::2], spans.end[1::2]), np.arange(600))
+    (context := Context()).examples = Examples(words[::10])
+    given = Analysis(with_evidence(speech, spans.start, np.zeros(1200)), words)
+    assert len(FrequentWords(chains=1).learn(given, Context()).segmentation) > 1000
+    assert list(FrequentWords(chains=1).learn(given, context).segmentation) == list(words)

@@ -18,12 +18,16 @@ from torchseg._support.text import counted
 from torchseg.errors import require, require_finite, require_non_negative, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.features.excerpts import Excerpt
+from torchseg.lattice.known import disjoint
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
+from torchseg.stages.base import Analysis
+from torchseg.stages.boundaries.paths import Paths, PathSettings
 from torchseg.stages.clustering.consistency import ConsistencySettings, split_half_consistency
-from torchseg.stages.context import State
+from torchseg.stages.context import Context, State
 from torchseg.stages.hmm.background import BackgroundSettings, held_out_mixture, share_held
 from torchseg.stages.hmm.base import WordModels
+from torchseg.stages.hmm.checking import CheckSettings, contradicts
 from torchseg.stages.hmm.consensus import agreements
 from torchseg.stages.hmm.loop import BACKGROUND, SILENCE, Background, Decoding
 from torchseg.stages.hmm.mixture import mixture_scores
@@ -85,10 +89,12 @@ class FrequentWords(WordModels):
         lexicon_moves: how changes to the lexicon are proposed and judged.
         background: the model of any speech.
         consistency: how split-half consistency is measured.
+        checks: when a word contradicts the examples, and is not kept.
     """
 
     mixture: Tensor  # (component, feature) the background model
     entry_cost: Tensor  # the log weight that entering it costs
+    examples = Segmentation.of([])
 
     def __init__(
         self,
@@ -107,6 +113,7 @@ class FrequentWords(WordModels):
         lexicon_moves: VariantMoveSettings = VariantMoveSettings(),
         background: BackgroundSettings = BackgroundSettings(),
         consistency: ConsistencySettings = ConsistencySettings(),
+        checks: CheckSettings = CheckSettings(),
     ) -> None:
         super().__init__(**vars(decoding), hmm=hmm)
         require_positive(max_words=max_words, cycles=cycles, minutes=minutes, chains=chains)
@@ -121,28 +128,34 @@ class FrequentWords(WordModels):
             background,
             consistency,
         )
-        self.schedule, self.lexicon_moves = schedule, lexicon_moves
+        self.schedule, self.lexicon_moves, self.checks = schedule, lexicon_moves, checks
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
         used = min(hours, self.minutes / 60)
         return CostEstimate(0.38 * self.chains * self.cycles * used + 0.2 * hours, 1.2 + 2.2 * used + 0.06 * hours)
 
+    def learn(self, given: Analysis, context: Context) -> Analysis:
+        self.examples = context.examples.words
+        return super().learn(given, context)
+
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
         require(previous.cluster.dtype.kind == "i", "FrequentWords must follow a stage that numbers its clusters")
-        excerpt, tokens = Excerpt.of(speech, self.minutes, self.hmm.margin), speech.spans(previous)
+        excerpt, tokens = Excerpt.of(speech, self.minutes, self.hmm.margin), self._first_tokens(speech, previous)
         sample, tokens = excerpt.speech, excerpt.inward(tokens[excerpt.holds(tokens)])
         tokens = tokens[np.isin((tokens.start + tokens.end) // 2, sample.stretches.rows())]
         count = min(self.max_words, len(tokens) // self.seeds.tokens)
         if count < min(self.seeds.min_clusters, self.max_words):
             yield Cycle(previous)
             return
+        known = (spans := speech.spans(self.examples))[disjoint(spans)]
+        known = excerpt.inward(known[excerpt.holds(known)])
         basis, untrained = principal_basis(sample, self.hmm.features, standardise=True), deepcopy(self)
         first, *others = (seed_clusters(sample, tokens, count, self.seeds) for _ in range(self.chains))
         for _ in self.search(training := self.begin(sample, basis), tokens, first):
             found, labels, scores = in_order(training.words)
             claimed = excerpt.outward(training.regions)
             yield Cycle(self._combined(speech, previous, excerpt.outward(found), labels, scores, claimed))
-        if not (outcome := self._outcome(sample, training, basis)):
+        if not (outcome := self._outcome(sample, training, basis, known)):
             log.info("No word earned a model of its own")
             yield Cycle(previous)
             return
@@ -151,7 +164,7 @@ class FrequentWords(WordModels):
         def chain(seeds: np.ndarray) -> _Outcome | None:
             own = deepcopy(untrained)
             deque(own.search(training := own.begin(sample, basis), tokens, seeds), maxlen=0)
-            return own._outcome(sample, training, basis)
+            return own._outcome(sample, training, basis, known)
 
         if len(outcomes := [outcome, *filter(None, thread_map(chain, others))]) > 1:
             agreed = agreements([own.decoding for own in outcomes])
@@ -168,18 +181,24 @@ class FrequentWords(WordModels):
         search = LexiconSearch(self.cycles, self.max_words, self.distinctness, self.schedule, self.lexicon_moves)
         return search.run(training, tokens, seeds)
 
-    def _outcome(self, speech: Speech, training: Training, basis: np.ndarray) -> _Outcome | None:
+    def _first_tokens(self, speech: Speech, previous: Segmentation) -> Spans:
+        tokens = speech.spans(previous)
+        if speech.evidence is None or tokens.lengths.mean() <= self.seeds.duration * speech.frame_rate * speech.pace:
+            return tokens
+        return Paths(speech, self.seeds.duration, PathSettings()).best().tokens
+
+    def _outcome(self, speech: Speech, training: Training, basis: np.ndarray, examples: Spans) -> _Outcome | None:
         """The result of one search, or None if no word is kept."""
         if not training.words:
             return None
-        words, decoding = self._kept_words(speech, training)
+        words, decoding = self._kept_words(speech, training, examples)
         if not words:
             return None
         self._keep(training, basis, words)
         return _Outcome(self.state_dict(), decoding)
 
-    def _kept_words(self, speech: Speech, training: Training) -> tuple[list[Word], Decoding]:
-        """The words that score `attestation` or more, and the decoding with them.
+    def _kept_words(self, speech: Speech, training: Training, examples: Spans) -> tuple[list[Word], Decoding]:
+        """The words that score `attestation` or more and agree with the examples, and the decoding with them.
 
         Each word that is removed leaves its neighbours beside background speech, so the rest are judged again.
         """
@@ -189,6 +208,7 @@ class FrequentWords(WordModels):
         chance = sizes / (len(labels) + 1)
         consistency = split_half_consistency(speech, tokens, labels, self.consistency)
         consistency = (consistency - chance) / (1 - chance) * (len(words) > 1)
+        agrees = ~contradicts(tokens, labels, examples, self.checks)
         per_frame = sum(word.scores.sum() for word in words) / tokens.lengths.sum()
         frames = min(tokens.lengths.mean(), self.background.max_token * speech.frame_rate * speech.pace)
         self.register_buffer("entry_cost", torch.tensor(self.background.entry_cost * max(per_frame, 0) * frames))
@@ -201,8 +221,9 @@ class FrequentWords(WordModels):
             decoding = training.loop(words)(trainer.observations, trainer.folds, training.regions, background)
             attestation = consistency * share_held(decoding, training.regions, sizes)
             log.debug("Attestation: %s", attestation.round(2).tolist())
-            kept = attestation >= self.attestation
-            words, consistency, sizes = list(compress(words, kept)), consistency[kept], sizes[kept]
+            kept = (attestation >= self.attestation) & agrees
+            words = list(compress(words, kept))
+            consistency, sizes, agrees = consistency[kept], sizes[kept], agrees[kept]
             if kept.all() or not words:
                 break
         if words:  # the background model's prior falls with its share of the speech
