@@ -1,5 +1,5 @@
 # Any speech, whatever its vocabulary. See docs/method.md, and docs/settings.md to change a stage.
-# It downloads nothing, and does far better with `--features Pretrained --features.model openai/whisper-base`.
+# It downloads nothing, and does far better with `--config whisper` after it.
 features:
   class_path: torchseg.features.MFCC
   init_args: {coefficients: 20, bands: 40}
@@ -11,24 +11,50 @@ normalisation:
   init_args: {warp: true, local_mean: 2.0}
 preparation:
   - class_path: torchseg.stages.boundaries.Syllables  # this stage and the next act on cepstra only
+    init_args: {fall: 1.2}
   - class_path: torchseg.stages.frames.LearnedFrames
+  - class_path: torchseg.stages.boundaries.StretchEdges
   - class_path: torchseg.stages.boundaries.Predictability
-  - class_path: torchseg.stages.boundaries.BoundaryLearning
+  - class_path: torchseg.stages.boundaries.BoundaryLearning  # finds the duration of words, and the first cuts
+    init_args:
+      rounds: 1
+      matching: 0
+      undecided: true
+      scale: 0.3
+      prior: 2.0
+      pauses: 4.0
+      pause_edges: {onset_margin: 0, offset_margin: 0.04, offset_weight: 0.6, lead: 0.02, word_weight: 0.5, full_correlation: 0}
+      paths: {max_duration: 2.0, phone_duration: 0.06}
   - class_path: torchseg.stages.supervision.Supervision  # only with --data.examples
+    init_args:
+      paths: {max_duration: 2.0, phone_duration: 0.06}
 lattice:
   class_path: torchseg.lattice.Evidence
-  init_args: {weight: 100}
+  init_args: {max_duration: 2.0, floor: -20}
+boundaries:
+  class_path: torchseg.stages.boundaries.BoundaryTraining
 embedder:
-  class_path: torchseg.embedders.Downsample
-  init_args: {slices: 4, dim: 48}
+  class_path: torchseg.embedders.LinearEncoder
+training:
+  class_path: torchseg.embedders.NeighbourTraining
+share_embedder: true
+noise: 0
 lexicon:
-  class_path: torchseg.lexicon.BayesianGMM
-  init_args: {max_clusters: 3000, variance: 0.007}
+  class_path: torchseg.lexicon.NearestTokens
 sampler:
   class_path: torchseg.sampler.GibbsSampler
-  init_args: {warmup_sweeps: 1, sweeps: 4, initial_inverse_temperature: 1, word_penalty: 210}
+  init_args:
+    warmup_sweeps: 0
+    sweeps: 10
+    initial_inverse_temperature: 0.4
+    final_inverse_temperature: 4
+    word_size: {class_path: torchseg.sampler.WordSize}
 refinement:
   - class_path: torchseg.stages.clustering.GraphClustering
+    init_args:
+      resolution: 0.07
+      merge: 0.9
+      merging: {usual_duration: 0, frequent_size: 20, frequent_discount: 0.2}
   - class_path: torchseg.stages.hmm.FrequentWords
-rounds: 1
+rounds: 3
 chains: 1

@@ -7,6 +7,7 @@ import argparse
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,14 +22,15 @@ from torchseg._support.logistic import logistic_weights
 from torchseg._support.settings import read_weights
 from torchseg._support.table import markdown_table
 from torchseg.corpus.annotations.alignments import read_words
+from torchseg.embedders.encoding import unit_embeddings
 from torchseg.errors import require
-from torchseg.features import Speech
 from torchseg.results.confidence import Confidence, clusters
 from torchseg.results.metrics import Scorer
 from torchseg.runner.applying import FinishedRun
 from torchseg.runner.settings.recipe import Data
 from torchseg.runner.storage.folder import RunFolder
 from torchseg.stages.base import Analysis
+from torchseg.stages.boundaries import StretchEdges
 from torchseg.stages.frames import LearnedFrames
 from torchseg.stages.hmm import FrequentWords, distinctness
 from torchseg.stages.hmm.moves import Trainers, nearest_pairs
@@ -40,16 +42,20 @@ PRIOR_DEVIATION = 10.0  # of each weight; it only keeps them finite where the cl
 Rows = list[tuple[dict[str, float], bool]]  # the signs, by the names of their weights, and the true answer
 
 
-def confidence_rows(speech: Speech, tokens: Segmentation, scorer: Scorer) -> Rows:
+def confidence_rows(analysis: Analysis, scorer: Scorer) -> Rows:
     """For each cluster of two tokens or more, whether it is a sound entry."""
-    signs = clusters.signs_of(speech, speech.spans(tokens), tokens.cluster, Confidence().slices)._asdict()
+    speech, spans = analysis.speech, analysis.speech.spans(tokens := analysis.segmentation)
+    signs = clusters.signs_of(
+        speech, spans, tokens.cluster, Confidence().space(speech, spans, analysis.embed)
+    )._asdict()
     entries, recurring = scorer.entries(tokens), np.flatnonzero(np.bincount(tokens.cluster) > 1).tolist()
     return [({name: values[cluster] for name, values in signs.items()}, cluster in entries) for cluster in recurring]
 
 
-def distinctness_rows(speech: Speech, tokens: Segmentation, scorer: Scorer) -> Rows:
+def distinctness_rows(analysis: Analysis, scorer: Scorer) -> Rows:
     """For each pair of sound entries that a search of `FrequentWords` could merge, whether they are two words."""
-    stage, spans, rows = FrequentWords(), speech.spans(tokens), {}
+    speech = analysis.speech
+    stage, spans, rows = FrequentWords(), speech.spans(analysis.segmentation), {}
     count, settings = min(stage.max_words, len(spans) // stage.seeds.tokens), stage.lexicon_moves
     require(count > 1, "too few tokens for word models")
     torch.manual_seed(0)
@@ -69,7 +75,7 @@ def distinctness_rows(speech: Speech, tokens: Segmentation, scorer: Scorer) -> R
     return list(rows.values())
 
 
-KINDS: dict[str, tuple[Path, Callable[[Speech, Segmentation, Scorer], Rows]]] = {
+KINDS: dict[str, tuple[Path, Callable[[Analysis, Scorer], Rows]]] = {
     "confidence": (clusters.WEIGHTS_FILE, confidence_rows),
     "distinctness": (distinctness.WEIGHTS_FILE, distinctness_rows),
 }
@@ -88,12 +94,13 @@ class Sample:
 def sample_of(folder: Path, kind: str, names: list[str]) -> Sample:
     run, data = FinishedRun(folder, trust=False), Data(**RunFolder(folder).config()["data"])
     require(data.words and not data.examples, f"{folder} must be trained with --data.alignments and no examples")
-    analysis = Analysis(run.speech)
+    embed = partial(unit_embeddings, run.embedder) if run.recipe.share_embedder and run.recipe.rounds else None
+    analysis = Analysis(run.speech, Segmentation.read(folder / "segments.tsv"), embed)
     for stage in run.stages.values():
-        if isinstance(stage, LearnedFrames):  # the other preparations leave the frames as they are
+        if isinstance(stage, LearnedFrames | StretchEdges):  # the others change neither frames nor stretches
             analysis = stage.transform(analysis)
     scorer = Scorer(read_words(data.words, data.tier, data.corpus().utterances))
-    rows = KINDS[kind][1](analysis.speech, Segmentation.read(folder / "segments.tsv"), scorer)
+    rows = KINDS[kind][1](analysis, scorer)
     require(rows, f"{folder} has no clusters to learn from")
     signs = np.array([[(signs | {"bias": 1.0})[name] for name in names] for signs, _ in rows])
     features = getattr(run.recipe.features, "model", None) or type(run.recipe.features).__name__

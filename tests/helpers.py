@@ -1,6 +1,5 @@
 import io
 import itertools
-import json
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
@@ -22,15 +21,9 @@ needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is 
 CPU = ["--hardware.accelerator", "cpu"]
 SWEEPS = ["--sampler.warmup_sweeps", "2", "--sampler.sweeps", "4"]
 TINY = ["--config", "demo", "--embedder.references", "150", "--rounds=2", "--refinement=null", *SWEEPS, *CPU]
-_BRIEFLY = {"rounds": 2, "steps": 40}
-_PREPARATION = [
-    "Syllables",
-    {"class_path": "LearnedFrames", "init_args": _BRIEFLY},
-    "Predictability",
-    {"class_path": "BoundaryLearning", "init_args": _BRIEFLY},
-    {"class_path": "Supervision", "init_args": {"steps": 60}},
-]
-QUICK_AUTO = ["--config=auto", f"--preparation={json.dumps(_PREPARATION)}", *CPU]
+_BRIEF = ["learned_frames.rounds=2", "learned_frames.steps=40", "boundary_learning.steps=40", "supervision.steps=60"]
+_BRIEF += ["rounds=2", "sampler.sweeps=5", "training.steps=10", "boundaries.steps=40"]
+QUICK_AUTO = ["--config=auto", *(f"--set={setting}" for setting in _BRIEF), *CPU]
 
 
 def cli(*arguments, status=0):

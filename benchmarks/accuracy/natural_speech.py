@@ -2,10 +2,11 @@
 
 from benchmarks.accuracy.bench import Bench, Result
 from benchmarks.accuracy.columns import DICTIONARY, TRUST, cells, dictionary_cell, titles
+from benchmarks.accuracy.corpora import words_of
 from benchmarks.accuracy.presets import NO_MODEL, WHISPER, auto
 from torchseg._support.table import markdown_table
 
-CORPORA = "libri", "mboshi"
+CORPORA = "libri", "mboshi", "yoruba", "kichwa"
 SETUPS = [(corpus, model) for model in (WHISPER, NO_MODEL) for corpus in CORPORA]
 
 
@@ -14,10 +15,18 @@ def natural_runs(bench: Bench) -> list[Result]:
 
 
 def natural_speech(bench: Bench) -> str:
-    measures = "boundary_f", *DICTIONARY, "top_entries", *TRUST, "minutes", "peak_gb"
+    measures = "boundary_f", *DICTIONARY, "top_entries", *TRUST
     runs = zip(SETUPS, natural_runs(bench), strict=True)
-    rows = [[*setup, *cells(result.metrics, measures)] for setup, result in runs]
-    return markdown_table(["Corpus", "Pretrained model", *titles(measures)], rows)
+    rows = [[*setup, *sizes(bench, setup[0], result), *cells(result.metrics, measures)] for setup, result in runs]
+    return markdown_table(
+        ["Corpus", "Pretrained model", "Seconds, found / true", "Tokens per word", *titles(measures)], rows
+    )
+
+
+def sizes(bench: Bench, corpus: str, result: Result) -> list[str]:
+    words = words_of(bench.corpus(corpus))
+    durations = result.metrics["word_duration"], (words.end - words.start).mean()
+    return ["{:.2f} / {:.2f}".format(*durations), f"{result.metrics['tokens'] / len(words):.2f}"]
 
 
 def stages(bench: Bench) -> str:
@@ -27,5 +36,7 @@ def stages(bench: Bench) -> str:
         for result in natural_runs(bench)
     ]
     names = dict.fromkeys(name for column in sorted(columns, key=len, reverse=True) for name in column)
-    rows = [[name, *(column.get(name, "") for column in columns)] for name in names]
-    return markdown_table(["After", *map(", ".join, SETUPS)], rows)
+    rows = [
+        [", ".join(setup), *(own.get(name, "") for name in names)] for setup, own in zip(SETUPS, columns, strict=True)
+    ]
+    return markdown_table(["Run", *map(str.capitalize, names)], rows)

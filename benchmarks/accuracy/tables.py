@@ -39,7 +39,7 @@ TABLES = {
     "new-speakers": Table(_RESULTS, applying.new_speakers, list(applying.SETUPS)),
     "search": Table(_RESULTS, applying.search, ["digits"]),
     "finding-speech": Table(_RESULTS, detection.finding_speech, list(detection.CLEAN_FILES)),
-    "confidence": Table(_RESULTS, weights.confidence, [corpus for corpus, _ in weights.CONFIDENCE_SETUPS]),
+    "confidence": Table(_RESULTS, weights.confidence, _NATURAL),
     "distinctness": Table(_RESULTS, weights.distinctness, _SMALL),
     "other-presets": Table(_RESULTS, presets.other_presets, list(presets.OTHER_PRESETS.values())),
     "paper-presets": Table(_PAPER, paper.paper_presets, ["digits"]),

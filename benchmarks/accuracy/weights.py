@@ -6,14 +6,12 @@ import sys
 from benchmarks.accuracy import tens_of_words
 from benchmarks.accuracy.bench import Bench, Run
 from benchmarks.accuracy.natural_speech import SETUPS
-from benchmarks.accuracy.presets import NO_MODEL, auto
+from benchmarks.accuracy.presets import auto
 from torchseg.errors import require
-
-CONFIDENCE_SETUPS = [*SETUPS, ("kichwa", NO_MODEL), ("yoruba", NO_MODEL)]
 
 
 def confidence(bench: Bench) -> str:
-    return fitted(bench, "confidence", [auto(bench.corpus(corpus), model) for corpus, model in CONFIDENCE_SETUPS])
+    return fitted(bench, "confidence", [auto(bench.corpus(corpus), model) for corpus, model in SETUPS])
 
 
 def distinctness(bench: Bench) -> str:

@@ -24,7 +24,7 @@ BRIEF = ["--chains=1", "--sampler.warmup_sweeps=1", "--sampler.sweeps=2"]
 COARSE = ["--lattice.step=0.1", "--lattice.max_duration=0.5"]
 FEW = ["--embedder.references=40", "--embedder.neighbours=5", *COARSE]
 SMALLER = {
-    "auto": QUICK_AUTO[1:2],
+    "auto": QUICK_AUTO[1:-2],
     "demo": [*FEW, "--rounds=2"],
     "neural": ["--training.steps=3", "--rounds=2", *COARSE],
     "paper": [*FEW, "--rounds=1"],

@@ -11,6 +11,7 @@ from scripts.fit_weights import Sample
 from torchseg._support.settings import read_weights
 from torchseg.results.confidence.clusters import WEIGHTS_FILE, ConfidenceWeights
 from torchseg.results.metrics import Scorer
+from torchseg.stages.base import Analysis
 from torchseg.stages.hmm.distinctness import DistinctnessSettings
 
 WEIGHTS = np.array([2.0, 0.5, -1.0])
@@ -42,7 +43,10 @@ def test_no_run_of_a_corpus_helps_to_fit_the_weights_that_it_is_scored_by():
 
 
 def test_pairs_of_two_words_are_more_distinct_than_pairs_of_one(demo):
-    rows, weights = fit_weights.distinctness_rows(demo.speech, demo.words, Scorer(demo.words)), DistinctnessSettings()
+    rows, weights = (
+        fit_weights.distinctness_rows(Analysis(demo.speech, demo.words), Scorer(demo.words)),
+        DistinctnessSettings(),
+    )
     scores = np.array([sum(getattr(weights.weights, name) * signs[name] for name in signs) for signs, _ in rows])
     truth = np.array([truth for _, truth in rows])
     assert set(rows[0][0]) | {"bias"} == set(vars(weights.weights))

@@ -15,7 +15,7 @@ from torchseg.results.metrics import Scorer
 from torchseg.runner.settings.parsing import parse
 from torchseg.runner.settings.recipe import own_parts
 from torchseg.stages.base import Analysis, Stage
-from torchseg.stages.boundaries import BoundaryLearning, Predictability, Syllables
+from torchseg.stages.boundaries import BoundaryLearning, Predictability, StretchEdges, Syllables
 from torchseg.stages.clustering import GraphClustering
 from torchseg.stages.context import Context
 from torchseg.stages.frames import LearnedFrames
@@ -39,9 +39,12 @@ class Longest(torchseg.Refinement):
 # Every stage is in one of these two tables, with settings that make it quick.
 PREPARATIONS = {
     "syllables": Syllables,
+    "falls": lambda: Syllables(fall=1),
     "frames": lambda: LearnedFrames(rounds=1, steps=20),
     "predictability": Predictability,
     "boundaries": lambda: BoundaryLearning(rounds=1, steps=20),
+    "undecided": lambda: BoundaryLearning(rounds=1, matching=0, steps=20, undecided=True),
+    "edges": lambda: StretchEdges(min_pauses=1, steps=40),
     "supervision": lambda: Supervision(least_words=40, steps=20, hidden=16),
 }
 STAGES = {
@@ -139,7 +142,7 @@ def test_a_faulty_refinement(spoil, message, small):
 @pytest.mark.parametrize("make", PREPARATIONS.values(), ids=PREPARATIONS)
 def test_a_preparation_learns_resumes_and_is_restored(make, small):
     def content(analysis):
-        return analysis.speech.frames.tolist(), analysis.speech.evidence.tolist()
+        return analysis.speech.frames.tolist(), analysis.speech.evidence.tolist(), list(analysis.speech.stretches)
 
     given, stage = Analysis(Syllables(weight=2)(small.speech)), make()
     context, fresh = (context_for(stage, small.words) for _ in range(2))

@@ -1,5 +1,6 @@
 """The interface of embedders."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,11 +41,13 @@ class Embedder(Fitted):
             parts.append(checked(self, self(segments, lengths), len(lengths)))
         return torch.cat(parts)[torch.as_tensor(np.argsort(order))]
 
-    def fit(self, speech: Speech, lattice: Lattice, previous: Segmentation | None) -> None:
-        """Learn from the corpus and the previous round's tokens (None in the first round).
+    def fit(self, speech: Speech, lattice: Lattice, previous: Segmentation | None) -> Iterator[float] | None:
+        """Learn from the corpus and the previous round's tokens (None in the first, unless cuts were prepared).
 
         Keep what is learnt in parameters or buffers, so that it is saved. Torch's random numbers are seeded.
+        A `fit` that trains a network may yield each batch's loss, for TensorBoard.
         """
+        return None
 
 
 class SharedWorkEmbedder(Embedder):

@@ -8,9 +8,10 @@ from torch.nn.functional import normalize
 from torchseg.embedders.base import Embedder, checked
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
-from torchseg.spans import Spans
+from torchseg.spans import Spans, batches
 
 BLOCK_SPANS = 2**16  # embedded in one call
+_TOKENS_AT_ONCE = 2**12  # they lie end to end, so they cover far more frames than as many spans of a lattice
 _SAMPLE_PIECES, _SAMPLE_SPANS = 32, 512
 
 
@@ -20,6 +21,11 @@ def embed(embedder: Embedder, frames: Tensor, spans: Spans, device: torch.device
     first = int(spans.start.min())
     vectors = embedder.eval().embed_spans(frames[first : spans.end.max()].to(device), spans.shifted(-first))
     return checked(embedder, vectors, len(spans)).float().cpu()
+
+
+def unit_embeddings(embedder: Embedder, frames: Tensor, spans: Spans) -> Tensor:
+    """(span, dim) unit vectors without noise, for the stages after the rounds."""
+    return torch.cat([normalize(embed(embedder, frames, spans[rows])) for rows in batches(len(spans), _TOKENS_AT_ONCE)])
 
 
 def sample_embeddings(embedder: Embedder, speech: Speech, lattice: Lattice, device: torch.device) -> Tensor:

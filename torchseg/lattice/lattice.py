@@ -1,6 +1,6 @@
 """The spans that may be words, in storage that grows linearly with the speech."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ class Lattice:
     priors: np.ndarray  # (node,) log weight of a boundary there
     frame_rate: float  # frames per second of speech at the usual speaking rate
     evidence: np.ndarray | None = None  # (span,) added to the log density of each span's embedding
+    word_frames: float | None = None  # the mean length of a token, if the sampler is to hold it
 
     def __len__(self) -> int:
         return int(self.first_span[-1])
@@ -38,6 +39,22 @@ class Lattice:
         edges = self.first_span[self.first_node]
         return Spans(edges[:-1], edges[1:])
 
+    @cached_property
+    def all_ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """`ends` of every span."""
+        counts = np.diff(self.first_span)
+        return np.arange(len(counts)).repeat(counts), Spans(self.first_end, self.first_end + counts).rows()
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        """(span,) frames."""
+        return self.nodes[self.all_ends[1]] - self.nodes[self.all_ends[0]]
+
+    @property
+    def frames(self) -> int:
+        """The length of all the stretches."""
+        return int((self.nodes[self.first_node[1:] - 1] - self.nodes[self.first_node[:-1]]).sum())
+
     def ends(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The start and end nodes of these spans."""
         start = np.searchsorted(self.first_span, numbers, side="right") - 1
@@ -46,6 +63,21 @@ class Lattice:
     def spans(self, numbers: np.ndarray) -> Spans:
         start, end = self.ends(numbers)
         return Spans(self.nodes[start], self.nodes[end])
+
+    def pruned(self, numbers: np.ndarray) -> "Lattice":
+        """A smaller lattice with these spans, each of which must lie on a path of such spans through its stretch.
+
+        It holds some others between the same nodes too, since a node's spans must end at consecutive nodes.
+        """
+        kept, places = np.unique(np.concatenate(self.ends(numbers)), return_inverse=True)
+        start, end = places.reshape(2, -1)
+        first, stop = np.full(len(kept), len(kept)), np.arange(len(kept)) + 1
+        np.minimum.at(first, start, end)
+        np.maximum.at(stop, start, end + 1)
+        stop = np.maximum.accumulate(stop)  # the search for a node's incoming spans relies on this order
+        first = np.minimum(first, stop)
+        arrays = {"first_end": first, "first_span": np.r_[0, np.cumsum(stop - first)], "priors": self.priors[kept]}
+        return replace(self, nodes=self.nodes[kept], first_node=np.searchsorted(kept, self.first_node), **arrays)
 
     def evidence_in(self, stretch: int) -> np.ndarray:
         """(span,) for that stretch's spans, or a single zero."""

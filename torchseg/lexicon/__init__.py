@@ -3,5 +3,6 @@
 from torchseg.lexicon.base import Lexicon
 from torchseg.lexicon.duration import DurationPrior
 from torchseg.lexicon.mixtures import BayesianGMM, InfiniteGMM, KMeans
+from torchseg.lexicon.nearest import NearestTokens
 
-__all__ = ["BayesianGMM", "DurationPrior", "InfiniteGMM", "KMeans", "Lexicon"]
+__all__ = ["BayesianGMM", "DurationPrior", "InfiniteGMM", "KMeans", "Lexicon", "NearestTokens"]

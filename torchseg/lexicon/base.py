@@ -1,6 +1,7 @@
 """Clusters of embeddings, held as counts and sums."""
 
 import math
+from typing import Any
 
 import numpy as np
 import torch
@@ -8,6 +9,8 @@ from torch import Tensor, nn
 
 from torchseg.errors import require, require_positive
 from torchseg.lexicon import kernels
+from torchseg.lexicon.spans import SpanLexicon
+from torchseg.spans import Spans
 
 MAX_CLUSTERS = 100_000
 
@@ -48,6 +51,17 @@ class Lexicon(nn.Module):
             settings = float(variance), float(strength), float(pseudo_count), float(new_count), hard
             self._compiled = (self.counts.numpy(), self.sums.numpy(), *derived), settings
             kernels.refresh(*self._compiled)
+
+    def index(self, embeddings: Tensor, spans: Spans, tokens: np.ndarray) -> Any:
+        """Work on a lattice's spans that all chains can share, given the numbers of the first tokens.
+
+        Its result is passed to `over`.
+        """
+        return None
+
+    def over(self, embeddings: Tensor, index: Any) -> SpanLexicon:
+        """This lexicon, for one chain on the spans with these embeddings."""
+        return SpanLexicon(self, embeddings)
 
     def _can_compile(self) -> bool:
         # The kernels would ignore a subclass's own `joint`.

@@ -42,7 +42,7 @@ class Results:
         began, corpus, prepared, metrics = time.perf_counter(), self.corpus, self.analysis.speech, self.metrics
         model, checks = self._model()
         tokens = model.numbered(self.analysis.segmentation)
-        trust = self.recipe.confidence(prepared, prepared.spans(tokens), tokens.cluster, checks)
+        trust = self.recipe.confidence(prepared, prepared.spans(tokens), tokens.cluster, checks, self.analysis.embed)
         confidence = trust.confidence
         tokens.write(folder / "segments.tsv")
         write_lexicon(folder / "lexicon.tsv", tokens, confidence, corpus, names=model.names)
@@ -55,12 +55,13 @@ class Results:
         scores, minutes = metrics.score(tokens, confidence), speech_minutes(self.speech)
         matrix = metrics.scorer.mapping_matrix(tokens) if isinstance(metrics.scorer, Scorer) else None
         listed = listed_clusters(tokens, confidence, model.names)
-        nearest = nearest_clusters(prepared, tokens, listed, self.recipe.confidence.slices)
+        nearest = nearest_clusters(prepared, tokens, listed, self.recipe.confidence.slices, embed=self.analysis.embed)
         findings = tokens, metrics.curves, scores, matrix, confidence, str(trust), minutes
         write_report(folder / "report", corpus, *findings, names=model.names, examples=self.examples, nearest=nearest)
         metrics.seconds["results"] = time.perf_counter() - began
+        sizes = {"speech_minutes": minutes, "word_duration": round(float((tokens.end - tokens.start).mean()), 3)}
         examples = {"examples": self.examples.figures} if self.examples else {}
-        metrics.write(folder / "metrics.json", scores | trust.figures | {"speech_minutes": minutes} | examples, corpus)
+        metrics.write(folder / "metrics.json", scores | trust.figures | sizes | examples, corpus)
         self._summarise(folder, tokens, model, trust, scores)
 
     def _model(self) -> tuple[SavedModel, np.ndarray | None]:

@@ -8,13 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchseg.errors import require_positive
+from torchseg.errors import require, require_positive
 from torchseg.lattice import Lattice
 from torchseg.lexicon import Lexicon
 from torchseg.lexicon.bigram import BigramCounts
 from torchseg.sampler import bigram_paths
 from torchseg.sampler.chain import Chain
 from torchseg.sampler.gibbs import PAPER_FRAME_RATE, GibbsSampler, Tokens
+from torchseg.sampler.word_size import Weighing
 from torchseg.segmentation import Segmentation
 from torchseg.spans import runs
 
@@ -30,9 +31,12 @@ class BigramSampler(GibbsSampler):
     def __init__(self, candidates: int = 3, smoothing: float = 50.0, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         require_positive(candidates=candidates, smoothing=smoothing)
+        require(self.word_size is None, "BigramSampler takes no word_size")
         self.candidates, self.smoothing = candidates, smoothing
 
-    def decoder(self, lattice: Lattice, lexicon: Lexicon, known: Segmentation) -> Callable[[int, Tensor], Tokens]:
+    def decoder(
+        self, lattice: Lattice, lexicon: Lexicon, known: Segmentation, *, weighing: Weighing | None = None
+    ) -> Callable[[int, Tensor], Tokens]:
         counts, unused = BigramCounts(len(known)), np.random.default_rng(0)
         pauses = np.r_[True, (known.start[1:] != known.end[:-1]) | (known.utterance[1:] != known.utterance[:-1])]
         for first, stop in runs(pauses.cumsum()):

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from torch import Tensor
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
 from torchseg.lexicon import Lexicon
+from torchseg.lexicon.spans import SpanLexicon
+from torchseg.sampler.word_size import Weighing
 from torchseg.segmentation import Segmentation
 
 
@@ -27,6 +30,12 @@ class Chain:
     scores: np.ndarray  # each token's log predictive density, given the rest of the corpus
     sweep: int = 0  # how many are done
     fixed: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))  # stretches that are never resampled
+    index: Any = None  # from `Lexicon.index`
+    weighing: Weighing | None = None  # of the last sweep, if the sampler has a `word_size`
+
+    @cached_property
+    def words(self) -> SpanLexicon:
+        return self.lexicon.over(self.embeddings, self.index)
 
     @property
     def fixed_rows(self) -> np.ndarray:
@@ -45,6 +54,8 @@ class Chain:
         """All that is needed to go on exactly: a sweep begins by rebuilding the lexicon from the tokens."""
         arrays = {name: torch.tensor(getattr(self, name)) for name in ("tokens", "clusters", "scores")}
         lexicon = {name: value.to("cpu", copy=True) for name, value in self.lexicon.state_dict().items()}
+        if self.weighing:
+            arrays["weighing"] = torch.from_numpy(np.stack(self.weighing))
         return arrays | {"lexicon": lexicon, "sweep": self.sweep, "random": json.dumps(self.random.bit_generator.state)}
 
     def restore(self, state: dict[str, Any]) -> None:

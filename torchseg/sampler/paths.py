@@ -13,15 +13,15 @@ _NEGLIGIBLE = -40.0  # exp of it is lost beside 1 in double precision
 
 
 @gil_kernel
-def weigh(graph: Graph, first: int, last: int, scores: Array, exponent: float, bonus: Array) -> Array:
-    """Each span's score times `exponent` per frame, plus the `bonus` for its frames and its end's prior."""
+def weigh(graph: Graph, first: int, last: int, scores: Array, scale: Array, bonus: Array) -> Array:
+    """Each span's score times the `scale` for its frames, plus the `bonus` for them and its end's prior."""
     nodes, first_end, first_span, priors = graph
     weights = np.empty(len(scores))
     for node in range(first, last):
         for span in range(first_span[node], first_span[node + 1]):
             end, index = first_end[node] + span - first_span[node], span - first_span[first]
             frames = nodes[end] - nodes[node]
-            weights[index] = exponent * frames * scores[index] + bonus[frames] + priors[end]
+            weights[index] = scale[frames] * scores[index] + bonus[frames] + priors[end]
     return weights
 
 

@@ -1,12 +1,18 @@
 """The protocol of a stage."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+
+from torch import Tensor
 
 from torchseg._support.fitted import Fitted
 from torchseg.features import Speech
 from torchseg.segmentation import Segmentation
+from torchseg.spans import Spans
 from torchseg.stages.context import Context
 from torchseg.stages.reporting import CostEstimate
+
+Embed = Callable[[Tensor, Spans], Tensor]  # (frame, feature) frames and spans of them -> (span, dim) unit vectors
 
 
 @dataclass(frozen=True)
@@ -15,6 +21,7 @@ class Analysis:
 
     speech: Speech
     segmentation: Segmentation = field(default_factory=lambda: Segmentation.of([]))
+    embed: Embed | None = None  # the rounds' embedder, if the later stages are to share it
 
 
 class Stage(Fitted):

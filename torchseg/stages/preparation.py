@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from torchseg._support.progress import progress
+from torchseg.errors import require
 from torchseg.features import Speech
 from torchseg.segmentation import UNCLUSTERED, Segmentation
 from torchseg.spans import Spans
@@ -82,6 +83,10 @@ class Preparation(Stage):
         """
         return None
 
+    def use_word_duration(self, seconds: float) -> bool:
+        """Take the user's `word_duration` in the place of the stage's own, and say whether it has any use for one."""
+        return False
+
     def reframed(self, speech: Speech) -> Speech:
         """The speech with the frames that go with the evidence from `fit`, for a stage that changes both."""
         return speech
@@ -94,6 +99,8 @@ class Preparation(Stage):
             with torch.random.fork_rng(devices=[]):
                 torch.manual_seed(seed)
                 evidence = self.fit(speech, report := Reporter(context, speech, examples))
+                name_of_fit = f"{type(self).__name__}.fit"
+                require(not isinstance(evidence, Iterator), f"{name_of_fit} must not yield; use `report.losses`")
             return report.state_of(self) | {"evidence": None if evidence is None else torch.from_numpy(evidence)}
 
         def train_or_recall() -> State:

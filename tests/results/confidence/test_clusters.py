@@ -12,7 +12,7 @@ DEFAULTS = Confidence()
 
 
 def confidence_of(speech, spans, clusters):
-    return cluster_confidence(signs_of(speech, spans, clusters, DEFAULTS.slices), DEFAULTS.weights)
+    return cluster_confidence(signs_of(speech, spans, clusters, DEFAULTS.space(speech, spans)), DEFAULTS.weights)
 
 
 def test_cohesion_is_the_mean_cosine_of_pairs():
@@ -20,7 +20,7 @@ def test_cohesion_is_the_mean_cosine_of_pairs():
     spans = speech.spans(words)
     vectors = Slices(DEFAULTS.slices).fit_transform(speech.frames, spans)[words.cluster == 1]
     pairs = (vectors @ vectors.T)[tuple(torch.triu_indices(len(vectors), len(vectors), 1))]
-    assert signs_of(speech, spans, words.cluster, DEFAULTS.slices).cohesion[1] == pytest.approx(
+    assert signs_of(speech, spans, words.cluster, DEFAULTS.space(speech, spans)).cohesion[1] == pytest.approx(
         float(pairs.mean()), abs=1e-5
     )
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from tests.helpers import CPU, SWEEPS, cli, planted, write_audio
 from torchseg.results.confidence import Confidence
+from torchseg.spans import Spans
 from torchseg.stages.clustering.consistency import ConsistencySettings, split_half_consistency
 
 
@@ -36,3 +37,10 @@ def test_small_vocab_names_auto_where_nothing_recurs(tmp_path):
     said = cli("train", "--config=small-vocab", "--data.path", tmp_path / "audio", "--out", tmp_path / "run", *quick)
     assert "`--config auto`" in said.err
     assert json.loads((tmp_path / "run" / "metrics.json").read_text())["halves_agree"] < 75
+
+
+def test_scraps_are_no_well_attested_words_however_alike():
+    speech, words = planted(types=4)
+    starts = speech.spans(words).start
+    trusts = (Confidence(min_duration=least)(speech, Spans(starts, starts + 4), words.cluster) for least in (0, 0.1))
+    assert [trust.attested_words > 0 for trust in trusts] == [True, False]

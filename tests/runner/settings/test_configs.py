@@ -1,6 +1,7 @@
 import pytest
 
 from tests.helpers import refusal
+from torchseg import TorchsegError
 from torchseg.runner.settings.parsing import parse
 from torchseg.stages.hmm import HMMRefinement
 
@@ -62,3 +63,30 @@ def test_refinements_are_appended_to_a_presets():
 def test_a_setting_left_empty_is_named(key, tmp_path):
     (tmp_path / "mine.yaml").write_text(f"include: demo\n{key}:\n")
     assert f"{key} has no value" in refusal("train", "--config", tmp_path / "mine.yaml", "--data.path", "@demo")
+
+
+def test_whisper_changes_the_features_alone():
+    plain, whisper = (config("--config=auto", *more).resolved for more in ([], ["--config=whisper"]))
+    assert {key for key in plain if plain[key] != whisper[key]} == {"features"}
+    assert whisper["features"]["init_args"]["model"] == "openai/whisper-base"
+
+
+def test_a_word_duration_reaches_the_stages_or_is_refused():
+    stages = config("--config=auto", "--word_duration=0.6").recipe.stages(has_examples=True)
+    assert stages["boundary learning"].duration == stages["teaching"].given_duration == 0.6
+    with pytest.raises(TorchsegError, match="word_duration needs BoundaryLearning"):
+        config("--config=paper", "--word_duration=0.6")
+    with pytest.raises(TorchsegError, match="in seconds"):
+        config("--config=auto", "--word_duration=600")
+
+
+@pytest.mark.parametrize("flag", ["--lexicon.max_clusters=500", "--sampler=BigramSampler"])
+def test_flags_for_the_parts_that_auto_had_get_those_parts_and_a_warning(flag, caplog):
+    assert type(config("--config=auto", flag).recipe.lexicon).__name__ == "BayesianGMM"
+    assert "parts that the preset had before" in caplog.text
+
+
+def test_a_run_that_began_with_the_earlier_auto_goes_on_with_it(tmp_path):
+    for version, lexicon in ((2, "BayesianGMM"), (3, "NearestTokens")):
+        (tmp_path / "run.json").write_text(f'{{"format_version": {version}}}')
+        assert type(config("--config=auto", f"--out={tmp_path}", "--resume").recipe.lexicon).__name__ == lexicon

@@ -29,10 +29,10 @@ def test_only_the_named_settings_change():
     ]
     assert changes(*(f"--set={own}" for own in overrides), "--set", "seed=3", AUTO, "--set=lexicon.variance=0.25") == {
         "preparation.0.weight": 2,
-        "preparation.3.word_duration": 0.4,
-        "preparation.3.span_matching.slices.dim": 20,
-        "preparation.4.steps": 9,
-        "preparation.4.classifier.dilations.3": 5,
+        "preparation.4.word_duration": 0.4,
+        "preparation.4.span_matching.slices.dim": 20,
+        "preparation.5.steps": 9,
+        "preparation.5.classifier.dilations.3": 5,
         "refinement.0.merge": 0.7,
         "refinement.1.hmm.passes": 3,
         "lexicon.variance": 0.25,
@@ -43,7 +43,7 @@ def test_only_the_named_settings_change():
 def test_files_and_python_set_stages_too_and_the_last_wins(tmp_path):
     (tmp_path / "mine.yaml").write_text("include: auto\nset: {boundary_learning.rounds: 2, frequent_words.chains: 1}")
     from_python = arguments_for({"config": tmp_path / "mine.yaml", "set": {"frequent_words.chains": 2}})
-    assert changes(*from_python) == {"preparation.3.rounds": 2, "refinement.1.chains": 2}
+    assert changes(*from_python) == {"preparation.4.rounds": 2, "refinement.1.chains": 2}
 
 
 def test_a_single_refinement_and_the_printed_config():

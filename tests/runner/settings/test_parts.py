@@ -59,6 +59,6 @@ def test_a_saved_run_is_rebuilt_with_its_records():
 
 
 def test_the_cache_tells_records_apart():
-    stages = [config("--config=auto", f"--set=predictability.cues.scale={n}").recipe.preparation[2] for n in (1, 1, 2)]
+    stages = [config("--config=auto", f"--set=predictability.cues.scale={n}").recipe.preparation[3] for n in (1, 1, 2)]
     first, same, other = map(fingerprint, stages)
     assert first == same != other

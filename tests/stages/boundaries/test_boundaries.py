@@ -7,12 +7,12 @@ import torch
 from tests.helpers import all_paths, planted, speech_of
 from torchseg import TorchsegError
 from torchseg.lattice import Evidence, Grid
+from torchseg.lattice.search import best_spans, max_marginals
 from torchseg.results.metrics import Scorer
 from torchseg.stages.base import Analysis
 from torchseg.stages.boundaries import BoundaryLearning, Predictability, Syllables
-from torchseg.stages.boundaries.duration import DurationSettings, typical_word
 from torchseg.stages.boundaries.matching import Matching, MatchingSettings
-from torchseg.stages.boundaries.paths import Paths, PathSettings, max_marginals, with_evidence
+from torchseg.stages.boundaries.paths import Paths, PathSettings, with_evidence
 from torchseg.stages.boundaries.pauses import PauseEdge, Pauses, PauseSettings
 from torchseg.stages.context import Context
 
@@ -49,6 +49,7 @@ def test_max_marginals_equal_enumeration(seed):
     totals = {path: weights[list(path)].sum() for path in all_paths(lattice)}
     through = [max((totals[path] for path in totals if span in path), default=-np.inf) for span in range(len(lattice))]
     np.testing.assert_allclose(of_spans, np.array(through) - max(totals.values()), atol=1e-12)
+    assert tuple(best_spans(start, end, weights, lattice.first_node)) == max(totals, key=totals.get)
 
 
 def test_cuts_tile_the_speech_at_the_rate_asked_for():
@@ -69,12 +70,6 @@ def test_syllables_begin_halfway_from_the_steepest_fall_to_the_dip():
     speech = speech_of([200], frames=torch.cos((torch.arange(200.0) - 0.3) * torch.pi / 10)[:, None])
     found = Syllables()(replace(speech, cepstral=True)).evidence
     assert np.flatnonzero(found > -1).tolist() == list(range(8, 190, 20)) and Syllables()(speech) is speech
-
-
-@pytest.mark.parametrize(("syllable", "word"), [(0.12, 0.16), (0.22, 0.27), (0.6, 0.63), (np.inf, 0.27)])
-def test_the_typical_word_follows_the_syllables(syllable, word):
-    loudness = np.cos(2 * np.pi * np.arange(20_000) / 100 / syllable)
-    assert typical_word(replace(speech_of([20_000]), loudness=loudness), DurationSettings()) == word
 
 
 def test_predictability_finds_words_that_change_cannot():

@@ -5,17 +5,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import torch
 from scipy.special import expit, logit
+from torch import Tensor
 
 from torchseg._support.settings import Settings, finite, positive, read_weights
-from torchseg.embedders.slices import Slices, SliceSettings
 from torchseg.errors import require
 from torchseg.features import Speech
-from torchseg.spans import Spans
+from torchseg.spans import Spans, batches, slice_means
 from torchseg.stages.clustering.merging import centres
+from torchseg.stages.clustering.space import TokenSpace
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.yaml")
 _FITTED = read_weights(WEIGHTS_FILE)
+_SLICES, _STEADY = 4, -3.0  # in which a token's change is measured, and the log of a change that is as good as none
 
 
 class Signs(NamedTuple):
@@ -25,6 +28,8 @@ class Signs(NamedTuple):
     support: np.ndarray
     duration: np.ndarray
     freedom: np.ndarray
+    change: np.ndarray
+    variety: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -34,8 +39,10 @@ class ConfidenceWeights(Settings):
     Args:
         cohesion: the mean cosine between its tokens.
         support: 1 - 1 / sqrt(size), which rises from 0 towards 1.
-        duration: the mean of its tokens' log seconds.
+        duration: the mean of its tokens' log seconds, less that of all tokens.
         freedom: from 0 to 2, how often its tokens begin after a pause and end before one, as whole words can.
+        change: 0 if its tokens' sound changes as much as is usual, and down to -3 if it is steady, as in a hesitation.
+        variety: 1 less the cohesion of the tokens before or after its own; it is low for a part of a longer word.
         bias: the constant term.
     """
 
@@ -43,6 +50,8 @@ class ConfidenceWeights(Settings):
     support: float = finite(_FITTED["support"])
     duration: float = finite(_FITTED["duration"])
     freedom: float = finite(_FITTED["freedom"])
+    change: float = finite(_FITTED["change"])
+    variety: float = finite(_FITTED["variety"])
     bias: float = finite(_FITTED["bias"])
 
 
@@ -90,14 +99,34 @@ def calibrated(confidence: np.ndarray, checks: np.ndarray, settings: Calibration
     return (confidence > 0) * expit(odds + shifts[fits.argmax()] + ratios).round(3)
 
 
-def signs_of(speech: Speech, spans: Spans, clusters: np.ndarray, slices: SliceSettings) -> Signs:
+def signs_of(speech: Speech, spans: Spans, clusters: np.ndarray, space: TokenSpace) -> Signs:
     """The clusters are numbered from 0."""
-    sizes, vectors = np.bincount(clusters), Slices(slices).fit_transform(speech.frames, spans)
+    sizes = np.bincount(clusters)
 
     def mean(values: np.ndarray) -> np.ndarray:
         return np.bincount(clusters, values) / sizes
 
-    cohesion = (centres(vectors, clusters).square().sum(1).numpy() * sizes - 1) / (sizes - 1).clip(1)
+    def cohesion(vectors: Tensor) -> np.ndarray:
+        """The mean product of two different tokens' vectors."""
+        squares = mean(vectors.square().sum(1).numpy())
+        return (centres(vectors, clusters).square().sum(1).numpy() * sizes - squares) / (sizes - 1).clip(1)
+
     duration = mean(np.log(spans.lengths / (speech.frame_rate * speech.pace)))
     first, last = np.isin(spans.start, speech.stretches.start), np.isin(spans.end, speech.stretches.end)
-    return Signs(cohesion, 1 - sizes**-0.5, duration, np.sqrt(mean(first)) + np.sqrt(mean(last)))
+    order = np.argsort(spans.start)
+    before, after = (torch.from_numpy(np.roll(order, step)[np.argsort(order)]) for step in (1, -1))
+    return Signs(
+        cohesion=1 - space.scale * (1 - cohesion(space.vectors)),
+        support=1 - sizes**-0.5,
+        duration=duration - np.average(duration, weights=sizes),
+        freedom=np.sqrt(mean(first)) + np.sqrt(mean(last)),
+        change=mean(_change(speech, spans)),
+        variety=1 - np.maximum(cohesion(space.vectors[before]), cohesion(space.vectors[after])),
+    )
+
+
+def _change(speech: Speech, spans: Spans) -> np.ndarray:
+    """(token,) the log of the variance between each token's slices, relative to that of the usual token."""
+    parts = (slice_means(speech.frames, spans[rows], _SLICES).var(1).sum(1) for rows in batches(len(spans), 2048))
+    variances = torch.cat(list(parts)).numpy() + 1e-9
+    return np.log(variances / np.median(variances)).clip(_STEADY, 0)

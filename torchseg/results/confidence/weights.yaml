@@ -1,7 +1,9 @@
-# The weights of a logistic regression on graph clusters of libri and mboshi.
+# The weights of a logistic regression on development runs of `auto` on libri, kichwa and yoruba.
 # scripts/fit_weights.py fits them again.
-cohesion: 12.4
-support: 4.9
+cohesion: 9.4
+support: 7.5
 duration: 0.8
-freedom: 0.4
-bias: -11.4
+freedom: 0.5
+change: 1.1
+variety: 1.25
+bias: -12.9

@@ -1,6 +1,7 @@
 """Reading presets, config files and flags into the parts that they name."""
 
 import json
+import logging
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,13 +18,15 @@ from torchseg._aliases import current_classes
 from torchseg.errors import TorchsegError, require
 from torchseg.runner.observers.callbacks import Callback
 from torchseg.runner.settings.overrides import STAGE_LISTS, Override, listed_stages, overridden_stage, split_overrides
-from torchseg.runner.settings.presets import preset_names, read_config
+from torchseg.runner.settings.presets import EARLIER_PRESETS, preset_names, read_config
 from torchseg.runner.settings.recipe import CONFIG_KEYS, DEMO, Data, Hardware, Recipe, own_parts
 from torchseg.runner.settings.typos import suggestion
 from torchseg.stages.base import Stage
 
+log = logging.getLogger(__name__)
 RECIPE_KEYS = [field.name for field in fields(Recipe)]
-_NEVER_EMPTY = "seed", "rounds", "chains", "noise", "collapse_ratio", "min_remainder", "naming", "confidence"
+_NEVER_EMPTY = ["seed", "rounds", "chains", "noise", "collapse_ratio", "min_remainder", "share_embedder"]
+_NEVER_EMPTY += ["naming", "confidence"]
 # The default classes are given as flags. As defaults of the parser, they would hand their settings on to other classes.
 _FACTORIES: dict[str, Any] = {field.name: field.default_factory for field in fields(Recipe)}
 _DEFAULT_CLASSES = [f"--{key}={kind.__name__}" for key, kind in _FACTORIES.items() if kind is not MISSING]
@@ -46,13 +49,38 @@ class _Parser(jsonargparse.ArgumentParser):
 
 
 def parse(arguments: Sequence[str]) -> Config:
-    """Build a config from the arguments of `torchseg train`."""
+    """Build a config from the arguments of `torchseg train`.
+
+    A preset that has changed its parts is read as it was, to resume a run of that time or for flags that need it.
+    """
+    try:
+        config = _parse(arguments, earlier=False)
+    except TorchsegError as error:
+        with suppress(TorchsegError):
+            config = _parse(arguments, earlier=True)
+            log.warning("The settings fit only the parts that the preset had before, so it runs with those (%s)", error)
+            return config
+        raise
+    if config.resume and _has_earlier_format(config.out):
+        with suppress(TorchsegError):
+            return _parse(arguments, earlier=True)
+    return config
+
+
+def _has_earlier_format(run: Path) -> bool:
+    with suppress(OSError, ValueError, KeyError, TypeError):  # the run folder reports a damaged file
+        return json.loads((run / "run.json").read_bytes())["format_version"] <= 2
+    return False
+
+
+def _parse(arguments: Sequence[str], earlier: bool) -> Config:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # for the user's own classes; last, so that it shadows no package
     parser, configs = _parser(), list[dict[Path, str]]()
-    others, overrides = split_overrides(_with_files_inlined(arguments, configs), CONFIG_KEYS)
+    others, overrides = split_overrides(_with_files_inlined(arguments, configs, earlier), CONFIG_KEYS)
     inlined = list(_with_current_classes(others))
     inlined += ["HMMRefinement"] * (inlined[-1:] == ["--refinement.help"])  # the default class of a refinement
+    require(not earlier or any(path.parent == EARLIER_PRESETS for own in configs for path in own), "no preset differs")
     if overrides:
         inlined += _overridden_stages(inlined, overrides, configs)
     parsed = _parsed(parser, inlined, configs)
@@ -172,7 +200,7 @@ def _blame_a_stage(parsed: jsonargparse.Namespace) -> str | None:
     return None
 
 
-def _with_files_inlined(arguments: Sequence[str], configs: list[dict[Path, str]]) -> Iterator[str]:
+def _with_files_inlined(arguments: Sequence[str], configs: list[dict[Path, str]], earlier: bool) -> Iterator[str]:
     """Read each `--config` here, for presets, includes and encodings that jsonargparse does not know.
 
     `configs` collects each one's files, with the flags that stand for them.
@@ -182,7 +210,7 @@ def _with_files_inlined(arguments: Sequence[str], configs: list[dict[Path, str]]
         flag, _, name = argument.partition("=")
         if flag == "--config":
             configs.append({})
-            for path, settings in read_config(name or next(remaining, "")):
+            for path, settings in read_config(name or next(remaining, ""), earlier=earlier):
                 overrides = _set_flags(settings.pop("set", None), f"{path}: set")
                 configs[-1][path] = f"--config={json.dumps(current_classes(settings), default=str)}"
                 yield from (configs[-1][path], *overrides)

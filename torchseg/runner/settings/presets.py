@@ -11,6 +11,7 @@ from torchseg.errors import TorchsegError, one_line, require
 
 _PACKAGE = Path(__file__).parents[2]
 PRESETS = _PACKAGE / "presets" if (_PACKAGE / "presets").is_dir() else _PACKAGE.parent / "configs"
+EARLIER_PRESETS = Path(__file__).with_name("earlier")  # those that have changed their parts since format 2
 # The paper's frame-wise baseline.
 BASELINE = {
     "rounds": 0,
@@ -32,18 +33,22 @@ def preset_names() -> list[str]:
     return sorted(path.stem for path in PRESETS.glob("*.yaml"))
 
 
-def read_config(name: str, including: tuple[Path, ...] = ()) -> Iterator[tuple[Path, dict[str, Any]]]:
+def read_config(
+    name: str, including: tuple[Path, ...] = (), earlier: bool = False
+) -> Iterator[tuple[Path, dict[str, Any]]]:
     """A file or preset and its settings, after those that it includes. They are looked for beside it first."""
     beside = including[-1].parent / name if including else Path(name)
     source = f"{including[-1]}: include" if including else "--config"
     path = beside if beside.is_file() else PRESETS / f"{name}.yaml"
+    if earlier and path.parent == PRESETS and (EARLIER_PRESETS / path.name).is_file():
+        path = EARLIER_PRESETS / path.name
     presets = f"({', '.join(preset_names())}){nearest(name, preset_names())}"
     require(path.is_file(), f"{source} {name}: neither a file nor a preset {presets}")
     require(not any(map(path.samefile, including)), f"{source} {name}: a file cannot include itself")
     settings = read_yaml(path)
     included = settings.pop("include", [])
     for other in included if isinstance(included, list) else [included]:
-        yield from read_config(str(other), (*including, path))
+        yield from read_config(str(other), (*including, path), earlier)
     yield path, settings
 
 

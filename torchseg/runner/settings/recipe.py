@@ -15,6 +15,7 @@ from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.examples import Examples, read_examples
 from torchseg.errors import require, require_non_negative, require_positive, require_share
 from torchseg.features import MFCC, Features, Normalisation, SpeechDetector
+from torchseg.lexicon import NearestTokens
 from torchseg.results.confidence import Confidence
 from torchseg.stages.base import Stage
 from torchseg.stages.hmm import HMMRefinement
@@ -98,12 +99,14 @@ class Recipe(RoundSettings, Frontend):
         seed: the seed of all random numbers.
         naming: the last stage of a run with examples, which gives their names to the clusters.
         confidence: estimates the chance that each cluster is a word.
+        word_duration: the mean duration of a word in seconds, in the place of the one that the preparation finds.
     """
 
     refinement: HMMRefinement | Refinement | list[Refinement] | None = None  # settings without a class are the first's
     seed: int = 0
     naming: Naming = field(default_factory=Naming, kw_only=True)
     confidence: Confidence = field(default_factory=Confidence, kw_only=True)
+    word_duration: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         require_non_negative(noise=self.noise, length_weight=self.length_weight, seed=self.seed)
@@ -112,6 +115,12 @@ class Recipe(RoundSettings, Frontend):
         require(1 <= self.chains <= MAX_CHAINS, f"chains must be 1 to {MAX_CHAINS}, not {self.chains}")
         least = 0 if self.refinement and not self.final_lexicon else 1
         require(least <= self.rounds <= MAX_ROUNDS, f"rounds must be {least} to {MAX_ROUNDS}, not {self.rounds}")
+        nearest = any(isinstance(own, NearestTokens) for own in (self.lexicon, self.final_lexicon))
+        require(self.sampler.word_size or not nearest, "NearestTokens needs a sampler with a word_size")
+        if self.word_duration is not None:
+            require(0 < self.word_duration <= 2, f"word_duration is in seconds, up to 2, not {self.word_duration}")
+            used = [stage.use_word_duration(self.word_duration) for stage in self.preparation or []]
+            require(any(used), "word_duration needs BoundaryLearning in `preparation`, as in --config auto")
 
     def stages(self, has_examples: bool = False) -> dict[str, Stage]:
         """The stages in order, by the names under which they are shown and saved."""

@@ -1,41 +1,109 @@
-"""A guess at the mean duration of a word, from the rate of syllables."""
+"""The mean duration of a word, from how far one token predicts the next.
 
-from dataclasses import dataclass
+Tokens that are parts of words predict each other: where two of them sound alike, so often do the two that follow.
+Whole words do so far less, and about equally in the languages that were tried.
+"""
+
+import logging
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks
 
-from torchseg._support.settings import Settings, non_negative, positive
+from torchseg._support.neighbours import NeighbourIndex
+from torchseg._support.settings import Settings, positive, share
+from torchseg.embedders.slices import Slices, SliceSettings
+from torchseg.errors import require
 from torchseg.features import Speech
+from torchseg.spans import Spans
+from torchseg.stages.boundaries.paths import Paths, PathSettings
+
+log = logging.getLogger(__name__)
+_BLOCK = 20  # consecutive stretches that are kept or left out together
+_MATCHES = 8  # of each token, spread over the ranks that count
+_UNRELATED = 3  # tokens so far from a match have only its voice and its topic in common
+_LONGEST_TOKEN = 3.0  # as a multiple of the mean
 
 
 @dataclass(frozen=True)
 class DurationSettings(Settings):
-    """Words are taken to last the usual time, unless the speech's syllables are too long or too short for that.
+    """The speech is cut into ever longer tokens, until a token depends on the one before it no more than a word does.
+
+    A token's neighbours are counted for each hour of speech, so that the size of the corpus does not matter.
 
     Args:
-        usual: the usual duration of a word, in seconds.
-        min_syllables: the fewest syllables that a word may have on average.
-        max_syllables: the most.
-        min_peak: the prominence from which a peak of loudness counts as a syllable, in standard deviations.
-        smoothing: the standard deviation of the Gaussian that smooths the loudness, in seconds.
+        dependence: that of words, after the allowance for noise.
+        noise_exponent: poor frames lower every dependence, so each is divided by this power of the highest.
+        shortest: the first mean duration that is tried, in seconds.
+        longest: the last.
+        trials: durations that are tried, each longer than the last by the same factor.
+        first_neighbour: the rank from which a token's neighbours count; nearer ones are often the same sentence again.
+        last_neighbour: the rank up to which they count.
+        matching_rank: the rank up to which the tokens after two neighbours count as neighbours too.
+        minutes: the most speech that is used.
+        min_pairs: with fewer pairs of neighbours, the speech is too little to tell.
+        usual: the duration that is then assumed, in seconds.
+        slices: how tokens are embedded.
     """
 
-    usual: float = positive(0.27)
-    min_syllables: float = positive(1.05)
-    max_syllables: float = positive(1.35)
-    min_peak: float = non_negative(0.15)
-    smoothing: float = positive(0.015)
+    dependence: float = positive(0.08)
+    noise_exponent: float = share(0.5)
+    shortest: float = positive(0.2)
+    longest: float = positive(0.8)
+    trials: int = positive(7)
+    first_neighbour: float = positive(3.6)
+    last_neighbour: float = positive(12.0)
+    matching_rank: float = positive(36.0)
+    minutes: float = positive(180.0)
+    min_pairs: int = positive(3000)
+    usual: float = positive(0.3)
+    slices: SliceSettings = SliceSettings(count=4, dim=96, whitening=0.5)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        in_order = self.first_neighbour <= self.last_neighbour <= self.matching_rank
+        require(in_order, "first_neighbour, last_neighbour and matching_rank must rise in that order")
+        require(self.shortest <= self.longest, f"shortest ({self.shortest}) exceeds longest ({self.longest})")
 
 
-def typical_word(speech: Speech, settings: DurationSettings) -> float:
-    """A word's duration in seconds. The syllable rate only bounds it, since languages differ in syllables per word."""
-    rate, rows = speech.frame_rate * speech.pace, speech.stretches.rows()
-    envelope = gaussian_filter1d(speech.loudness, settings.smoothing * rate)
-    peaks = find_peaks(envelope, prominence=settings.min_peak * speech.loudness[rows].std(), wlen=round(rate))[0]
-    if not (count := np.isin(peaks, rows).sum()):
+def find_word_duration(speech: Speech, settings: DurationSettings, paths: PathSettings) -> float:
+    """Seconds. The speech is cut by its evidence of boundaries."""
+    kept = settings.minutes * 60 * speech.frame_rate / speech.stretches.lengths.sum()
+    blocks = np.arange(len(speech.stretches)) // _BLOCK
+    speech = replace(speech, stretches=speech.stretches[blocks * kept % 1 < kept])
+    falling, wanted = dict[float, float](), 0.0  # the dependence by duration, from its highest value on
+    for seconds in np.geomspace(settings.shortest, settings.longest, settings.trials).tolist():
+        limited = replace(paths, max_duration=min(paths.max_duration, _LONGEST_TOKEN * seconds))
+        value = dependence(speech, Paths(speech, seconds, limited).best().tokens, settings)
+        log.debug("Tokens of %.2f s have a dependence of %s", seconds, value)
+        highest, lowest = max(falling.values(), default=0), min(falling.values(), default=1)
+        if value is None or lowest <= min(value, highest / 2):  # what is left comes from sentences that recur whole
+            break
+        if value > highest:  # in slow speech, the shortest tokens are only parts of syllables
+            falling, wanted = {seconds: value}, settings.dependence * value**settings.noise_exponent
+        elif value < lowest:
+            falling[seconds] = max(value, 1e-6)
+        if len(falling) > 1 and value <= wanted:
+            break
+    if len(falling) < 2:
+        log.info("The speech does not show how long its words are; it may be too little")
         return settings.usual
-    syllable = len(rows) / rate / count
-    limits = settings.min_syllables * syllable, settings.max_syllables * syllable
-    return round(float(np.clip(settings.usual, *limits)), 2)
+    return round(float(np.exp(np.interp(-np.log(wanted), -np.log([*falling.values()]), np.log([*falling])))), 3)
+
+
+def dependence(speech: Speech, tokens: Spans, settings: DurationSettings) -> float | None:
+    """How often the tokens after two neighbours are neighbours too, beyond chance; None if there are too few pairs."""
+    hours = tokens.lengths.sum() / (speech.frame_rate * speech.pace) / 3600
+    ranks = np.unique(np.rint(hours * np.linspace(settings.first_neighbour, settings.last_neighbour, _MATCHES)))
+    listed = int(max(hours * settings.matching_rank, ranks[-1] + 1))
+    if len(tokens) <= listed + 2 * _UNRELATED:
+        return None
+    nearest = NeighbourIndex(Slices(settings.slices).fit_transform(speech.frames, tokens)).others(listed).rows
+    ours, theirs = np.arange(len(tokens)).repeat(len(ranks)), nearest[:, ranks.astype(int)].ravel()
+    goes_on = np.r_[tokens.end[:-1] == tokens.start[1:], False]
+    goes_on[-_UNRELATED:] = False
+    usable = goes_on[ours] & goes_on[theirs] & (abs(ours - theirs) > 2 * _UNRELATED)
+    if usable.sum() < settings.min_pairs:
+        return None
+    ours, theirs = ours[usable], theirs[usable, None]
+    following, unrelated = ((nearest[ours + lag] == theirs + lag).any(1).mean() for lag in (1, _UNRELATED))
+    return float(following - unrelated)

@@ -3,11 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.signal import find_peaks
 
-from torchseg._support.compiled import Array, kernel
-from torchseg._support.settings import Settings, positive
+from torchseg._support.settings import Settings, non_negative, positive
 from torchseg.features import Speech
 from torchseg.lattice import Evidence
+from torchseg.lattice.evidence import evidence_of
+from torchseg.lattice.search import bonus_for, max_marginals
 from torchseg.lexicon import DurationPrior
 from torchseg.spans import Spans
 
@@ -22,13 +24,19 @@ class PathSettings(Settings):
         min_duration: the shortest token, in seconds.
         max_duration: the longest token, in seconds.
         duration_shape: the shape of the gamma prior on durations; a flatter prior leaves scraps between tokens.
+        phone_duration: seconds; unless 0, the shape is instead the number of such phones in the mean word.
         beam: spans whose best path trails the best of all by more than these log odds are pruned before matching.
     """
 
     min_duration: float = positive(0.06)
     max_duration: float = positive(1.0)
     duration_shape: float = positive(4.0)
+    phone_duration: float = non_negative(0.0)
     beam: float = positive(4.0)
+
+    def prior(self, word_duration: float) -> DurationPrior:
+        shape = word_duration / self.phone_duration if self.phone_duration else self.duration_shape
+        return DurationPrior(word_duration, shape)
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,7 @@ class Paths:
         self._expected_tokens = speech.stretches.lengths.sum() / lattice.frame_rate / word_duration
         self._start, self._end = lattice.ends(np.arange(len(lattice)))
         seconds = (lattice.nodes[self._end] - lattice.nodes[self._start]) / lattice.frame_rate
-        self._weights = DurationPrior(word_duration, settings.duration_shape)(seconds) + lattice.priors[self._end]
+        self._weights = settings.prior(word_duration)(seconds) + lattice.priors[self._end]
         self.bonus = self._bonus_for(0) if bonus is None else bonus
         kept = self._max_marginals(self.bonus)[1] > -settings.beam
         self._start, self._end, self._weights = self._start[kept], self._end[kept], self._weights[kept]
@@ -70,13 +78,8 @@ class Paths:
         return Cuts(Spans(nodes[chosen[:-1]], nodes[chosen[1:]])[within], evidence, bonus)
 
     def _bonus_for(self, scores: np.ndarray | float) -> float:
-        """Find the bonus that gives the expected number of tokens. Bisection works, since more bonus gives more."""
-        low, high = -_MAX_ODDS, _MAX_ODDS
-        for _ in range(12):
-            middle = (low + high) / 2
-            tokens = (self._max_marginals(scores + middle)[0] > 0).sum() - len(self.lattice.stretches)
-            low, high = (middle, high) if tokens < self._expected_tokens else (low, middle)
-        return middle
+        weights, first_node = self._weights + scores, self.lattice.first_node
+        return bonus_for(self._expected_tokens, self._start, self._end, weights, first_node, _MAX_ODDS)
 
     def _max_marginals(self, scores: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         return max_marginals(self._start, self._end, self._weights + scores, self.lattice.first_node)
@@ -88,28 +91,22 @@ def with_evidence(speech: Speech, places: np.ndarray, odds: np.ndarray) -> Speec
     return replace(speech, evidence=evidence)
 
 
+def interpolated_evidence(speech: Speech) -> np.ndarray:
+    """(frame,) the evidence, interpolated between the places that have any."""
+    evidence = evidence_of(speech)
+    places = np.flatnonzero(np.isfinite(evidence))
+    return np.interp(np.arange(len(evidence)), places, evidence[places]) if len(places) else np.zeros(len(evidence))
+
+
+def at_peaks(speech: Speech, odds: np.ndarray) -> Speech:
+    """The speech with the peaks of these (frame,) log odds as its evidence, as far as they lie inside stretches."""
+    inside, rows = np.full(len(odds), -np.inf), inner_frames(speech)
+    inside[rows] = odds[rows]
+    peaks = find_peaks(inside)[0]
+    return with_evidence(speech, peaks, odds[peaks])
+
+
 def inner_frames(speech: Speech) -> np.ndarray:
     """The frames before which a boundary may lie, which are those well inside a stretch."""
     start = speech.stretches.start + 2
     return Spans(start, np.maximum(speech.stretches.end - 1, start)).rows()
-
-
-@kernel
-def max_marginals(start: Array, end: Array, weights: Array, first_node: Array) -> tuple[Array, Array]:
-    """The max-marginals of the nodes and of the spans. Spans run from node `start`, which rises, to node `end`.
-
-    A node's is the log weight of the best path with a boundary there, less that of the best path without one.
-    A span's is the log weight of the best path that contains it, less that of the best path of all.
-    """
-    forward, backward = np.full(first_node[-1], -np.inf), np.full(first_node[-1], -np.inf)
-    forward[first_node[:-1]], backward[first_node[1:] - 1] = 0, 0
-    for span in range(len(start)):
-        forward[end[span]] = max(forward[end[span]], forward[start[span]] + weights[span])
-    for span in range(len(start) - 1, -1, -1):
-        backward[start[span]] = max(backward[start[span]], backward[end[span]] + weights[span])
-    without, through = np.full(len(forward), -np.inf), forward[start] + weights + backward[end]
-    for span in range(len(start)):
-        for node in range(start[span] + 1, end[span]):
-            without[node] = max(without[node], through[span])
-    best = np.repeat(backward[first_node[:-1]], np.diff(first_node))
-    return forward + backward - without, through - best[start]

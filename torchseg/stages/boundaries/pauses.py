@@ -32,12 +32,16 @@ class PauseSettings(Settings):
         offset: seconds before a pause that are compared.
         offset_margin: seconds from the end of a stretch's last word to that of the stretch.
         offset_weight: the weight of offsets, beside 1 for onsets; speech fades before a pause, unlike elsewhere.
+        lead: seconds; the onsets' scores are averaged over so much speech after a place, since a stop's closure is
+            part of a word within speech, and of the pause before one.
+        word: seconds after a pause that are compared as well, to know the word that follows it.
+        word_weight: the weight of that comparison.
         neighbours: the most similar pauses that count.
         background_weight: how far it counts against a sound that it is common anywhere in the speech.
         min_pauses: with fewer pauses, the cue is not used.
         max_pauses: pauses that are kept to compare with.
         min_correlation: the cue gets no weight if its correlation with the other evidence is below this.
-        full_correlation: from this correlation on, it gets its full weight.
+        full_correlation: from this correlation on, it gets its full weight; at 0, it always does.
         slices: how the speech beside a place is embedded.
     """
 
@@ -46,6 +50,9 @@ class PauseSettings(Settings):
     offset: float = positive(0.16)
     offset_margin: float = non_negative(0.06)
     offset_weight: float = non_negative(0.5)
+    lead: float = non_negative(0.0)
+    word: float = positive(0.24)
+    word_weight: float = non_negative(0.0)
     neighbours: int = positive(10)
     background_weight: float = non_negative(0.6)
     min_pauses: int = positive(100)
@@ -58,8 +65,8 @@ class PauseSettings(Settings):
 class Pauses(Fitted):
     """Words begin as speech does after a pause, and end as it does before one.
 
-    That shows only in frames that keep a sound apart from the silence beside it, as Whisper's do. So the cue is
-    trusted as far as it agrees with the evidence that the speech already has.
+    That shows only if the stretches begin and end where their words do, as after `StretchEdges`. Otherwise the cue can
+    be trusted only as far as it agrees with the evidence that the speech already has.
     """
 
     trust: Tensor
@@ -70,6 +77,7 @@ class Pauses(Fitted):
         self.settings = settings
         self.beginnings = PauseEdge(settings.onset, settings.onset_margin, settings)
         self.ends = PauseEdge(-settings.offset, settings.offset_margin, settings)
+        self.words = PauseEdge(settings.word, settings.onset_margin, settings) if settings.word_weight else None
 
     def fit(self, speech: Speech) -> "Pauses":
         evidence, rows = evidence_of(speech), inner_frames(speech)
@@ -77,19 +85,23 @@ class Pauses(Fitted):
         scores = self.beginnings.fit(speech)(speech, places)
         if len(places) and scores.std() > 0 and evidence[places].std() > 0:
             limits = self.settings.min_correlation, self.settings.full_correlation
-            self.trust.fill_(np.interp(np.corrcoef(scores, evidence[places])[0, 1], limits, (0, 1)))
+            agreement = np.corrcoef(scores, evidence[places])[0, 1]
+            self.trust.fill_(np.interp(agreement, limits, (0, 1)) if limits[1] else 1)
         log.info("The edges of pauses get %.0f%% of their weight as a cue to those of words", 100 * self.trust.item())
-        if self.trust:
-            self.ends.fit(speech)
+        for edge in filter(None, [self.ends, self.words]) if self.trust else ():
+            edge.fit(speech)
         return self
 
     def forward(self, speech: Speech) -> np.ndarray:
         """(frame,) how much the place before each is like a word's edge, in about standard deviations."""
         rows, scores = inner_frames(speech), np.zeros(len(speech.frames))
         if self.trust:
-            both = self.beginnings(speech, rows) + self.settings.offset_weight * self.ends(speech, rows)
-            scores[rows] = self.trust.item() * both
-        return scores
+            scores[rows] = self.beginnings(speech, rows)
+            later = range(1 + round(self.settings.lead * speech.frame_rate * speech.pace))
+            scores = np.mean([np.roll(scores, -frames) for frames in later], 0)
+            scores[rows] += self.settings.offset_weight * self.ends(speech, rows)
+            scores[rows] += self.settings.word_weight * self.words(speech, rows) if self.words else 0
+        return self.trust.item() * scores
 
 
 class PauseEdge(Fitted):

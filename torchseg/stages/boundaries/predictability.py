@@ -15,8 +15,9 @@ from torchseg._support.settings import Settings, finite, positive
 from torchseg.embedders.slices import SliceSettings
 from torchseg.errors import require_positive
 from torchseg.features import Speech
+from torchseg.lattice.evidence import evidence_of
 from torchseg.spans import batches
-from torchseg.stages.boundaries.paths import Paths, PathSettings, inner_frames, with_evidence
+from torchseg.stages.boundaries.paths import Paths, PathSettings, at_peaks, inner_frames, with_evidence
 from torchseg.stages.boundaries.windows import Window, evenly_spaced
 from torchseg.stages.preparation import Preparation, Reporter
 from torchseg.stages.reporting import CostEstimate
@@ -112,7 +113,12 @@ class Predictability(Preparation):
             self.means, self.weights = torch.from_numpy(means), torch.from_numpy(weights)
             odds = (cues - means) @ weights
         speech = _weighed(speech, places, odds)
-        report.cuts(Paths(speech, self.word_duration, PathSettings()).best().tokens)
+        everywhere = np.isfinite(evidence := evidence_of(speech)).all()  # too many candidates to search
+        report.cuts(
+            Paths(at_peaks(speech, evidence) if everywhere else speech, self.word_duration, PathSettings())
+            .best()
+            .tokens
+        )
         return speech.evidence
 
     def forward(self, speech: Speech) -> Speech:

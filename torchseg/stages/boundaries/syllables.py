@@ -5,7 +5,7 @@ import numpy as np
 from torchseg.errors import require_non_negative, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.features.envelope import EnvelopeSettings, find_dips
-from torchseg.stages.boundaries.paths import inner_frames, with_evidence
+from torchseg.stages.boundaries.paths import inner_frames, interpolated_evidence, with_evidence
 from torchseg.stages.preparation import Preparation
 from torchseg.stages.reporting import CostEstimate
 
@@ -21,6 +21,9 @@ class Syllables(Preparation):
         min_dip: the least depth of a dip, in standard deviations.
         max_fall: seconds before a dip in which the steepest fall is looked for.
         position: where the boundary lies between the steepest fall (0) and the dip (1).
+        fall: unless 0, every frame gets evidence, with these log odds for each standard deviation by which the loudness
+            falls there, as it does into a word's first consonant.
+        fall_window: seconds on either side of a frame between which that fall is measured.
         envelope: how the level is smoothed.
     """
 
@@ -31,14 +34,16 @@ class Syllables(Preparation):
         min_dip: float = 0.05,
         max_fall: float = 0.15,
         position: float = 0.5,
+        fall: float = 0.0,
+        fall_window: float = 0.04,
         envelope: EnvelopeSettings = EnvelopeSettings(),
     ) -> None:
         super().__init__()
-        require_positive(weight=weight)
-        require_non_negative(min_dip=min_dip, max_fall=max_fall)
+        require_positive(weight=weight, fall_window=fall_window)
+        require_non_negative(min_dip=min_dip, max_fall=max_fall, fall=fall)
         require_share(position=position)
         self.weight, self.min_dip, self.max_fall = weight, min_dip, max_fall
-        self.position, self.envelope = position, envelope
+        self.position, self.fall, self.fall_window, self.envelope = position, fall, fall_window, envelope
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
         return CostEstimate(0, 0)
@@ -51,7 +56,13 @@ class Syllables(Preparation):
         falls = _steepest_falls(dips.envelope, dips.frames, round(self.max_fall * rate))
         onsets = falls + (self.position * (dips.frames - falls)).astype(np.int64)
         inside = np.isin(onsets, inner_frames(speech))
-        return with_evidence(speech, onsets[inside], self.weight * (dips.strengths[inside] - 1))
+        speech = with_evidence(speech, onsets[inside], self.weight * (dips.strengths[inside] - 1))
+        if not self.fall:
+            return speech
+        reach = max(1, round(self.fall_window * rate))
+        fall = np.roll(speech.loudness, reach) - np.roll(speech.loudness, 1 - reach)
+        odds = interpolated_evidence(speech) + self.fall * fall / (fall[speech.stretches.rows()].std() + 1e-9)
+        return with_evidence(speech, np.arange(len(odds)), odds)
 
 
 def _steepest_falls(envelope: np.ndarray, dips: np.ndarray, reach: int) -> np.ndarray:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from torch import Tensor
 
 from torchseg._support.neighbours import NeighbourIndex
 from torchseg._support.settings import Settings, positive
@@ -27,12 +28,15 @@ class ConsistencySettings(Settings):
 
 
 def split_half_consistency(
-    speech: Speech, tokens: Spans, clusters: np.ndarray, settings: ConsistencySettings
+    speech: Speech, tokens: Spans, clusters: np.ndarray, settings: ConsistencySettings, vectors: Tensor | None = None
 ) -> np.ndarray:
-    """For each cluster, the share of its tokens' nearest neighbours in the other half that are in it too."""
+    """For each cluster, the share of its tokens' nearest neighbours in the other half that are in it too.
+
+    The tokens are compared by these (token, dim) unit vectors, or else by their slices.
+    """
     alike = np.zeros(len(tokens))
     if len(tokens) > settings.block:
-        vectors = Slices(settings.slices).fit_transform(speech.frames, tokens)
+        vectors = Slices(settings.slices).fit_transform(speech.frames, tokens) if vectors is None else vectors
         first = np.argsort(np.argsort(tokens.start)) // settings.block % 2 == 0
         for own in (first, ~first):
             rows = NeighbourIndex(vectors[~own]).nearest(vectors[own], settings.neighbours).rows

@@ -8,6 +8,7 @@ import scipy.sparse
 import torch
 from graspologic_native import leiden_csr
 from torch import Tensor
+from torch.nn.functional import normalize
 
 from torchseg._support.neighbours import NeighbourIndex, Neighbours
 from torchseg._support.settings import Settings, finite, non_negative, positive
@@ -15,8 +16,9 @@ from torchseg.embedders.slices import Slices, SliceSettings
 from torchseg.errors import require, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.segmentation import Segmentation
-from torchseg.stages.base import Analysis
+from torchseg.stages.base import Analysis, Embed
 from torchseg.stages.clustering.merging import centres, merged
+from torchseg.stages.clustering.space import TokenSpace
 from torchseg.stages.context import Context
 from torchseg.stages.refinement import Cycle, Refinement
 from torchseg.stages.reporting import CostEstimate
@@ -28,7 +30,7 @@ class MergeSettings(Settings):
 
     Args:
         min_size: the fewest tokens of a cluster that may be merged; the centre of fewer is too uncertain.
-        usual_duration: the duration of the tokens, in seconds, at which `merge` holds unchanged.
+        usual_duration: the duration of the tokens, in seconds, at which `merge` holds unchanged; 0 is their mean.
         duration_slope: the threshold rises by this much for each factor of e by which the tokens last longer.
         frequent_size: the size from which a merged cluster counts as a frequent word.
         frequent_discount: the threshold falls by this much for merges that end in a frequent word.
@@ -37,7 +39,7 @@ class MergeSettings(Settings):
     """
 
     min_size: int = positive(3)
-    usual_duration: float = positive(0.28)
+    usual_duration: float = non_negative(0.28)
     duration_slope: float = finite(0.2)
     frequent_size: int = positive(40)
     frequent_discount: float = non_negative(0.14)
@@ -50,6 +52,9 @@ class GraphClustering(Refinement):
 
     Communities fine enough to keep rare words apart cut a frequent word into several. Those have nearly one centre.
     Short words and frequent ones vary most with their surroundings, so their pieces are merged more readily.
+
+    With `share_embedder`, tokens are compared by the rounds' embedder. Its distances are scaled to the size of
+    those between the means of slices, so that the settings suit any embedder. Otherwise those means are compared.
 
     Args:
         resolution: the least mean weight of a pair of tokens within a community; more gives finer ones.
@@ -64,6 +69,9 @@ class GraphClustering(Refinement):
 
     vectors: Tensor  # (token, dim)
     clusters: Tensor
+    centre: Tensor  # the mean of the embedder's vectors; this buffer and the next exist only with an embedder
+    distance_scale: Tensor  # the factor by which its distances are scaled
+    embed: Embed | None = None
     examples = 0  # how many the run has
 
     def __init__(
@@ -89,13 +97,20 @@ class GraphClustering(Refinement):
         return CostEstimate(0.05 * hours**1.35, 1.4 + 0.08 * hours)
 
     def learn(self, given: Analysis, context: Context) -> Analysis:
-        self.examples = len(context.examples.words)
+        self.examples, self.embed = len(context.examples.words), given.embed
         return super().learn(given, context)
+
+    def transform(self, given: Analysis) -> Analysis:
+        self.embed = given.embed
+        return super().transform(given)
 
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
         spans = speech.spans(previous)
         require(len(spans) > 1, "too little speech to cluster")
-        vectors = self.slices.fit_transform(speech.frames, spans)
+        vectors, centre, scale = TokenSpace.of(speech.frames, spans, self.slices, self.embed)
+        if centre is not None:
+            self.register_buffer("centre", centre)
+            self.register_buffer("distance_scale", torch.tensor(scale))
         edges = self._edges(NeighbourIndex(vectors).others(self.neighbours), len(vectors))
         fine = communities((edges + edges.T) / 2, self.resolution)
         for clusters in (fine, self._merged(vectors, fine, spans.lengths / (speech.frame_rate * speech.pace))):
@@ -105,26 +120,36 @@ class GraphClustering(Refinement):
 
     def forward(self, speech: Speech, previous: Segmentation) -> Segmentation:
         """Each token joins the cluster to which it has the heaviest edges."""
-        vectors, known = self.slices(speech.frames, speech.spans(previous)), self.clusters.numpy()
+        spans, known = speech.spans(previous), self.clusters.numpy()
+        vectors = (
+            normalize(self.embed(speech.frames, spans) - self.centre)
+            if self.embed
+            else self.slices(speech.frames, spans)
+        )
         found = NeighbourIndex(self.vectors.float()).nearest(vectors, self.neighbours)
         members = scipy.sparse.csr_array((np.ones(len(known)), (np.arange(len(known)), known)))
         votes = self._edges(found, len(known)) @ members
         return replace(previous, cluster=votes.argmax(axis=1).ravel(), score=found.similarity[:, 0])
 
+    @property
+    def _scale(self) -> float:
+        return self.distance_scale.item() if self.embed else 1.0
+
     def _merged(self, vectors: Tensor, clusters: np.ndarray, seconds: np.ndarray) -> np.ndarray:
         """Merge under the strict threshold, and under the looser one where that makes a frequent word."""
         settings = self.merging
-        needed = self.merge + settings.duration_slope * np.log(seconds / settings.usual_duration)
+        needed = self.merge + settings.duration_slope * np.log(seconds / (settings.usual_duration or seconds.mean()))
         needed += settings.examples_rise * min(1, self.examples / settings.ample_examples)
-        strict = merged(vectors, clusters, needed, settings.min_size)
-        loose = merged(vectors, strict, needed - settings.frequent_discount, settings.min_size)
+        limits = (1 - (1 - own) / self._scale for own in (needed, needed - settings.frequent_discount))
+        strict = merged(vectors, clusters, next(limits), settings.min_size)
+        loose = merged(vectors, strict, next(limits), settings.min_size)
         frequent = np.bincount(loose)[loose] >= settings.frequent_size
         return np.unique(np.where(frequent, len(loose) + loose, strict), return_inverse=True)[1]
 
     def _edges(self, found: Neighbours, tokens: int) -> scipy.sparse.csr_array:
         """Weights are relative to each token's nearest neighbour, since tokens of rare words lie further apart."""
-        (count, each), nearest = found.rows.shape, found.similarity[:, :1].astype(float)
-        weights = nearest.clip(1e-3) ** 2 * np.exp((found.similarity - nearest) / self.temperature)
+        (count, each), similarity = found.rows.shape, 1 - self._scale * (1 - found.similarity.astype(float))
+        weights = similarity[:, :1].clip(1e-3) ** 2 * np.exp((similarity - similarity[:, :1]) / self.temperature)
         row_starts = np.arange(count + 1) * each
         return scipy.sparse.csr_array((weights.ravel(), found.rows.ravel(), row_starts), (count, tokens))
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -31,7 +32,9 @@ _MAX_TOKENS, _MAX_FEATURES, _SLICES = 20_000, 64, 6  # enough to tell words from
 @dataclass(frozen=True)
 class Sample:
     result: StageResult
-    lexicon: State  # the best chain's
+    tokens: np.ndarray  # this field and those below are the best chain's
+    lexicon: State
+    weighing: Tensor | None
 
 
 @dataclass
@@ -44,11 +47,19 @@ class _Job:
 
 
 def initial_tokens(task: Task) -> Segmentation:
-    return _start(task, 0, 0, task.lattice, torch.zeros(0), task.settings.lexicon, None).latest
+    tokens, clusters = _first_tokens(
+        task, task.settings.lexicon, np.random.default_rng(task.context.seed_of(CHAIN, 0, 0))
+    )
+    return task.speech.segmentation(task.lattice.spans(tokens), clusters, np.zeros(len(tokens), np.float32))
 
 
-def sample(task: Task, number: int, embeddings: Callable[[], Tensor], lexicon: Lexicon) -> Sample:
-    """Run every chain to its end. The processes share them out, and learn each other's results from checkpoints."""
+def sample(
+    task: Task, number: int, embeddings: Callable[[], Tensor], lexicon: Lexicon, last: Sample | None = None
+) -> Sample:
+    """Run every chain to its end. The processes share them out, and learn each other's results from checkpoints.
+
+    A sampler with a `word_size` goes on from the cuts of the `last` sample; any other starts afresh.
+    """
     context, processes, name, chains = task.context, task.context.processes, f"round {number}", task.settings.chains
 
     def load() -> list[State]:
@@ -56,6 +67,16 @@ def sample(task: Task, number: int, embeddings: Callable[[], Tensor], lexicon: L
 
     def finished(states: list[State]) -> bool:
         return all(state.get("sweep") == len(task.settings.sampler) for state in states)
+
+    def start(index: int, lattice: Lattice, vectors: Tensor, shared: Any) -> _Job:
+        random = np.random.default_rng(context.seed_of(CHAIN, number, index))
+        tokens, clusters = _first_tokens(task, lexicon, random, last)
+        own = deepcopy(lexicon)  # always on the CPU: tokens move one at a time, which only compiled code does fast
+        scores = np.zeros(len(tokens), np.float32)
+        chain = Chain(lattice, vectors, own, random, tokens, clusters, scores, fixed=task.known.stretches, index=shared)
+        if saved := states[index]:
+            chain.restore(saved)
+        return _Job(index, chain, saved["history"] if saved else [], chain.segmentation(task.speech))
 
     if not finished(states := load()):
         with context.timed("embedding"):
@@ -66,29 +87,33 @@ def sample(task: Task, number: int, embeddings: Callable[[], Tensor], lexicon: L
                     replace(lattice, evidence=weight * vectors[:, -1].numpy()),
                 )
         with context.timed("sampling"):
-            own = processes.share(range(chains))
-            _run(task, name, [_start(task, number, index, lattice, vectors, lexicon, states[index]) for index in own])
+            shared = None
+            if size := task.settings.sampler.word_size:
+                first = last.tokens if last else size.first_tokens(lattice)
+                shared = lexicon.index(vectors, lattice.spans(np.arange(len(lattice))), first)
+            _run(task, name, [start(index, lattice, vectors, shared) for index in processes.share(range(chains))])
             processes.wait()
         require(finished(states := load()), "checkpoints are missing; all processes must share the folder in --out")
     columns = ([state[key].numpy() for key in ("tokens", "clusters", "scores")] for state in states)
     found = [task.speech.segmentation(task.lattice.spans(tokens), *rest) for tokens, *rest in columns]
     result = StageResult(name, found, [state["history"] for state in states])
-    return Sample(result, states[result.best_chain]["lexicon"])
+    best = states[result.best_chain]
+    return Sample(result, best["tokens"].numpy(), best["lexicon"], best.get("weighing"))
 
 
-def _start(
-    task: Task, number: int, index: int, lattice: Lattice, embeddings: Tensor, lexicon: Lexicon, saved: State | None
-) -> _Job:
-    random = np.random.default_rng(task.context.seed_of(CHAIN, number, index))
-    start = task.settings.initialisation
-    tokens, clusters = start.tokens(task.speech, task.lattice, lexicon.initial_clusters, random, task.terms)
-    own = deepcopy(lexicon)  # always on the CPU: tokens move one at a time, which only compiled code does fast
-    chain = Chain(lattice, embeddings, own, random, tokens, clusters, np.zeros(len(tokens), np.float32))
-    chain.fixed = task.known.stretches
-    chain.clusters[chain.fixed_rows] = lexicon.initial_clusters + task.known.words  # the others stay free for new words
-    if saved:
-        chain.restore(saved)
-    return _Job(index, chain, saved["history"] if saved else [], chain.segmentation(task.speech))
+def _first_tokens(
+    task: Task, lexicon: Lexicon, random: np.random.Generator, last: Sample | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Span numbers and their clusters."""
+    lattice, size, count = task.lattice, task.settings.sampler.word_size, lexicon.initial_clusters
+    if size and (last or task.terms is None):
+        tokens = last.tokens.copy() if last else size.first_tokens(lattice)
+        clusters = random.integers(count, size=len(tokens))
+    else:
+        tokens, clusters = task.settings.initialisation.tokens(task.speech, lattice, count, random, task.terms)
+    known = np.searchsorted(tokens, lattice.stretches.start[task.known.stretches])
+    clusters[known] = count + task.known.words  # the others stay free for new words
+    return tokens, clusters
 
 
 def _run(task: Task, name: str, jobs: list[_Job]) -> None:

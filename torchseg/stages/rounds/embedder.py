@@ -1,14 +1,17 @@
 """A round's embedder: fitting and training it, and embedding every span of the lattice with it."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
+from numbers import Real
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.parameter import is_lazy
 
 from torchseg._support.progress import progress
 from torchseg.embedders import Embedder
@@ -18,7 +21,7 @@ from torchseg.lexicon import Lexicon
 from torchseg.segmentation import Segmentation
 from torchseg.stages.context import State, Table
 from torchseg.stages.rounds.cost import Speed, forecast, forecast_before_fitting, measure_speed
-from torchseg.stages.rounds.task import FIT, NOISE, Task
+from torchseg.stages.rounds.task import FIT, NOISE, RoundSettings, Task
 
 log = logging.getLogger(__name__)
 
@@ -65,24 +68,47 @@ def _fit(
 ) -> State:
     settings, speech, lattice, device = task.settings, task.speech, task.lattice, task.context.processes.device
     losses = list[float]()
+
+    def record(steps: Iterable[Any]) -> None:
+        for loss in steps:
+            if loss is not None:
+                is_number = isinstance(loss, Real) or (isinstance(loss, Tensor) and loss.numel() == 1)
+                require(is_number, f"{type(embedder).__name__}.fit may yield only losses, not {type(loss).__name__}")
+                losses.append(float(loss.detach() if isinstance(loss, Tensor) else loss))
+                report(losses[-1])
+
     forecast_before_fitting(task, number, embedder)
     log.info("Round %d: fitting %s", number, type(embedder).__name__)
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(task.context.seed_of(FIT, number))
-        if not settings.frozen:
-            embedder.fit(speech, lattice, tokens)
+        if not settings.frozen and isinstance(fitting := embedder.fit(speech, lattice, tokens), Iterator):
+            record(progress(fitting, f"Round {number}: fitting", "batch"))
         embed(embedder, speech.frames, lattice.spans(np.arange(min(2, len(lattice)))), device)  # shapes lazy layers
         trainable = not settings.frozen and any(parameter.requires_grad for parameter in embedder.parameters())
         if settings.training and trainable and tokens is not None:
             steps = settings.training.train(embedder, speech, lattice, tokens)
-            for loss in progress(steps, f"Round {number}: training", "batch", total=settings.training.steps):
-                losses.append(loss)
-                report(loss)
+            record(progress(steps, f"Round {number}: training", "batch", total=settings.training.steps))
         sample = sample_embeddings(embedder, speech, lattice, device)
         require(sample.any(), f"the embedder {type(embedder).__name__} returned only zeros")
         speed = measure_speed(task, embedder)
     state = {name: value.cpu() for name, value in embedder.state_dict().items()}
     return speed._asdict() | {"state": state, "spread": float(sample.std(correction=0)), "losses": losses}
+
+
+def warn_if_untrained(settings: RoundSettings, fitted: FittedEmbedder) -> None:
+    """Warn of an embedder that has parameters to train, and has come through its fitting with all of them unchanged."""
+    given = settings.embedder_of(fitted.round)
+    parameters = {name: own for name, own in given.named_parameters() if own.requires_grad}
+    if not parameters or settings.weights or (fitted.losses and not settings.frozen):
+        return
+    shaped = {name: own for name, own in parameters.items() if not is_lazy(own)}
+    unchanged = all(torch.equal(own.detach().cpu(), fitted.state[name]) for name, own in shaped.items())
+    if unchanged and (shaped or settings.frozen or type(given).fit is Embedder.fit):
+        log.warning(
+            "Nothing has trained or loaded the parameters of %s. Give it `training` and a round of tokens to learn "
+            "from, or `weights`; if it loads its own, call `requires_grad_(False)` on it",
+            type(given).__name__,
+        )
 
 
 def embed_lattice(task: Task, number: int, fitted: FittedEmbedder, lexicon: Lexicon) -> Callable[[], Tensor]:

@@ -12,9 +12,10 @@ from torchseg.lattice.known import disjoint, lattice_around
 from torchseg.lexicon import BayesianGMM, Lexicon
 from torchseg.sampler import GibbsSampler, Initialisation
 from torchseg.segmentation import Segmentation
+from torchseg.stages.boundaries import BoundaryTraining
 from torchseg.stages.context import Context
 
-FIT, NOISE, CHAIN = range(3)  # separate streams of random numbers
+FIT, NOISE, CHAIN, BOUNDARIES = range(4)  # separate streams of random numbers
 
 
 @dataclass
@@ -38,6 +39,8 @@ class RoundSettings:
         chains: independent runs of the sampler in each round.
         collapse_ratio: a round whose clusters explain less than this share of the best earlier variance is not used.
         min_remainder: seconds; less speech beside an example is taken for its margin, and gets no token.
+        boundaries: trains a boundary network on the last tokens in each round.
+        share_embedder: the clustering, the confidence and the report compare tokens by the last round's embedder.
     """
 
     lattice: Candidates = field(default_factory=Grid)
@@ -56,6 +59,12 @@ class RoundSettings:
     chains: int = 5
     collapse_ratio: float = field(default=0.6, kw_only=True)
     min_remainder: float = field(default=0.1, kw_only=True)
+    boundaries: BoundaryTraining | None = field(default=None, kw_only=True)
+    share_embedder: bool = field(default=False, kw_only=True)
+
+    def prepared(self, lattice: Lattice) -> Lattice:
+        """The lattice as the sampler takes it."""
+        return self.sampler.word_size.prepared(lattice) if self.sampler.word_size else lattice
 
     def embedder_of(self, round_number: int) -> Embedder:
         if round_number == 1 and self.first_embedder is not None and not self.frozen:
@@ -83,11 +92,11 @@ class Task:
     def of(cls, settings: RoundSettings, speech: Speech, context: Context) -> "Task":
         """Build the lattice, in which each of the context's examples is a fixed token."""
         if not len(words := context.examples.words):
-            return cls(settings, speech, settings.lattice.build(speech), context)
+            return cls(settings, speech, settings.prepared(settings.lattice.build(speech)), context)
         rows = disjoint(spans := speech.spans(words))
         lattice, stretches = lattice_around(settings.lattice, speech, spans[rows], settings.min_remainder)
         names = np.unique(words.cluster[rows], return_inverse=True)[1]
-        return cls(settings, speech, lattice, context, Known(stretches, names))
+        return cls(settings, speech, settings.prepared(lattice), context, Known(stretches, names))
 
     @cached_property
     def terms(self) -> Segmentation | None:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks
 from scipy.special import expit
 from torch import Tensor, nn
 
@@ -20,7 +19,7 @@ from torchseg.lattice.evidence import evidence_of
 from torchseg.lattice.known import disjoint
 from torchseg.spans import Spans, batches
 from torchseg.stages.boundaries.matching import Matching, MatchingSettings
-from torchseg.stages.boundaries.paths import Paths, PathSettings, inner_frames, with_evidence
+from torchseg.stages.boundaries.paths import Paths, PathSettings, at_peaks
 from torchseg.stages.context import State
 from torchseg.stages.preparation import Preparation, Reporter
 from torchseg.stages.reporting import CostEstimate
@@ -83,6 +82,7 @@ class Supervision(Preparation):
     mean: Tensor  # (letter,)
     scale: Tensor
     pacing: Tensor  # a word's mean duration, and the tokens' bonuses before and after matching
+    given_duration: float | None = None
 
     def __init__(
         self,
@@ -112,6 +112,10 @@ class Supervision(Preparation):
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
         return CostEstimate(self.steps / 800 + 0.3 * hours, 1.4 + 0.1 * hours)
 
+    def use_word_duration(self, seconds: float) -> bool:
+        self.given_duration = seconds
+        return False  # it runs only with examples
+
     def fit(self, speech: Speech, report: Reporter) -> np.ndarray | None:
         if not len(words := report.examples):  # there are only wrong tokens
             return None
@@ -127,7 +131,7 @@ class Supervision(Preparation):
         for fold, classifier in enumerate(self._classifiers):
             report.losses(classifier.fit(speech.frames, targets[folds != fold], steps))
         self._calibrate(speech, targets[folds < ensemble.size], folds[folds < ensemble.size])
-        duration = self.word_duration(speech, spans)
+        duration = self.given_duration or self.word_duration(speech, spans)
         paths = Paths(speech := self._classified(speech), duration, self.paths)
         cuts = paths.best(self.matching * self.matcher.fit(speech, paths.best().tokens, paths.spans))
         self.pacing = torch.tensor([duration, paths.bonus, cuts.bonus], dtype=torch.float64)
@@ -194,13 +198,10 @@ class Supervision(Preparation):
             return torch.cat([speech.frames[block], letters[:, : None if self.scale else 0]], 1)
 
         frames = scratch.joined(map(within, batches(len(speech.frames), 4096)))
-        (own, earlier, bias), rows = self.blend.tolist(), inner_frames(speech)
-        odds = np.full(len(edges), -np.inf, np.float32)
+        own, earlier, bias = self.blend.tolist()
         blended = own * edges + earlier * self._earlier_cuts(speech) + bias
         smooth = gaussian_filter1d(blended, self.ensemble.smoothing * speech.frame_rate)
-        odds[rows] = self.ensemble.sharpness * smooth[rows]
-        peaks = find_peaks(odds)[0]
-        return with_evidence(replace(speech, frames=frames, cepstral=False), peaks, odds[peaks])
+        return at_peaks(replace(speech, frames=frames, cepstral=False), self.ensemble.sharpness * smooth)
 
     def _letters(self, odds: Tensor) -> Tensor:
         return (odds[:, 1:] / self.ensemble.temperature).softmax(1)
