@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from benchmarks.accuracy.bench import Bench, Result, Run
 from benchmarks.accuracy.columns import DICTIONARY, TITLES, cells, dictionary_cell, titles
 from benchmarks.accuracy.corpora import is_word_at, seconds_of, speakers_of, words_of
-from benchmarks.accuracy.presets import NO_MODEL, WHISPER, auto
+from benchmarks.accuracy.presets import NO_MODEL, WHISPER, WITHOUT_HMMS, auto
 from benchmarks.accuracy.provenance import digest
 from torchseg import Segmentation
 from torchseg._support.table import markdown_table
@@ -21,7 +21,6 @@ from torchseg.results.metrics.kernels import edit_distances
 
 SETUPS = [("libri", WHISPER), ("mboshi", WHISPER), ("mboshi", NO_MODEL)]
 MINUTES = 0, 2, 5, 10, 30
-WITHOUT_HMMS = '--refinement=[{"class_path": "GraphClustering"}]'  # they keep no word here, and take minutes
 _COLUMNS = list(map(", ".join, SETUPS))
 
 

@@ -1,13 +1,21 @@
 """`auto` on speech with thousands of distinct words."""
 
+from dataclasses import replace
+from statistics import fmean
+
 from benchmarks.accuracy.bench import Bench, Result
 from benchmarks.accuracy.columns import DICTIONARY, TRUST, cells, dictionary_cell, titles
 from benchmarks.accuracy.corpora import words_of
-from benchmarks.accuracy.presets import NO_MODEL, WHISPER, auto
+from benchmarks.accuracy.presets import NO_MODEL, WHISPER, WITHOUT_HMMS, auto
 from torchseg._support.table import markdown_table
 
 CORPORA = "libri", "mboshi", "yoruba", "kichwa"
 SETUPS = [(corpus, model) for model in (WHISPER, NO_MODEL) for corpus in CORPORA]
+ABLATIONS = {
+    "the sampler left out": "--rounds=0",
+    "no annealing": "--sampler.annealing_steps=1",
+    "a fixed embedder": "--training=null",
+}
 
 
 def natural_runs(bench: Bench) -> list[Result]:
@@ -40,3 +48,18 @@ def stages(bench: Bench) -> str:
         [", ".join(setup), *(own.get(name, "") for name in names)] for setup, own in zip(SETUPS, columns, strict=True)
     ]
     return markdown_table(["Run", *map(str.capitalize, names)], rows)
+
+
+def ablations(bench: Bench) -> str:
+    """Means over the corpora with Whisper, after graph clustering."""
+    plain = [auto(bench.corpus(corpus), WHISPER) for corpus in CORPORA]
+    runs = {
+        name: [replace(run, flags=(*run.flags, WITHOUT_HMMS, flag), after=run) for run in plain]
+        for name, flag in ABLATIONS.items()
+    }
+    rows = []
+    for name, own in (runs | {"the whole, with a trained embedder": plain}).items():
+        stages = (result.metrics["rounds"] for result in bench.train(own))
+        scores = [next(stage["mean"] for stage in run if stage["name"].startswith("refinement")) for run in stages]
+        rows.append([name, *(fmean(corpus[measure] for corpus in scores) for measure in DICTIONARY)])
+    return markdown_table(["Setting", *titles(DICTIONARY)], rows)

@@ -1,17 +1,21 @@
 """The runs of `auto` that tables share, and the table of the other presets."""
 
+import json
 import os
 from pathlib import Path
 
 from benchmarks.accuracy.bench import Bench, Run
 from benchmarks.accuracy.columns import cells, titles
 from torchseg._support.table import markdown_table
+from torchseg.runner.settings.presets import PRESETS, read_yaml
 
 WHISPER, NO_MODEL = "Whisper base", "none"
 _FEATURES = {
     WHISPER: ("--features=Pretrained", f"--features.model={os.environ.get('WHISPER', 'openai/whisper-base')}"),
     NO_MODEL: (),
 }
+# The models of frequent words keep next to none on natural speech, and take minutes.
+WITHOUT_HMMS = f"--refinement={json.dumps(read_yaml(PRESETS / 'auto.yaml')['refinement'][:1])}"
 OTHER_PRESETS = {"small-vocab": "digits", "neural": "digits", "large-vocab": "mboshi"}
 
 

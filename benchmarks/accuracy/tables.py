@@ -30,6 +30,7 @@ _NATURAL, _SMALL = natural_speech.CORPORA, tens_of_words.CORPORA
 TABLES = {
     "natural-speech": Table(_RESULTS, natural_speech.natural_speech, _NATURAL),
     "stages": Table(_RESULTS, natural_speech.stages, _NATURAL),
+    "ablations": Table(_RESULTS, natural_speech.ablations, _NATURAL),
     "with-examples": Table(_RESULTS, examples.with_examples, _NATURAL),
     "minutes-of-examples": Table(_RESULTS, examples.minutes_of_examples, _NATURAL),
     "faulty-examples": Table(_RESULTS, examples.faulty_examples, _NATURAL),

@@ -95,8 +95,8 @@ class BoundaryLearning(Preparation):
         edges, cues = self._cues(speech)
         first = at_peaks(speech, self.scale * cues) if self.undecided else _plus(speech, edges)
         duration = self.word_duration or find_word_duration(first, self.word_size, self.paths)
-        origin = "as given" if self.word_duration else "by the speech itself; --word_duration overrides that"
-        log.info("Words last %.2f s on average, %s", duration, origin)
+        advice = "" if self.word_duration else "; --word_duration overrides that"
+        log.info("Taking words to last %.2f s on average%s", duration, advice)
         self.register_buffer("typical", torch.tensor(duration, dtype=torch.float64))
         rounds = report.rounds(self, self.rounds, "Learning boundaries")
         resumed = speech.spans(report.tokens)
