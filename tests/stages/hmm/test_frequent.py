@@ -14,6 +14,7 @@ from torchseg.stages.base import Analysis
 from torchseg.stages.boundaries.paths import with_evidence
 from torchseg.stages.context import Context
 from torchseg.stages.hmm import FrequentWords, frequent
+from torchseg.stages.hmm.checking import CheckSettings
 from torchseg.stages.hmm.consensus import agreements
 from torchseg.stages.hmm.loop import BACKGROUND, SILENCE, Background, Decoding, WordLoop
 from torchseg.stages.hmm.observations import Folds
@@ -121,3 +122,19 @@ def test_no_model_is_kept_of_what_the_examples_show_to_be_syllables():
     given = Analysis(with_evidence(speech, spans.start, np.zeros(1200)), words)
     assert len(FrequentWords(chains=1).learn(given, Context()).segmentation) > 1000
     assert list(FrequentWords(chains=1).learn(given, context).segmentation) == list(words)
+
+
+def test_syllables_that_predict_each_other_do_not_replace_the_words():
+    """Sixty words of three syllables, out of twelve. Each word colours its syllables a little."""
+    random = np.random.default_rng(0)
+    sounds, spellings = random.standard_normal((12, 3, 12)), random.integers(12, size=(60, 3))
+    colours = 0.2 * random.standard_normal((60, 1, 12))
+    syllables = spellings[labels := random.integers(60, size=900)].ravel()
+    frames = np.repeat(sounds[syllables] + colours[labels.repeat(3)], 3, axis=1).reshape(-1, 12)
+    frames = torch.tensor(frames + 0.3 * random.standard_normal(frames.shape), dtype=torch.float32)
+    speech = speech_of([4 * 27] * 225, frame_rate=50.0, frames=frames)
+    speech = with_evidence(speech, np.arange(0, len(frames), 9), np.zeros(len(syllables)))
+    words = speech.segmentation(Spans.adjacent(np.full(900, 27)), labels)
+    settings = {"max_words": 12, "cycles": 1, "chains": 1}
+    assert len(learned(FrequentWords(**settings, checks=CheckSettings(tolerance=1000)), speech, words)) > 2000
+    assert list(learned(FrequentWords(**settings), speech, words)) == list(words)

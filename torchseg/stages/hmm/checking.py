@@ -1,24 +1,46 @@
-"""Checking word models against the user's examples."""
+"""Checking word models against the tokens that they would replace, and against the user's examples."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from torchseg._support.settings import Settings, positive, share
+from torchseg.features import Speech
 from torchseg.spans import Spans
+from torchseg.stages.boundaries.duration import DurationSettings, dependence
 
 
 @dataclass(frozen=True)
 class CheckSettings(Settings):
-    """A word model contradicts the examples if most of its tokens that lie in them are not whole examples.
+    """Word models must not be parts of words, either by the measure that finds the size of words or by the examples.
+
+    A model contradicts the examples if most of its tokens that lie in them are not whole examples.
 
     Args:
         min_tokens: with fewer of its tokens in the examples, a model is not judged.
         overlap: the share of the time that either covers, from which a token and an example are the same.
+        tolerance: the models' tokens may depend on each other so many times as much as those that they replace.
+        min_dependence: that of the replaced tokens counts as at least this, since less cannot be measured well.
+        word_size: how the dependence is measured.
     """
 
     min_tokens: int = positive(3)
     overlap: float = share(0.6)
+    tolerance: float = positive(1.25)
+    min_dependence: float = positive(0.03)
+    word_size: DurationSettings = DurationSettings(min_pairs=300)
+
+
+def independence(speech: Speech, tokens: Spans, replaced: Spans, settings: CheckSettings) -> float:
+    """1 if the tokens predict each other no more than the replaced ones do, or if the speech is too little to tell.
+
+    The syllables of one voice are as consistent as words, but each says far more about the next.
+    """
+    own, theirs = (dependence(speech, spans, settings.word_size) for spans in (tokens, replaced))
+    if own is None or theirs is None:
+        return 1.0
+    allowed = settings.tolerance * max(theirs, settings.min_dependence)
+    return allowed / max(own, allowed)
 
 
 def contradicts(tokens: Spans, labels: np.ndarray, examples: Spans, settings: CheckSettings) -> np.ndarray:

@@ -27,7 +27,7 @@ from torchseg.stages.clustering.consistency import ConsistencySettings, split_ha
 from torchseg.stages.context import Context, State
 from torchseg.stages.hmm.background import BackgroundSettings, held_out_mixture, share_held
 from torchseg.stages.hmm.base import WordModels
-from torchseg.stages.hmm.checking import CheckSettings, contradicts
+from torchseg.stages.hmm.checking import CheckSettings, contradicts, independence
 from torchseg.stages.hmm.consensus import agreements
 from torchseg.stages.hmm.loop import BACKGROUND, SILENCE, Background, Decoding
 from torchseg.stages.hmm.mixture import mixture_scores
@@ -36,7 +36,7 @@ from torchseg.stages.hmm.overlay import overlaid
 from torchseg.stages.hmm.search import LexiconSearch, ScheduleSettings, SeedSettings, seed_clusters
 from torchseg.stages.hmm.settings import HMMSettings
 from torchseg.stages.hmm.training import Training
-from torchseg.stages.hmm.variants import VariantMoveSettings
+from torchseg.stages.hmm.variants import VariantMoveSettings, in_fixed_sentences
 from torchseg.stages.hmm.words import Word, in_order
 from torchseg.stages.refinement import Cycle
 from torchseg.stages.reporting import CostEstimate
@@ -56,7 +56,7 @@ class DecodingSettings(Settings):
         min_pause: seconds; a shorter silence between two words is shared between them.
     """
 
-    state_duration: float = positive(0.035)
+    state_duration: float = positive(0.027)
     language_weight: float = positive(50.0)
     adaptation: float = positive(2.0)
     rotate_speakers: bool = True
@@ -66,6 +66,13 @@ class DecodingSettings(Settings):
 class _Outcome(NamedTuple):
     state: State
     decoding: Decoding
+
+
+class _Known(NamedTuple):
+    """What the word models are checked against."""
+
+    replaced: Spans
+    examples: Spans
 
 
 class FrequentWords(WordModels):
@@ -78,7 +85,7 @@ class FrequentWords(WordModels):
         cycles: the most cycles of training and lexicon moves; it stops once no move is left.
         distinctness: the log odds from which two clusters count as two words; lower keeps more words apart.
         attestation: the least that a word must score: its split-half consistency, times the share of its tokens
-            that it holds against the background model.
+            that it holds against the background model, times the independence of all the models' tokens.
         minutes: the most speech that the models are trained on.
         chains: searches from different seeds, of which the one most like the others is kept.
         min_remainder: seconds; a shorter piece of an earlier token is dropped when the words take the rest.
@@ -89,7 +96,7 @@ class FrequentWords(WordModels):
         lexicon_moves: how changes to the lexicon are proposed and judged.
         background: the model of any speech.
         consistency: how split-half consistency is measured.
-        checks: when a word contradicts the examples, and is not kept.
+        checks: how the models are checked against the earlier tokens and the examples.
     """
 
     mixture: Tensor  # (component, feature) the background model
@@ -140,21 +147,23 @@ class FrequentWords(WordModels):
 
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
         require(previous.cluster.dtype.kind == "i", "FrequentWords must follow a stage that numbers its clusters")
-        excerpt, tokens = Excerpt.of(speech, self.minutes, self.hmm.margin), self._first_tokens(speech, previous)
-        sample, tokens = excerpt.speech, excerpt.inward(tokens[excerpt.holds(tokens)])
+        excerpt, examples = Excerpt.of(speech, self.minutes, self.hmm.margin), speech.spans(self.examples)
+        given = self._first_tokens(speech, previous), speech.spans(previous), examples[disjoint(examples)]
+        tokens, *rest = (excerpt.inward(spans[excerpt.holds(spans)]) for spans in given)
+        sample, known = excerpt.speech, _Known(*rest)
         tokens = tokens[np.isin((tokens.start + tokens.end) // 2, sample.stretches.rows())]
         count = min(self.max_words, len(tokens) // self.seeds.tokens)
         if count < min(self.seeds.min_clusters, self.max_words):
             yield Cycle(previous)
             return
-        known = (spans := speech.spans(self.examples))[disjoint(spans)]
-        known = excerpt.inward(known[excerpt.holds(known)])
         basis, untrained = principal_basis(sample, self.hmm.features, standardise=True), deepcopy(self)
         first, *others = (seed_clusters(sample, tokens, count, self.seeds) for _ in range(self.chains))
-        for _ in self.search(training := self.begin(sample, basis), tokens, first):
+        for cycle, _ in enumerate(self.search(training := self.begin(sample, basis), tokens, first)):
             found, labels, scores = in_order(training.words)
             claimed = excerpt.outward(training.regions)
             yield Cycle(self._combined(speech, previous, excerpt.outward(found), labels, scores, claimed))
+            if cycle == self.schedule.join_until and self._independence(sample, training, known) < self.attestation:
+                break  # the pieces will grow no longer, so none could be kept
         if not (outcome := self._outcome(sample, training, basis, known)):
             log.info("No word earned a model of its own")
             yield Cycle(previous)
@@ -187,17 +196,25 @@ class FrequentWords(WordModels):
             return tokens
         return Paths(speech, self.seeds.duration, PathSettings()).best().tokens
 
-    def _outcome(self, speech: Speech, training: Training, basis: np.ndarray, examples: Spans) -> _Outcome | None:
+    def _outcome(self, speech: Speech, training: Training, basis: np.ndarray, known: _Known) -> _Outcome | None:
         """The result of one search, or None if no word is kept."""
         if not training.words:
             return None
-        words, decoding = self._kept_words(speech, training, examples)
+        words, decoding = self._kept_words(speech, training, known)
         if not words:
             return None
         self._keep(training, basis, words)
         return _Outcome(self.state_dict(), decoding)
 
-    def _kept_words(self, speech: Speech, training: Training, examples: Spans) -> tuple[list[Word], Decoding]:
+    def _independence(self, speech: Speech, training: Training, known: _Known) -> float:
+        """In fixed sentences, whole words predict each other too, so the measure says nothing."""
+        if in_fixed_sentences(training.words, training.regions, self.lexicon_moves):
+            return 1.0
+        tokens = self._without_brief_pauses(speech, in_order(training.words)[0])
+        log.debug("Independence: %.2f", value := independence(speech, tokens, known.replaced, self.checks))
+        return value
+
+    def _kept_words(self, speech: Speech, training: Training, known: _Known) -> tuple[list[Word], Decoding]:
         """The words that score `attestation` or more and agree with the examples, and the decoding with them.
 
         Each word that is removed leaves its neighbours beside background speech, so the rest are judged again.
@@ -208,7 +225,8 @@ class FrequentWords(WordModels):
         chance = sizes / (len(labels) + 1)
         consistency = split_half_consistency(speech, tokens, labels, self.consistency)
         consistency = (consistency - chance) / (1 - chance) * (len(words) > 1)
-        agrees = ~contradicts(tokens, labels, examples, self.checks)
+        consistency *= self._independence(speech, training, known)
+        agrees = ~contradicts(tokens, labels, known.examples, self.checks)
         per_frame = sum(word.scores.sum() for word in words) / tokens.lengths.sum()
         frames = min(tokens.lengths.mean(), self.background.max_token * speech.frame_rate * speech.pace)
         self.register_buffer("entry_cost", torch.tensor(self.background.entry_cost * max(per_frame, 0) * frames))

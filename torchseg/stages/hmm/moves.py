@@ -15,6 +15,7 @@ from scipy.special import xlogy
 from torchseg._support.settings import Settings, non_negative, positive
 from torchseg.spans import Spans
 from torchseg.stages.hmm.distinctness import Distinctness, DistinctnessSettings
+from torchseg.stages.hmm.sequences import followed
 from torchseg.stages.hmm.speakers import SpeakerMatchingSettings, matched
 from torchseg.stages.hmm.splitting import SplitSettings, two_words
 from torchseg.stages.hmm.words import Word, WordTrainer, average_score, in_order
@@ -85,8 +86,7 @@ class Moves:
     def join(self, words: list[Word], regions: Spans, share: float) -> list[Word]:
         """Join pieces that nearly always follow each other. Likelihood alone would join every common phrase."""
         tokens, labels, _ = in_order(words)
-        same_region = np.diff(np.searchsorted(regions.start, tokens.start, side="right")) == 0
-        follows = np.flatnonzero(same_region & (tokens.start[1:] - tokens.end[:-1] <= self.settings.join_gap))
+        follows = followed(tokens, regions, self.settings.join_gap)
         together = self._belong_together(words, follows, share)
 
         def proposals() -> Iterator[Move]:

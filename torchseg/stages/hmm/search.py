@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from torchseg.embedders.slices import Slices, SliceSettings
 from torchseg.features import Speech
 from torchseg.spans import Spans
 from torchseg.stages.hmm.moves import Trainers
+from torchseg.stages.hmm.sequences import unpredictability
 from torchseg.stages.hmm.training import OnlySilence, Training
-from torchseg.stages.hmm.variants import VariantMoves, VariantMoveSettings
-from torchseg.stages.hmm.words import average_score
+from torchseg.stages.hmm.variants import VariantMoves, VariantMoveSettings, in_fixed_sentences
+from torchseg.stages.hmm.words import Word, average_score, in_order
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ class SeedSettings(Settings):
 
     tokens: int = positive(25)
     min_clusters: int = positive(4)
-    duration: float = positive(0.3)
+    duration: float = positive(0.21)
     iterations: int = positive(14)
     slices: SliceSettings = SliceSettings(count=4, dim=48, whitening=0.25)
 
@@ -51,6 +52,7 @@ class ScheduleSettings(Settings):
         lexicon_weight: the weight of the unigram model in joins and drops, as a share of an average token's score.
         first_weight_share: the share of that weight that drops start with.
         entry_share: the language weight in decoding is at most this share of that score, or short words would be lost.
+        grammar_exponent: it is multiplied by this power of the share of a word's entropy that the word before leaves.
         join_share: two pieces are joined if this share of the rarer one's tokens stand beside the other.
         join_until: the first cycle without joins. If they went on, they would remake each phrase that is dropped.
         drop_from: the first cycle in which words are dropped and speakers are matched.
@@ -66,6 +68,7 @@ class ScheduleSettings(Settings):
     join_until: int = non_negative(6)
     drop_from: int = non_negative(2)
     split_from: int = non_negative(3)
+    grammar_exponent: float = non_negative(2.0)
 
 
 def seed_clusters(speech: Speech, tokens: Spans, count: int, settings: SeedSettings) -> np.ndarray:
@@ -89,8 +92,7 @@ class LexiconSearch:
         try:
             for cycle in range(self.cycles + 1):
                 for _ in range(training.trainer.settings.passes):
-                    average = average_score(training.words)
-                    training.language_weight = np.clip(self.schedule.entry_share * average, 1, highest)
+                    training.language_weight = np.clip(self._language_weight(training.words), 1, highest)
                     training.retrain()
                 yield
                 if cycle == self.cycles:
@@ -100,12 +102,20 @@ class LexiconSearch:
         except OnlySilence:
             training.words = []
 
+    def _language_weight(self, words: list[Word]) -> float:
+        """The decoder's unigram overcharges words that a grammar predicts, and would lose the short ones."""
+        left = unpredictability(in_order(words)[1])
+        return self.schedule.entry_share * average_score(words) * left**self.schedule.grammar_exponent
+
     def _change_lexicon(self, training: Training, cycle: int) -> bool:
         schedule, trainers = self.schedule, Trainers.of(training.trainer, self.moves)
         (words, average), progress = trainers.retrained(training.words), min(cycle / schedule.ramp_cycles, 1)
         threshold = schedule.first_threshold + progress * (self.threshold - schedule.first_threshold)
-        moves = VariantMoves(trainers, schedule.lexicon_weight * average, self.max_words, self.moves, threshold, words)
-        if cycle < schedule.join_until:
+        # In fixed sentences, a word first has a variant for each neighbour, and so seems to be part of a phrase.
+        fixed = in_fixed_sentences(words, training.regions, self.moves)
+        settings = _without_context(self.moves) if fixed and progress == 1 else self.moves
+        moves = VariantMoves(trainers, schedule.lexicon_weight * average, self.max_words, settings, threshold, words)
+        if cycle < schedule.join_until and (progress == 1 or not fixed):
             words = moves.join(words, training.regions, schedule.join_share)
         moves.weight *= schedule.first_weight_share + (1 - schedule.first_weight_share) * progress
         if cycle >= schedule.drop_from:  # before the merges, which would take a phrase for a slow variant of its part
@@ -120,3 +130,9 @@ class LexiconSearch:
         log.debug("%d words after %s", len(words), dict(Counter(move.kind for move in moves.made)))
         training.adopt(words)
         return bool(moves.made)
+
+
+def _without_context(settings: VariantMoveSettings) -> VariantMoveSettings:
+    """Where each word has its slot, the pauses and words beside it do not show that it is a piece or a variant."""
+    signs = settings.distinctness
+    return replace(settings, bound_pauses=0, distinctness=replace(signs, weights=replace(signs.weights, context=0)))

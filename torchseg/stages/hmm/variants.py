@@ -8,9 +8,11 @@ import numpy as np
 
 from torchseg._support.kmeans import group_means
 from torchseg._support.settings import finite, non_negative, positive, share
+from torchseg.spans import Spans
 from torchseg.stages.hmm.distinctness import Distinctness, distances
 from torchseg.stages.hmm.loop import WordLoop
 from torchseg.stages.hmm.moves import Move, Moves, MoveSettings, Trainers, nearest_pairs, others_than
+from torchseg.stages.hmm.sequences import bound_sides, followed, unpredictability
 from torchseg.stages.hmm.splitting import BEGINNING, END, WHOLE, sliced, smaller_side, two_means, two_words
 from torchseg.stages.hmm.words import Word, in_order
 
@@ -23,6 +25,8 @@ class VariantMoveSettings(MoveSettings):
         hysteresis: a split needs this much more distinctness than stops a merge, so that neither undoes the other.
         bound_pauses: a piece is bound on a side where it has less than this share of the usual number of pauses.
         bound_share: a bound piece is joined to any partner that stands there in this share of its tokens.
+        max_bound: if more of the tokens' sides are bound, the sentences may have a fixed pattern.
+        max_entropy: they have one if, besides, the word before leaves less than this share of a word's entropy.
         min_word_states: a word whose tokens are shorter than so many states is a click or a breath, and is dropped.
         garbage_loss: the score that a token may lose when its word is dropped, as a multiple of the unigram's weight.
         phrase_loss: the further share of its own score that it may lose, if it then decodes as several words.
@@ -33,11 +37,20 @@ class VariantMoveSettings(MoveSettings):
     hysteresis: float = non_negative(0.5)
     bound_pauses: float = share(0.2)
     bound_share: float = share(0.2)
+    max_bound: float = share(0.6)
+    max_entropy: float = share(0.75)
     min_word_states: float = non_negative(3.0)
     garbage_loss: float = finite(math.log(2) / 2)
     phrase_loss: float = finite(0.3)
     tokens_tried: int = positive(30)
     replacement_share: float = share(0.15)
+
+
+def in_fixed_sentences(words: list[Word], regions: Spans, settings: VariantMoveSettings) -> bool:
+    """Whether each word has its slot in one pattern of sentence, so that most never stand beside a pause."""
+    tokens, labels, _ = in_order(words)
+    bound = bound_sides(labels, followed(tokens, regions, settings.join_gap), settings.bound_pauses)
+    return bool(bound[:, labels].mean() > settings.max_bound) and unpredictability(labels) < settings.max_entropy
 
 
 class VariantMoves(Moves):
@@ -112,13 +125,11 @@ class VariantMoves(Moves):
     def _belong_together(self, words: list[Word], follows: np.ndarray, share: float) -> Callable[[int, int, int], bool]:
         """A piece that is never beside a pause on one side is no word, so it is also joined to a rarer partner."""
         usual, labels = super()._belong_together(words, follows, share), in_order(words)[1]
-        sizes, pauses = np.bincount(labels), 1 - len(follows) / len(labels)
-        ends, starts = (1 - np.bincount(labels[at], minlength=len(sizes)) / sizes for at in (follows, follows + 1))
+        sizes, bound = np.bincount(labels), bound_sides(labels, follows, self.settings.bound_pauses)
 
         def together(a: int, b: int, count: int) -> bool:
-            limit = self.settings.bound_pauses * pauses
-            bound = [sizes[piece] for piece, free in ((a, ends), (b, starts)) if free[piece] < limit]
-            return usual(a, b, count) or any(count >= self.settings.bound_share * size for size in bound)
+            pieces = (piece for side, piece in enumerate((a, b)) if bound[side, piece])
+            return usual(a, b, count) or any(count >= self.settings.bound_share * sizes[piece] for piece in pieces)
 
         return together
 
