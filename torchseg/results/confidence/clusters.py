@@ -19,6 +19,7 @@ from torchseg.stages.clustering.space import TokenSpace
 WEIGHTS_FILE = Path(__file__).with_name("weights.yaml")
 _FITTED = read_weights(WEIGHTS_FILE)
 _SLICES, _STEADY = 4, -3.0  # in which a token's change is measured, and the log of a change that is as good as none
+_CLARITY = 0.45, 0.6  # the range of the runs that the weights are fitted on
 
 
 class Signs(NamedTuple):
@@ -30,6 +31,7 @@ class Signs(NamedTuple):
     freedom: np.ndarray
     change: np.ndarray
     variety: np.ndarray
+    clarity: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class ConfidenceWeights(Settings):
         freedom: from 0 to 2, how often its tokens begin after a pause and end before one, as whole words can.
         change: 0 if its tokens' sound changes as much as is usual, and down to -3 if it is steady, as in a hesitation.
         variety: 1 less the cohesion of the tokens before or after its own; it is low for a part of a longer word.
+        clarity: the mean cohesion of all clusters of three tokens or more. Poor frames give poor cuts as well.
         bias: the constant term.
     """
 
@@ -52,6 +55,7 @@ class ConfidenceWeights(Settings):
     freedom: float = finite(_FITTED["freedom"])
     change: float = finite(_FITTED["change"])
     variety: float = finite(_FITTED["variety"])
+    clarity: float = finite(_FITTED["clarity"])
     bias: float = finite(_FITTED["bias"])
 
 
@@ -115,13 +119,16 @@ def signs_of(speech: Speech, spans: Spans, clusters: np.ndarray, space: TokenSpa
     first, last = np.isin(spans.start, speech.stretches.start), np.isin(spans.end, speech.stretches.end)
     order = np.argsort(spans.start)
     before, after = (torch.from_numpy(np.roll(order, step)[np.argsort(order)]) for step in (1, -1))
+    own = 1 - space.scale * (1 - cohesion(space.vectors))
+    clarity = np.average(own, weights=sizes * (sizes > 2) + 1e-9)
     return Signs(
-        cohesion=1 - space.scale * (1 - cohesion(space.vectors)),
+        cohesion=own,
         support=1 - sizes**-0.5,
         duration=duration - np.average(duration, weights=sizes),
         freedom=np.sqrt(mean(first)) + np.sqrt(mean(last)),
         change=mean(_change(speech, spans)),
         variety=1 - np.maximum(cohesion(space.vectors[before]), cohesion(space.vectors[after])),
+        clarity=np.full(len(sizes), np.clip(clarity, *_CLARITY)),
     )
 
 
