@@ -11,19 +11,19 @@ normalisation:
   init_args: {warp: true, local_mean: 2.0}
 preparation:
   - class_path: torchseg.stages.boundaries.Syllables  # this stage and the next act on cepstra only
-    init_args: {fall: 1.2}
+    init_args: {position: 0.25, fall: 0.5}
   - class_path: torchseg.stages.frames.LearnedFrames
   - class_path: torchseg.stages.boundaries.StretchEdges
   - class_path: torchseg.stages.boundaries.Predictability
   - class_path: torchseg.stages.boundaries.BoundaryLearning  # finds the duration of words, and the first cuts
     init_args:
-      rounds: 1
+      rounds: 2
       matching: 0
       undecided: true
-      scale: 0.3
+      scale: 0.4
       prior: 2.0
-      pauses: 4.0
-      pause_edges: {onset_margin: 0, offset_margin: 0.04, offset_weight: 0.6, lead: 0.02, word_weight: 0.5, full_correlation: 0}
+      pauses: 2.7
+      pause_edges: {onset_margin: 0, offset_margin: 0.04, offset_weight: 0.67, lead: 0.02, word_weight: 0.8, full_correlation: 0}
       paths: {max_duration: 2.0, phone_duration: 0.06}
   - class_path: torchseg.stages.supervision.Supervision  # only with --data.examples
     init_args:

@@ -37,7 +37,7 @@ class WordSize:
         beam: spans whose best path trails the best of all by more than these log odds are left out of the lattice.
     """
 
-    def __init__(self, *, weight: float = 2.2, phone_duration: float = 0.06, beam: float = 4.0) -> None:
+    def __init__(self, *, weight: float = 2.0, phone_duration: float = 0.06, beam: float = 4.0) -> None:
         require_non_negative(weight=weight)
         require_positive(phone_duration=phone_duration, beam=beam)
         self.weight, self.phone_duration, self.beam = weight, phone_duration, beam

@@ -72,6 +72,14 @@ def test_syllables_begin_halfway_from_the_steepest_fall_to_the_dip():
     assert np.flatnonzero(found > -1).tolist() == list(range(8, 190, 20)) and Syllables()(speech) is speech
 
 
+def test_dense_evidence_still_peaks_at_the_syllables():
+    speech = replace(
+        speech_of([200], frames=torch.cos((torch.arange(200.0) - 0.3) * torch.pi / 10)[:, None]), cepstral=True
+    )
+    added = Syllables(fall=1, peak=2)(speech).evidence - Syllables(fall=1, peak=0)(speech).evidence
+    assert added[8:190:20] == pytest.approx(2, abs=0.01) and added[18:190:20] == pytest.approx(0, abs=0.01)
+
+
 def test_predictability_finds_words_that_change_cannot():
     speech, words = planted()
     sounds = np.arange(3, len(speech.frames), 3)

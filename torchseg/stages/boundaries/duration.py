@@ -45,8 +45,8 @@ class DurationSettings(Settings):
         slices: how tokens are embedded.
     """
 
-    dependence: float = positive(0.08)
-    noise_exponent: float = share(0.5)
+    dependence: float = positive(0.085)
+    noise_exponent: float = share(0.55)
     shortest: float = positive(0.2)
     longest: float = positive(0.8)
     trials: int = positive(7)

@@ -32,8 +32,8 @@ class PauseSettings(Settings):
         offset: seconds before a pause that are compared.
         offset_margin: seconds from the end of a stretch's last word to that of the stretch.
         offset_weight: the weight of offsets, beside 1 for onsets; speech fades before a pause, unlike elsewhere.
-        lead: seconds; the onsets' scores are averaged over so much speech after a place, since a stop's closure is
-            part of a word within speech, and of the pause before one.
+        lead: seconds; the scores of onsets and words are averaged over so much speech after a place, since a stop's
+            closure is part of a word within speech, and of the pause before one.
         word: seconds after a pause that are compared as well, to know the word that follows it.
         word_weight: the weight of that comparison.
         neighbours: the most similar pauses that count.
@@ -97,10 +97,10 @@ class Pauses(Fitted):
         rows, scores = inner_frames(speech), np.zeros(len(speech.frames))
         if self.trust:
             scores[rows] = self.beginnings(speech, rows)
+            scores[rows] += self.settings.word_weight * self.words(speech, rows) if self.words else 0
             later = range(1 + round(self.settings.lead * speech.frame_rate * speech.pace))
             scores = np.mean([np.roll(scores, -frames) for frames in later], 0)
             scores[rows] += self.settings.offset_weight * self.ends(speech, rows)
-            scores[rows] += self.settings.word_weight * self.words(speech, rows) if self.words else 0
         return self.trust.item() * scores
 
 

@@ -1,10 +1,12 @@
 """Syllable onsets, from dips in the envelope."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from torchseg.errors import require_non_negative, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.features.envelope import EnvelopeSettings, find_dips
+from torchseg.lattice.evidence import evidence_of
 from torchseg.stages.boundaries.paths import inner_frames, interpolated_evidence, with_evidence
 from torchseg.stages.preparation import Preparation
 from torchseg.stages.reporting import CostEstimate
@@ -24,6 +26,7 @@ class Syllables(Preparation):
         fall: unless 0, every frame gets evidence, with these log odds for each standard deviation by which the loudness
             falls there, as it does into a word's first consonant.
         fall_window: seconds on either side of a frame between which that fall is measured.
+        peak: with `fall`, the log odds that are added at the proposed boundaries themselves.
         envelope: how the level is smoothed.
     """
 
@@ -36,13 +39,14 @@ class Syllables(Preparation):
         position: float = 0.5,
         fall: float = 0.0,
         fall_window: float = 0.04,
+        peak: float = 1.8,
         envelope: EnvelopeSettings = EnvelopeSettings(),
     ) -> None:
         super().__init__()
         require_positive(weight=weight, fall_window=fall_window)
-        require_non_negative(min_dip=min_dip, max_fall=max_fall, fall=fall)
+        require_non_negative(min_dip=min_dip, max_fall=max_fall, fall=fall, peak=peak)
         require_share(position=position)
-        self.weight, self.min_dip, self.max_fall = weight, min_dip, max_fall
+        self.weight, self.min_dip, self.max_fall, self.peak = weight, min_dip, max_fall, peak
         self.position, self.fall, self.fall_window, self.envelope = position, fall, fall_window, envelope
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
@@ -62,7 +66,9 @@ class Syllables(Preparation):
         reach = max(1, round(self.fall_window * rate))
         fall = np.roll(speech.loudness, reach) - np.roll(speech.loudness, 1 - reach)
         odds = interpolated_evidence(speech) + self.fall * fall / (fall[speech.stretches.rows()].std() + 1e-9)
-        return with_evidence(speech, np.arange(len(odds)), odds)
+        width = self.envelope.smoothing * rate
+        peaks = gaussian_filter1d(np.isfinite(evidence_of(speech)).astype(float), width) * np.sqrt(2 * np.pi) * width
+        return with_evidence(speech, np.arange(len(odds)), odds + self.peak * peaks)
 
 
 def _steepest_falls(envelope: np.ndarray, dips: np.ndarray, reach: int) -> np.ndarray:
