@@ -6,7 +6,7 @@ from statistics import fmean
 from benchmarks.accuracy.bench import Bench, Result
 from benchmarks.accuracy.columns import DICTIONARY, TRUST, cells, dictionary_cell, titles
 from benchmarks.accuracy.corpora import words_of
-from benchmarks.accuracy.presets import NO_MODEL, WHISPER, WITHOUT_HMMS, auto
+from benchmarks.accuracy.presets import NO_MODEL, SEEDS, WHISPER, WITHOUT_HMMS, auto
 from torchseg._support.table import markdown_table
 
 CORPORA = "libri", "mboshi", "yoruba", "kichwa"
@@ -18,23 +18,25 @@ ABLATIONS = {
 }
 
 
-def natural_runs(bench: Bench) -> list[Result]:
-    return bench.train(auto(bench.corpus(corpus), model) for corpus, model in SETUPS)
+def natural_runs(bench: Bench, seed: int = 0) -> list[Result]:
+    return bench.train(auto(bench.corpus(corpus), model, seed) for corpus, model in SETUPS)
 
 
 def natural_speech(bench: Bench) -> str:
-    measures = "boundary_f", *DICTIONARY, "top_entries", *TRUST
-    runs = zip(SETUPS, natural_runs(bench), strict=True)
-    rows = [[*setup, *sizes(bench, setup[0], result), *cells(result.metrics, measures)] for setup, result in runs]
+    """Means over the seeds."""
+    measures, rows = ("boundary_f", *DICTIONARY, "top_entries", *TRUST), []
+    for setup, *results in zip(SETUPS, *(natural_runs(bench, seed) for seed in SEEDS), strict=True):
+        means = {key: fmean(own.metrics[key] for own in results) for key in (*measures, "word_duration", "tokens")}
+        rows.append([*setup, *sizes(bench, setup[0], means), *cells(means, measures)])
     return markdown_table(
         ["Corpus", "Pretrained model", "Seconds, found / true", "Tokens per word", *titles(measures)], rows
     )
 
 
-def sizes(bench: Bench, corpus: str, result: Result) -> list[str]:
+def sizes(bench: Bench, corpus: str, metrics: dict[str, float]) -> list[str]:
     words = words_of(bench.corpus(corpus))
-    durations = result.metrics["word_duration"], (words.end - words.start).mean()
-    return ["{:.2f} / {:.2f}".format(*durations), f"{result.metrics['tokens'] / len(words):.2f}"]
+    durations = metrics["word_duration"], (words.end - words.start).mean()
+    return ["{:.2f} / {:.2f}".format(*durations), f"{metrics['tokens'] / len(words):.2f}"]
 
 
 def stages(bench: Bench) -> str:

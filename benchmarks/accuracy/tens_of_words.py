@@ -4,22 +4,21 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks.accuracy.bench import Bench, Result
-from benchmarks.accuracy.columns import TRUST, UNKNOWN_COST, titles
+from benchmarks.accuracy.columns import TRUST, titles
 from benchmarks.accuracy.corpora import files_by, speakers_of
-from benchmarks.accuracy.presets import NO_MODEL, WHISPER, auto
+from benchmarks.accuracy.presets import NO_MODEL, SEEDS, auto
 from benchmarks.copies import files_of, noisy, reverberant, stretched, subset, telephone
 from torchseg._support.table import markdown_table
 
-CORPORA = "digits", "an4-digits", "arabic", "an4"
-SEEDS = 0, 1, 2
+CORPORA = "digits", "an4-digits", "arabic", "an4", "grid"
 _AVERAGED = "token_f", *TRUST
 _HEADER = ["Mean WER", "Worst WER", *titles(_AVERAGED)]
 
 
-def over_seeds(bench: Bench, setups: list[tuple[Path, str]]) -> list[list[Result]]:
-    """For each corpus and pretrained model, the results of all seeds."""
-    results = bench.train(auto(corpus, model, seed) for seed in SEEDS for corpus, model in setups)
-    return [results[first :: len(setups)] for first in range(len(setups))]
+def over_seeds(bench: Bench, corpora: list[Path]) -> list[list[Result]]:
+    """For each corpus, the results of all seeds."""
+    results = bench.train(auto(corpus, NO_MODEL, seed) for seed in SEEDS for corpus in corpora)
+    return [results[first :: len(corpora)] for first in range(len(corpora))]
 
 
 def summary(results: list[Result]) -> list[float]:
@@ -28,11 +27,9 @@ def summary(results: list[Result]) -> list[float]:
 
 
 def tens_of_words(bench: Bench) -> str:
-    setups, rows = [(bench.corpus(name), model) for model in (NO_MODEL, WHISPER) for name in CORPORA], []
-    for (corpus, model), results in zip(setups, over_seeds(bench, setups), strict=True):
-        minutes = max(filter(None, (result.metrics["minutes"] for result in results)), default=UNKNOWN_COST)
-        rows.append([corpus.name, model, *summary(results), minutes])
-    return markdown_table(["Corpus", "Pretrained model", *_HEADER, "Minutes"], rows)
+    results = over_seeds(bench, list(map(bench.corpus, CORPORA)))
+    rows = [[name, *summary(own)] for name, own in zip(CORPORA, results, strict=True)]
+    return markdown_table(["Corpus", *_HEADER], rows)
 
 
 def harder_conditions(bench: Bench) -> str:
@@ -49,6 +46,6 @@ def harder_conditions(bench: Bench) -> str:
         "digits, telephone band": bench.copy(telephone, digits),
         "arabic, the last ten speakers": bench.copy(subset, arabic, files_by(arabic, speakers_of(arabic)[-10:])),
     }
-    results = over_seeds(bench, [(copy, NO_MODEL) for copy in copies.values()])
+    results = over_seeds(bench, list(copies.values()))
     rows = [[name, *summary(own)] for name, own in zip(copies, results, strict=True)]
     return markdown_table(["Speech", *_HEADER], rows)
