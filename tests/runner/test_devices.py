@@ -62,7 +62,7 @@ def test_the_fakes_refuse_what_real_devices_would():
 
 
 @KINDS
-@pytest.mark.parametrize("preset", preset_names())
+@pytest.mark.parametrize("preset", [name for name in preset_names() if name != "whisper"])  # it would download
 def test_every_preset_trains_and_applies(preset, kind, audio, tmp_path, monkeypatch):
     monkeypatch.setattr(Lexicon, "_total", None)  # only the uncompiled sampler calls it
     with fake_device(kind) as fake:

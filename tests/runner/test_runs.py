@@ -63,7 +63,7 @@ def test_a_collapsed_round_is_reported(flags, tmp_path, monkeypatch):
     assert [stage["collapsed"] for stage in torchseg.load(tmp_path).metrics["rounds"]] == [False, True]
 
 
-@pytest.mark.parametrize("preset", sorted(set(preset_names()) - {"demo"}))
+@pytest.mark.parametrize("preset", sorted(set(preset_names()) - {"demo", "whisper"}))  # the second would download
 def test_every_preset_trains_and_applies_after_a_move(preset, tiny, tmp_path):
     smaller = {
         "paper": ["--embedder.references=200", "--embedder.neighbours=10"],

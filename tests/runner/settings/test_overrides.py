@@ -41,9 +41,9 @@ def test_only_the_named_settings_change():
 
 
 def test_files_and_python_set_stages_too_and_the_last_wins(tmp_path):
-    (tmp_path / "mine.yaml").write_text("include: auto\nset: {boundary_learning.rounds: 2, frequent_words.chains: 1}")
+    (tmp_path / "mine.yaml").write_text("include: auto\nset: {boundary_learning.rounds: 7, frequent_words.chains: 1}")
     from_python = arguments_for({"config": tmp_path / "mine.yaml", "set": {"frequent_words.chains": 2}})
-    assert changes(*from_python) == {"preparation.4.rounds": 2, "refinement.1.chains": 2}
+    assert changes(*from_python) == {"preparation.4.rounds": 7, "refinement.1.chains": 2}
 
 
 def test_a_single_refinement_and_the_printed_config():
