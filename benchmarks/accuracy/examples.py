@@ -99,7 +99,8 @@ def minutes_of_examples(bench: Bench) -> str:
     curves = [scores[first : first + len(MINUTES)] for first in range(0, len(scores), len(MINUTES))]
     plotted(curves).savefig(bench.docs / "examples.png", dpi=110)
     rows = [[minutes, *map(dictionary_cell, own)] for minutes, *own in zip(MINUTES, *curves, strict=True)]
-    return markdown_table(["Minutes", *_COLUMNS], rows)
+    figure = "![Token F, lexicon F and entries against minutes of examples](examples.png)"
+    return f"{figure}\n\n{markdown_table(['Minutes', *_COLUMNS], rows)}"
 
 
 def plotted(curves: list[list[dict[str, float]]]) -> Figure:

@@ -10,7 +10,7 @@ from torchseg._support.table import markdown_table
 from torchseg.runner.settings.presets import PRESETS, read_yaml
 
 WHISPER, NO_MODEL = "Whisper base", "none"
-SEEDS = 0, 1
+SEEDS = (0,)  # over which the main tables take their means
 _FEATURES = {
     WHISPER: ("--features=Pretrained", f"--features.model={os.environ.get('WHISPER', 'openai/whisper-base')}"),
     NO_MODEL: (),

@@ -11,8 +11,8 @@ from benchmarks.copies import files_of, noisy, reverberant, stretched, subset, t
 from torchseg._support.table import markdown_table
 
 CORPORA = "digits", "an4-digits", "arabic", "an4", "grid"
-_AVERAGED = "token_f", *TRUST
-_HEADER = ["Mean WER", "Worst WER", *titles(_AVERAGED)]
+_AVERAGED = "wer", "token_f", *TRUST
+_HEADER = titles(_AVERAGED)
 
 
 def over_seeds(bench: Bench, corpora: list[Path]) -> list[list[Result]]:
@@ -22,8 +22,7 @@ def over_seeds(bench: Bench, corpora: list[Path]) -> list[list[Result]]:
 
 
 def summary(results: list[Result]) -> list[float]:
-    rates = [result.metrics["wer"] for result in results]
-    return [fmean(rates), max(rates), *(fmean(result.metrics[key] for result in results) for key in _AVERAGED)]
+    return [fmean(result.metrics[key] for result in results) for key in _AVERAGED]
 
 
 def tens_of_words(bench: Bench) -> str:
