@@ -27,6 +27,7 @@ def natural_speech(bench: Bench) -> str:
     measures, rows = ("boundary_f", *DICTIONARY, "top_entries", *TRUST), []
     for setup, *results in zip(SETUPS, *(natural_runs(bench, seed) for seed in SEEDS), strict=True):
         means = {key: fmean(own.metrics[key] for own in results) for key in (*measures, "word_duration", "tokens")}
+        means |= {key: round(means[key]) for key in ("entries", "top_entries")}
         rows.append([*setup, *sizes(bench, setup[0], means), *cells(means, measures)])
     return markdown_table(
         ["Corpus", "Pretrained model", "Seconds, found / true", "Tokens per word", *titles(measures)], rows
