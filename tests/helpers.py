@@ -22,7 +22,7 @@ CPU = ["--hardware.accelerator", "cpu"]
 SWEEPS = ["--sampler.warmup_sweeps", "2", "--sampler.sweeps", "4"]
 TINY = ["--config", "demo", "--embedder.references", "150", "--rounds=2", "--refinement=null", *SWEEPS, *CPU]
 _BRIEF = ["learned_frames.rounds=2", "learned_frames.steps=40", "boundary_learning.steps=40", "supervision.steps=60"]
-_BRIEF += ["rounds=2", "sampler.sweeps=5", "training.steps=10", "boundaries.steps=40"]
+_BRIEF += ["rounds=2", "sampler.sweeps=5", "training.steps=10", "boundaries.steps=40", "frequent_words.chains=1"]
 QUICK_AUTO = ["--config=auto", *(f"--set={setting}" for setting in _BRIEF), *CPU]
 
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.helpers import CPU, cli, events, refusal
+from tests.helpers import QUICK_AUTO, cli, events, refusal
 from torchseg.corpus.annotations.alignments import read_alignments
 from torchseg.experiments import paper
 
@@ -38,8 +38,9 @@ def test_a_sweep_shares_embeddings_and_resumes(flags, tiny, tmp_path):
 
 
 def test_a_sweep_reaches_one_setting_of_a_stage_in_a_list(tiny, tmp_path):
-    own = "--data.path", tiny / "audio", "--set", "learned_frames.rounds=1", *CPU, "--out", tmp_path
-    table = cli("sweep", "--config", "auto", "--vary", "boundary_learning.rounds=1,3", *own).out
+    own = "--data.path", tiny / "audio", "--refinement=null", "--rounds=1", "--out", tmp_path
+    quick = [flag for flag in QUICK_AUTO if "frequent_words" not in flag and flag != "--set=rounds=2"]
+    table = cli("sweep", *quick, "--vary", "boundary_learning.rounds=1,3", *own).out
     assert [line.split("\t")[0] for line in table.splitlines()] == ["boundary_learning.rounds", "1", "3"]
     for rounds in (1, 3):
         curves = tmp_path / f"rounds={rounds}" / "tensorboard" / "boundary-learning"

@@ -94,7 +94,8 @@ def test_other_presets_keep_the_examples(preset, tiny, known, tmp_path):
 
 def test_auto_reuses_all_before_the_examples_and_names_the_digits(demo, tmp_path, monkeypatch):
     common = ["train", *QUICK_AUTO, "--data.path=@demo"]
-    cli(*common, "--refinement=null", "--out", tmp_path / "first")
+    only_prepare = "--set=rounds=0", "--set=frequent_words.seeds.min_clusters=100"
+    cli(*common, *only_prepare, "--out", tmp_path / "first")
     for stage in (LearnedFrames, Predictability, BoundaryLearning):
         monkeypatch.setattr(stage, "fit", None)
     monkeypatch.setattr("torchseg.features.frontend._Reader", None)
