@@ -7,7 +7,6 @@ import argparse
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +21,6 @@ from torchseg._support.logistic import logistic_weights
 from torchseg._support.settings import read_weights
 from torchseg._support.table import markdown_table
 from torchseg.corpus.annotations.alignments import read_words
-from torchseg.embedders.encoding import unit_embeddings
 from torchseg.errors import require
 from torchseg.results.confidence import Confidence, clusters
 from torchseg.results.metrics import Scorer
@@ -94,7 +92,7 @@ class Sample:
 def sample_of(folder: Path, kind: str, names: list[str]) -> Sample:
     run, data = FinishedRun(folder, trust=False), Data(**RunFolder(folder).config()["data"])
     require(data.words and not data.examples, f"{folder} must be trained with --data.alignments and no examples")
-    embed = partial(unit_embeddings, run.embedder) if run.recipe.share_embedder and run.recipe.rounds else None
+    embed = run.stages["rounds"].shared_embedder
     analysis = Analysis(run.speech, Segmentation.read(folder / "segments.tsv"), embed)
     for stage in run.stages.values():
         if isinstance(stage, LearnedFrames | StretchEdges):  # the others change neither frames nor stretches

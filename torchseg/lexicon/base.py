@@ -24,6 +24,7 @@ class Lexicon(nn.Module):
 
     counts: Tensor  # (cluster,)
     sums: Tensor  # (cluster, dim)
+    normalised = True  # whether its density integrates to 1; if not, the sampler needs a `word_size`
 
     def __init__(self, initial_clusters: int, prior: kernels.Prior) -> None:
         super().__init__()
@@ -58,6 +59,10 @@ class Lexicon(nn.Module):
         Its result is passed to `over`.
         """
         return None
+
+    def index_seconds(self, spans: int, dim: int) -> float:
+        """A forecast of the time that `index` takes; 0 if the sweeps do all the work."""
+        return 0.0
 
     def over(self, embeddings: Tensor, index: Any) -> SpanLexicon:
         """This lexicon, for one chain on the spans with these embeddings."""

@@ -14,6 +14,8 @@ from torchseg.lexicon.kernels import Prior
 from torchseg.lexicon.spans import SpanLexicon
 from torchseg.spans import Spans
 
+_SEARCH_SECONDS = 6e-10  # for each dimension, and each span to the power 1.5; it affects only the forecast
+
 
 class NearestTokens(Lexicon):
     """A span's density is the geometric mean of Gaussian kernels on its nearest tokens, up to a constant.
@@ -31,6 +33,7 @@ class NearestTokens(Lexicon):
 
     vectors: Tensor  # (token, dim)
     clusters: Tensor  # (token,)
+    normalised = False
 
     def __init__(
         self, *, neighbours: int = 4, variance: float = 0.05, concentration: float = 0.02, candidates: int = 12
@@ -73,6 +76,9 @@ class NearestTokens(Lexicon):
         rows, similarity = (np.concatenate(own, 1) for own in zip(*parts, strict=True))
         order = np.argsort(-similarity, 1, kind="stable")
         return Neighbours(np.take_along_axis(rows, order, 1), np.take_along_axis(similarity, order, 1))
+
+    def index_seconds(self, spans: int, dim: int) -> float:
+        return _SEARCH_SECONDS * dim * spans**1.5
 
     def over(self, embeddings: Tensor, index: Any) -> SpanLexicon:
         return _ListedNeighbours(self, embeddings, index)

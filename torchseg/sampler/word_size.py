@@ -11,8 +11,6 @@ from torchseg.lattice import Lattice
 from torchseg.lattice.search import best_spans, bonus_for, max_marginals
 from torchseg.lexicon import DurationPrior
 
-_PSEUDO_SPANS = 5  # with which a rare length's statistics are drawn towards those of the lengths beside it
-
 
 class Weighing(NamedTuple):
     """A span of n frames has the log weight `scale[n]` times its log density, plus `bonus[n]`."""
@@ -35,12 +33,15 @@ class WordSize:
         weight: log odds for each standard deviation of a span's log density, among the spans of its length.
         phone_duration: seconds; the gamma prior on durations has as its shape the number of such phones in a word.
         beam: spans whose best path trails the best of all by more than these log odds are left out of the lattice.
+        smoothing: the mean and deviation of a length are drawn towards those of similar lengths, as by so many spans.
     """
 
-    def __init__(self, *, weight: float = 2.0, phone_duration: float = 0.06, beam: float = 4.0) -> None:
+    def __init__(
+        self, *, weight: float = 2.0, phone_duration: float = 0.06, beam: float = 4.0, smoothing: float = 5.0
+    ) -> None:
         require_non_negative(weight=weight)
-        require_positive(phone_duration=phone_duration, beam=beam)
-        self.weight, self.phone_duration, self.beam = weight, phone_duration, beam
+        require_positive(phone_duration=phone_duration, beam=beam, smoothing=smoothing)
+        self.weight, self.phone_duration, self.beam, self.smoothing = weight, phone_duration, beam, smoothing
 
     def prepared(self, lattice: Lattice) -> Lattice:
         """The lattice within the beam. The prepared cuts are as many as its nodes with positive log odds."""
@@ -61,7 +62,7 @@ class WordSize:
         bonus = prior(np.arange(lengths.max() + 1).clip(1) / lattice.frame_rate)
         weighing = Weighing(np.zeros(len(bonus)), bonus)
         if scores is not None:
-            means, deviations = _by_length(scores, lengths)
+            means, deviations = _by_length(scores, lengths, self.smoothing)
             weighing = Weighing(self.weight / deviations, bonus - self.weight * means / deviations)
         start, end, weights = self._paths(lattice, weighing, scores)
         tokens, limit = lattice.frames / lattice.word_frames, 4 * weights.std() + abs(weights.mean()) + 1
@@ -77,14 +78,14 @@ class WordSize:
         return start, end, acoustic + weighing.bonus[lengths] + lattice.priors[end]
 
 
-def _by_length(scores: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _by_length(scores: np.ndarray, lengths: np.ndarray, smoothing: float) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the standard deviation of the scores, for each number of frames."""
     counts = np.bincount(lengths).astype(float)
 
     def mean(values: np.ndarray) -> np.ndarray:
         totals = np.bincount(lengths, values)
         nearby = (gaussian_filter1d(totals, 1.0) + 1e-3 * values.mean()) / (gaussian_filter1d(counts, 1.0) + 1e-3)
-        return (totals + _PSEUDO_SPANS * nearby) / (counts + _PSEUDO_SPANS)
+        return (totals + smoothing * nearby) / (counts + smoothing)
 
     means = mean(scores)
     variances = mean((scores - means[lengths]) ** 2)

@@ -9,7 +9,7 @@ import torch
 from scipy.special import expit, logit
 from torch import Tensor
 
-from torchseg._support.settings import Settings, finite, positive, read_weights
+from torchseg._support.settings import Settings, finite, positive, read_weights, share
 from torchseg.errors import require
 from torchseg.features import Speech
 from torchseg.spans import Spans, batches, slice_means
@@ -18,8 +18,6 @@ from torchseg.stages.clustering.space import TokenSpace
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.yaml")
 _FITTED = read_weights(WEIGHTS_FILE)
-_SLICES, _STEADY = 4, -3.0  # in which a token's change is measured, and the log of a change that is as good as none
-_CLARITY = 0.45, 0.6  # the range of the runs that the weights are fitted on
 
 
 class Signs(NamedTuple):
@@ -32,6 +30,29 @@ class Signs(NamedTuple):
     change: np.ndarray
     variety: np.ndarray
     clarity: np.ndarray
+
+
+@dataclass(frozen=True)
+class SignSettings(Settings):
+    """How the signs are measured. The weights are fitted with these values.
+
+    Args:
+        slices: the equal parts of a token between which its change is measured.
+        least_change: the log of a change that counts as none at all.
+        least_clarity: lower clarity counts as this, since the weights are fitted on no poorer run.
+        most_clarity: higher clarity counts as this.
+    """
+
+    slices: int = positive(4)
+    least_change: float = finite(-3.0)
+    least_clarity: float = share(0.45)
+    most_clarity: float = share(0.6)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.slices > 1, "slices must be 2 or more")
+        require(self.least_change <= 0, f"least_change must be 0 at most, not {self.least_change}")
+        require(self.least_clarity <= self.most_clarity, "least_clarity exceeds most_clarity")
 
 
 @dataclass(frozen=True)
@@ -103,7 +124,9 @@ def calibrated(confidence: np.ndarray, checks: np.ndarray, settings: Calibration
     return (confidence > 0) * expit(odds + shifts[fits.argmax()] + ratios).round(3)
 
 
-def signs_of(speech: Speech, spans: Spans, clusters: np.ndarray, space: TokenSpace) -> Signs:
+def signs_of(
+    speech: Speech, spans: Spans, clusters: np.ndarray, space: TokenSpace, settings: SignSettings = SignSettings()
+) -> Signs:
     """The clusters are numbered from 0."""
     sizes = np.bincount(clusters)
 
@@ -126,14 +149,14 @@ def signs_of(speech: Speech, spans: Spans, clusters: np.ndarray, space: TokenSpa
         support=1 - sizes**-0.5,
         duration=duration - np.average(duration, weights=sizes),
         freedom=np.sqrt(mean(first)) + np.sqrt(mean(last)),
-        change=mean(_change(speech, spans)),
+        change=mean(_change(speech, spans, settings.slices).clip(settings.least_change, 0)),
         variety=1 - np.maximum(cohesion(space.vectors[before]), cohesion(space.vectors[after])),
-        clarity=np.full(len(sizes), np.clip(clarity, *_CLARITY)),
+        clarity=np.full(len(sizes), np.clip(clarity, settings.least_clarity, settings.most_clarity)),
     )
 
 
-def _change(speech: Speech, spans: Spans) -> np.ndarray:
+def _change(speech: Speech, spans: Spans, slices: int) -> np.ndarray:
     """(token,) the log of the variance between each token's slices, relative to that of the usual token."""
-    parts = (slice_means(speech.frames, spans[rows], _SLICES).var(1).sum(1) for rows in batches(len(spans), 2048))
+    parts = (slice_means(speech.frames, spans[rows], slices).var(1).sum(1) for rows in batches(len(spans), 2048))
     variances = torch.cat(list(parts)).numpy() + 1e-9
-    return np.log(variances / np.median(variances)).clip(_STEADY, 0)
+    return np.log(variances / np.median(variances))

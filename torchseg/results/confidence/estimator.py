@@ -11,6 +11,7 @@ from torchseg.features import Speech
 from torchseg.results.confidence.clusters import (
     CalibrationSettings,
     ConfidenceWeights,
+    SignSettings,
     calibrated,
     cluster_confidence,
     signs_of,
@@ -46,6 +47,7 @@ class Confidence:
         well_attested: the confidence from which a cluster counts as a well-attested word.
         min_duration: seconds; a cluster of shorter tokens is not well attested, unless examples bear it out.
         weights: the weights of the logistic regression on a cluster's signs.
+        signs: how those signs are measured.
         slices: how tokens are embedded, to measure cohesion, unless the rounds share their embedder.
         frequent: when a frequent word is confident, however little cohesion it has.
         consistency: how split-half consistency is measured.
@@ -58,6 +60,7 @@ class Confidence:
         well_attested: float = 0.5,
         min_duration: float = 0.1,
         weights: ConfidenceWeights = ConfidenceWeights(),
+        signs: SignSettings = SignSettings(),
         slices: SliceSettings = SliceSettings(count=4, dim=128, whitening=0.5),
         frequent: FrequentSettings = FrequentSettings(),
         consistency: ConsistencySettings = ConsistencySettings(),
@@ -66,7 +69,7 @@ class Confidence:
         require_share(well_attested=well_attested)
         require_non_negative(min_duration=min_duration)
         self.well_attested, self.min_duration, self.weights, self.slices = well_attested, min_duration, weights, slices
-        self.frequent, self.consistency, self.calibration = frequent, consistency, calibration
+        self.signs, self.frequent, self.consistency, self.calibration = signs, frequent, consistency, calibration
 
     def __call__(
         self,
@@ -81,7 +84,7 @@ class Confidence:
         consistency = split_half_consistency(
             speech, tokens, clusters, self.consistency, space.vectors if embed else None
         )
-        by_signs = cluster_confidence(signs_of(speech, tokens, clusters, space), self.weights)
+        by_signs = cluster_confidence(signs_of(speech, tokens, clusters, space, self.signs), self.weights)
         confidence = np.maximum(by_signs, self._as_frequent(consistency, clusters[np.argsort(tokens.start)]))
         seconds = np.bincount(clusters, tokens.lengths) / np.bincount(clusters) / (speech.frame_rate * speech.pace)
         confidence = np.where(seconds < self.min_duration, confidence * self.well_attested / 2, confidence).round(3)

@@ -15,7 +15,6 @@ from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.examples import Examples, read_examples
 from torchseg.errors import require, require_non_negative, require_positive, require_share
 from torchseg.features import MFCC, Features, Normalisation, SpeechDetector
-from torchseg.lexicon import NearestTokens
 from torchseg.results.confidence import Confidence
 from torchseg.stages.base import Stage
 from torchseg.stages.hmm import HMMRefinement
@@ -115,8 +114,9 @@ class Recipe(RoundSettings, Frontend):
         require(1 <= self.chains <= MAX_CHAINS, f"chains must be 1 to {MAX_CHAINS}, not {self.chains}")
         least = 0 if self.refinement and not self.final_lexicon else 1
         require(least <= self.rounds <= MAX_ROUNDS, f"rounds must be {least} to {MAX_ROUNDS}, not {self.rounds}")
-        nearest = any(isinstance(own, NearestTokens) for own in (self.lexicon, self.final_lexicon))
-        require(self.sampler.word_size or not nearest, "NearestTokens needs a sampler with a word_size")
+        for lexicon in filter(None, (self.lexicon, self.final_lexicon)):
+            weighable = lexicon.normalised or self.sampler.word_size
+            require(weighable, f"{type(lexicon).__name__} needs a sampler with a word_size")
         if self.word_duration is not None:
             require(0 < self.word_duration <= 2, f"word_duration is in seconds, up to 2, not {self.word_duration}")
             used = [stage.use_word_duration(self.word_duration) for stage in self.preparation or []]

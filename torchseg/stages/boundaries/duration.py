@@ -19,9 +19,6 @@ from torchseg.stages.boundaries.paths import Paths, PathSettings
 
 log = logging.getLogger(__name__)
 _BLOCK = 20  # consecutive stretches that are kept or left out together
-_MATCHES = 8  # of each token, spread over the ranks that count
-_UNRELATED = 3  # tokens so far from a match have only its voice and its topic in common
-_LONGEST_TOKEN = 3.0  # as a multiple of the mean
 
 
 @dataclass(frozen=True)
@@ -39,6 +36,9 @@ class DurationSettings(Settings):
         first_neighbour: the rank from which a token's neighbours count; nearer ones are often the same sentence again.
         last_neighbour: the rank up to which they count.
         matching_rank: the rank up to which the tokens after two neighbours count as neighbours too.
+        matches: the neighbours of each token that are tried, spread evenly over the ranks that count.
+        unrelated_lag: tokens so far after two neighbours share only a voice and a topic, and give the chance level.
+        longest_token: the most that a token lasts, as a multiple of the mean duration that is tried.
         minutes: the most speech that is used.
         min_pairs: with fewer pairs of neighbours, the speech is too little to tell.
         usual: the duration that is then assumed, in seconds.
@@ -53,6 +53,9 @@ class DurationSettings(Settings):
     first_neighbour: float = positive(3.6)
     last_neighbour: float = positive(12.0)
     matching_rank: float = positive(36.0)
+    matches: int = positive(8)
+    unrelated_lag: int = positive(3)
+    longest_token: float = positive(3.0)
     minutes: float = positive(180.0)
     min_pairs: int = positive(3000)
     usual: float = positive(0.3)
@@ -62,6 +65,8 @@ class DurationSettings(Settings):
         super().__post_init__()
         in_order = self.first_neighbour <= self.last_neighbour <= self.matching_rank
         require(in_order, "first_neighbour, last_neighbour and matching_rank must rise in that order")
+        require(self.unrelated_lag > 1, "unrelated_lag must be 2 or more")
+        require(self.longest_token > 1, f"longest_token must exceed 1, not {self.longest_token}")
         require(self.shortest <= self.longest, f"shortest ({self.shortest}) exceeds longest ({self.longest})")
 
 
@@ -72,7 +77,7 @@ def find_word_duration(speech: Speech, settings: DurationSettings, paths: PathSe
     speech = replace(speech, stretches=speech.stretches[blocks * kept % 1 < kept])
     falling, wanted = dict[float, float](), 0.0  # the dependence by duration, from its highest value on
     for seconds in np.geomspace(settings.shortest, settings.longest, settings.trials).tolist():
-        limited = replace(paths, max_duration=min(paths.max_duration, _LONGEST_TOKEN * seconds))
+        limited = replace(paths, max_duration=min(paths.max_duration, settings.longest_token * seconds))
         value = dependence(speech, Paths(speech, seconds, limited).best().tokens, settings)
         log.debug("Tokens of %.2f s have a dependence of %s", seconds, value)
         highest, lowest = max(falling.values(), default=0), min(falling.values(), default=1)
@@ -92,18 +97,18 @@ def find_word_duration(speech: Speech, settings: DurationSettings, paths: PathSe
 
 def dependence(speech: Speech, tokens: Spans, settings: DurationSettings) -> float | None:
     """How often the tokens after two neighbours are neighbours too, beyond chance; None if there are too few pairs."""
-    hours = tokens.lengths.sum() / (speech.frame_rate * speech.pace) / 3600
-    ranks = np.unique(np.rint(hours * np.linspace(settings.first_neighbour, settings.last_neighbour, _MATCHES)))
+    hours, far = tokens.lengths.sum() / (speech.frame_rate * speech.pace) / 3600, settings.unrelated_lag
+    ranks = np.unique(np.rint(hours * np.linspace(settings.first_neighbour, settings.last_neighbour, settings.matches)))
     listed = int(max(hours * settings.matching_rank, ranks[-1] + 1))
-    if len(tokens) <= listed + 2 * _UNRELATED:
+    if len(tokens) <= listed + 2 * far:
         return None
     nearest = NeighbourIndex(Slices(settings.slices).fit_transform(speech.frames, tokens)).others(listed).rows
     ours, theirs = np.arange(len(tokens)).repeat(len(ranks)), nearest[:, ranks.astype(int)].ravel()
     goes_on = np.r_[tokens.end[:-1] == tokens.start[1:], False]
-    goes_on[-_UNRELATED:] = False
-    usable = goes_on[ours] & goes_on[theirs] & (abs(ours - theirs) > 2 * _UNRELATED)
+    goes_on[-far:] = False
+    usable = goes_on[ours] & goes_on[theirs] & (abs(ours - theirs) > 2 * far)
     if usable.sum() < settings.min_pairs:
         return None
     ours, theirs = ours[usable], theirs[usable, None]
-    following, unrelated = ((nearest[ours + lag] == theirs + lag).any(1).mean() for lag in (1, _UNRELATED))
+    following, unrelated = ((nearest[ours + lag] == theirs + lag).any(1).mean() for lag in (1, far))
     return float(following - unrelated)

@@ -13,7 +13,7 @@ from torch.nn.functional import normalize
 from torchseg.embedders.base import Embedder
 from torchseg.embedders.encoding import BLOCK_SPANS, embed
 from torchseg.lattice import Lattice
-from torchseg.lexicon import Lexicon, NearestTokens
+from torchseg.lexicon import Lexicon
 from torchseg.sampler import GibbsSampler
 from torchseg.stages.reporting import Cost
 from torchseg.stages.rounds.task import Task
@@ -21,7 +21,6 @@ from torchseg.stages.rounds.task import Task
 # These affect only the forecast.
 _SEARCH_OVER_SCORING = 2  # scoring the spans is about half of the work of drawing a path
 _STRETCH_SECONDS = 1e-4  # the interpreter's time for one stretch in a sweep
-_SEARCH_SECONDS = 6e-10  # for each dimension, and each span to the power 1.5
 _WORD_SECONDS = 0.35  # the duration of a typical token
 _TIMED_SPANS = 2**14
 
@@ -61,8 +60,8 @@ def forecast(
 
 def _chain_seconds(sampler: GibbsSampler, lattice: Lattice, lexicon: Lexicon, dim: int) -> float:
     """The time of one chain, estimated from the time that the lexicon takes to score and to assign random vectors."""
-    if isinstance(lexicon, NearestTokens):  # the search for neighbours comes first, and leaves the sweeps little to do
-        return _SEARCH_SECONDS * dim * len(lattice) ** 1.5 + len(sampler) * _STRETCH_SECONDS * len(lattice.stretches)
+    if indexing := lexicon.index_seconds(len(lattice), dim):  # the index leaves the sweeps little to do
+        return indexing + len(sampler) * _STRETCH_SECONDS * len(lattice.stretches)
     probe, random = deepcopy(lexicon), np.random.default_rng(0)
     vectors = normalize(torch.from_numpy(random.standard_normal((2048, dim), np.float32)))
     clusters = np.arange(len(vectors)) % probe.initial_clusters

@@ -11,7 +11,7 @@ from torchseg._support.progress import progress
 from torchseg.embedders.encoding import BLOCK_SPANS, embed, log_lengths, on_sphere, unit_embeddings
 from torchseg.sampler.word_size import Weighing
 from torchseg.segmentation import Segmentation
-from torchseg.stages.base import Analysis, Stage
+from torchseg.stages.base import Analysis, Embed, Stage
 from torchseg.stages.context import Context, State
 from torchseg.stages.rounds.boundaries import with_boundaries
 from torchseg.stages.rounds.chains import explained_variance, has_collapsed, initial_tokens, sample
@@ -95,9 +95,13 @@ class Rounds(Stage):
         if self.round:
             self._restore_parts(_part(state, "embedder."), _part(state, "lexicon."))
 
+    @property
+    def shared_embedder(self) -> Embed | None:
+        """What the later stages compare tokens by, if it is the last round's embedder."""
+        return partial(unit_embeddings, self.embedder) if self.settings.share_embedder and self.round else None
+
     def _passed_on(self, given: Analysis, tokens: Segmentation) -> Analysis:
-        shared = partial(unit_embeddings, self.embedder) if self.settings.share_embedder else None
-        return replace(given, segmentation=tokens, embed=shared)
+        return replace(given, segmentation=tokens, embed=self.shared_embedder)
 
     def _restore_parts(self, embedder: State, lexicon: State) -> None:
         self.embedder = deepcopy(self.settings.embedder_of(self.round))
