@@ -18,6 +18,7 @@ from torchseg.stages.hmm.checking import CheckSettings
 from torchseg.stages.hmm.consensus import agreements
 from torchseg.stages.hmm.loop import BACKGROUND, SILENCE, Background, Decoding, WordLoop
 from torchseg.stages.hmm.observations import Folds
+from torchseg.stages.hmm.search import SeedSettings
 
 
 def alone(tokens):
@@ -54,6 +55,12 @@ def test_speech_without_frequent_words_keeps_its_tokens():
     speech, words = planted(800, types=2000)
     assert list(learned(stage := FrequentWords(), speech, words)) == list(words)
     assert stage(speech, words) is words
+
+
+def test_the_search_is_not_begun_if_the_seeds_lose_to_the_background_model():
+    speech, words = planted(800, types=2000)
+    assert len(list(FrequentWords().fit(speech, words))) == 2
+    assert len(list(FrequentWords(cycles=2, seeds=SeedSettings(promise=0)).fit(speech, words))) == 4
 
 
 def test_new_speech_keeps_the_earlier_tokens_where_no_word_fits():
@@ -133,8 +140,8 @@ def test_syllables_that_predict_each_other_do_not_replace_the_words():
     frames = np.repeat(sounds[syllables] + colours[labels.repeat(3)], 3, axis=1).reshape(-1, 12)
     frames = torch.tensor(frames + 0.3 * random.standard_normal(frames.shape), dtype=torch.float32)
     speech = speech_of([4 * 27] * 225, frame_rate=50.0, frames=frames)
-    speech = with_evidence(speech, np.arange(0, len(frames), 9), np.zeros(len(syllables)))
+    speech = with_evidence(speech, np.arange(0, len(frames), 9), random.random(len(syllables)))
     words = speech.segmentation(Spans.adjacent(np.full(900, 27)), labels)
-    settings = {"max_words": 12, "cycles": 1, "chains": 1}
+    settings = {"max_words": 12, "cycles": 1, "chains": 1, "seeds": SeedSettings(duration=0.18)}
     assert len(learned(FrequentWords(**settings, checks=CheckSettings(tolerance=1000)), speech, words)) > 2000
     assert list(learned(FrequentWords(**settings), speech, words)) == list(words)

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from torchseg._support.settings import Settings, non_negative, positive
+from torchseg.features import Speech
 from torchseg.spans import Spans
-from torchseg.stages.hmm.loop import BACKGROUND, SILENCE, Decoding
+from torchseg.stages.hmm.loop import BACKGROUND, SILENCE, Background, Decoding
 from torchseg.stages.hmm.mixture import fit_mixture, mixture_scores
 from torchseg.stages.hmm.observations import Folds
+from torchseg.stages.hmm.training import Training
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,15 @@ class BackgroundSettings(Settings):
     weight: float = non_negative(0.7)
     entry_cost: float = non_negative(0.5)
     max_token: float = positive(0.6)
+
+
+def fit_background(speech: Speech, training: Training, settings: BackgroundSettings) -> tuple[Background, np.ndarray]:
+    """The model as it competes with these words on their training speech, and its mixture, for new speech."""
+    trainer, lengths = training.trainer, np.concatenate([word.tokens.lengths for word in training.words])
+    per_frame = sum(word.scores.sum() for word in training.words) / lengths.sum()
+    frames = min(lengths.mean(), settings.max_token * speech.frame_rate * speech.pace)
+    scores, mixture = held_out_mixture(trainer.observations, trainer.folds, training.regions, settings.components)
+    return Background(settings.weight * scores, -settings.entry_cost * max(per_frame, 0) * frames), mixture
 
 
 def held_out_mixture(

@@ -38,10 +38,14 @@ class WordModels(Refinement):
     def begin(self, speech: Speech, basis: np.ndarray) -> Training:
         """Set up the training on this speech, with no words yet."""
         regions, observations = regions_of(speech, self.hmm.margin), observe(speech, basis, self.hmm.delta_window)
-        folds, state_frames = folds_of(speech, regions), self.state_duration * speech.frame_rate * speech.pace
+        folds, state_frames = folds_of(speech, regions), self.state_duration * speech.frame_rate * self._pace(speech)
         trainer = WordTrainer(observations, folds, folds.speaker.max() + 1, state_frames, self.adaptation, self.hmm)
         quiet = np.setdiff1d(regions.rows(), speech.stretches.rows())
         return Training(trainer, regions, quiet, self.language_weight, self.rotate_speakers)
+
+    def _pace(self, speech: Speech) -> float:
+        """The factor by which the durations of states follow the speaking rate."""
+        return speech.pace
 
     def _keep(self, training: Training, basis: np.ndarray, words: list[Word]) -> None:
         self.basis, self.whitening = torch.tensor(basis), torch.tensor(training.whitening)

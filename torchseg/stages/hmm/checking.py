@@ -1,4 +1,4 @@
-"""Checking word models against the tokens that they would replace, and against the user's examples."""
+"""Checking word models against themselves, against the tokens that they would replace, and against the user's examples."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,8 @@ from torchseg._support.settings import Settings, positive, share
 from torchseg.features import Speech
 from torchseg.spans import Spans
 from torchseg.stages.boundaries.duration import DurationSettings, dependence
+from torchseg.stages.clustering.consistency import ConsistencySettings, split_half_consistency
+from torchseg.stages.hmm.words import Word, in_order
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,13 @@ class CheckSettings(Settings):
     tolerance: float = positive(1.25)
     min_dependence: float = positive(0.03)
     word_size: DurationSettings = DurationSettings(min_pairs=300)
+
+
+def consistency_of(speech: Speech, words: list[Word], settings: ConsistencySettings) -> np.ndarray:
+    """Each word's split-half consistency, beyond chance."""
+    tokens, labels, _ = in_order(words)
+    chance = np.bincount(labels) / (len(labels) + 1)
+    return (split_half_consistency(speech, tokens, labels, settings) - chance) / (1 - chance) * (len(words) > 1)
 
 
 def independence(speech: Speech, tokens: Spans, replaced: Spans, settings: CheckSettings) -> float:

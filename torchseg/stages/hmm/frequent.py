@@ -4,7 +4,7 @@ import logging
 from collections import deque
 from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import NamedTuple
 
@@ -18,16 +18,17 @@ from torchseg._support.text import counted
 from torchseg.errors import require, require_finite, require_non_negative, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.features.excerpts import Excerpt
+from torchseg.features.speaking_rate import SpeakingRateSettings, measure_pace
 from torchseg.lattice.known import disjoint
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.base import Analysis
 from torchseg.stages.boundaries.paths import Paths, PathSettings
-from torchseg.stages.clustering.consistency import ConsistencySettings, split_half_consistency
+from torchseg.stages.clustering.consistency import ConsistencySettings
 from torchseg.stages.context import Context, State
-from torchseg.stages.hmm.background import BackgroundSettings, held_out_mixture, share_held
+from torchseg.stages.hmm.background import BackgroundSettings, fit_background, share_held
 from torchseg.stages.hmm.base import WordModels
-from torchseg.stages.hmm.checking import CheckSettings, contradicts, independence
+from torchseg.stages.hmm.checking import CheckSettings, consistency_of, contradicts, independence
 from torchseg.stages.hmm.consensus import agreements
 from torchseg.stages.hmm.loop import BACKGROUND, SILENCE, Background, Decoding
 from torchseg.stages.hmm.mixture import mixture_scores
@@ -49,14 +50,14 @@ class DecodingSettings(Settings):
     """These have the same meaning as the arguments of `HMMRefinement`.
 
     Args:
-        state_duration: seconds of a word's median duration for each of its states.
+        state_duration: seconds of a word's median duration for each of its states, at the usual speaking rate.
         language_weight: the highest weight of a word's log probability against its frames' log likelihood.
         adaptation: the weight of a speaker's own tokens in a word's means, beside 1 for all other speakers.
         rotate_speakers: turn each speaker's frames towards the models.
         min_pause: seconds; a shorter silence between two words is shared between them.
     """
 
-    state_duration: float = positive(0.027)
+    state_duration: float = positive(0.035)
     language_weight: float = positive(50.0)
     adaptation: float = positive(2.0)
     rotate_speakers: bool = True
@@ -97,6 +98,7 @@ class FrequentWords(WordModels):
         background: the model of any speech.
         consistency: how split-half consistency is measured.
         checks: how the models are checked against the earlier tokens and the examples.
+        speaking_rate: how fast speech is recognised, which gets shorter states and seeds.
     """
 
     mixture: Tensor  # (component, feature) the background model
@@ -121,6 +123,9 @@ class FrequentWords(WordModels):
         background: BackgroundSettings = BackgroundSettings(),
         consistency: ConsistencySettings = ConsistencySettings(),
         checks: CheckSettings = CheckSettings(),
+        speaking_rate: SpeakingRateSettings = SpeakingRateSettings(
+            usual_lag=0.044, coefficients=64, min_pace=0.75, max_pace=1.0
+        ),
     ) -> None:
         super().__init__(**vars(decoding), hmm=hmm)
         require_positive(max_words=max_words, cycles=cycles, minutes=minutes, chains=chains)
@@ -129,12 +134,8 @@ class FrequentWords(WordModels):
         require_non_negative(min_remainder=min_remainder)
         self.max_words, self.cycles, self.distinctness = max_words, cycles, distinctness
         self.attestation, self.minutes, self.chains = attestation, minutes, chains
-        self.min_remainder, self.seeds, self.background, self.consistency = (
-            min_remainder,
-            seeds,
-            background,
-            consistency,
-        )
+        self.min_remainder, self.seeds, self.background = min_remainder, seeds, background
+        self.consistency, self.speaking_rate = consistency, speaking_rate
         self.schedule, self.lexicon_moves, self.checks = schedule, lexicon_moves, checks
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
@@ -158,13 +159,14 @@ class FrequentWords(WordModels):
             return
         basis, untrained = principal_basis(sample, self.hmm.features, standardise=True), deepcopy(self)
         first, *others = (seed_clusters(sample, tokens, count, self.seeds) for _ in range(self.chains))
+        hopeless = False
         for cycle, _ in enumerate(self.search(training := self.begin(sample, basis), tokens, first)):
             found, labels, scores = in_order(training.words)
             claimed = excerpt.outward(training.regions)
             yield Cycle(self._combined(speech, previous, excerpt.outward(found), labels, scores, claimed))
-            if cycle == self.schedule.join_until and self._independence(sample, training, known) < self.attestation:
-                break  # the pieces will grow no longer, so none could be kept
-        if not (outcome := self._outcome(sample, training, basis, known)):
+            if hopeless := self._is_hopeless(sample, training, known, cycle):
+                break
+        if hopeless or not (outcome := self._outcome(sample, training, basis, known)):
             log.info("No word earned a model of its own")
             yield Cycle(previous)
             return
@@ -191,10 +193,31 @@ class FrequentWords(WordModels):
         return search.run(training, tokens, seeds)
 
     def _first_tokens(self, speech: Speech, previous: Segmentation) -> Spans:
-        tokens = speech.spans(previous)
-        if speech.evidence is None or tokens.lengths.mean() <= self.seeds.duration * speech.frame_rate * speech.pace:
+        tokens, seconds = speech.spans(previous), self.seeds.duration * self._pace(speech)
+        if speech.evidence is None or tokens.lengths.mean() <= seconds * speech.frame_rate:
             return tokens
-        return Paths(speech, self.seeds.duration, PathSettings()).best().tokens
+        return Paths(speech, seconds / speech.pace, PathSettings()).best().tokens
+
+    def _pace(self, speech: Speech) -> float:
+        """The front end may already have undone some of the speaking rate."""
+        evened = replace(speech, frame_rate=speech.frame_rate * speech.pace)
+        return speech.pace * measure_pace(evened, self.speaking_rate)
+
+    def _is_hopeless(self, speech: Speech, training: Training, known: _Known, cycle: int) -> bool:
+        """Whether the seeds already lose to the background model, or the pieces have ceased to grow into words."""
+        if cycle == 0 and self._promise(speech, training) < self.seeds.promise * self.attestation:
+            return True
+        return cycle == self.schedule.join_until and self._independence(speech, training, known) < self.attestation
+
+    def _promise(self, speech: Speech, training: Training) -> float:
+        """The seeds' mean score. Their independence is left out, since they may still be pieces of words."""
+        words, trainer = training.words, training.trainer
+        background, _ = fit_background(speech, training, self.background)
+        decoding = training.loop(words)(trainer.observations, trainer.folds, training.regions, background)
+        sizes = np.array([len(word) for word in words])
+        scores = consistency_of(speech, words, self.consistency) * share_held(decoding, training.regions, sizes)
+        log.debug("Promise: %.2f", promise := np.average(scores, weights=sizes))
+        return float(promise)
 
     def _outcome(self, speech: Speech, training: Training, basis: np.ndarray, known: _Known) -> _Outcome | None:
         """The result of one search, or None if no word is kept."""
@@ -222,19 +245,11 @@ class FrequentWords(WordModels):
         words, trainer = sorted(training.words, key=len, reverse=True), training.trainer
         tokens, labels, _ = in_order(words)
         sizes = np.bincount(labels)
-        chance = sizes / (len(labels) + 1)
-        consistency = split_half_consistency(speech, tokens, labels, self.consistency)
-        consistency = (consistency - chance) / (1 - chance) * (len(words) > 1)
-        consistency *= self._independence(speech, training, known)
+        consistency = consistency_of(speech, words, self.consistency) * self._independence(speech, training, known)
         agrees = ~contradicts(tokens, labels, known.examples, self.checks)
-        per_frame = sum(word.scores.sum() for word in words) / tokens.lengths.sum()
-        frames = min(tokens.lengths.mean(), self.background.max_token * speech.frame_rate * speech.pace)
-        self.register_buffer("entry_cost", torch.tensor(self.background.entry_cost * max(per_frame, 0) * frames))
-        scores, mixture = held_out_mixture(
-            trainer.observations, trainer.folds, training.regions, self.background.components
-        )
+        background, mixture = fit_background(speech, training, self.background)
+        self.register_buffer("entry_cost", torch.tensor(-background.entry))
         self.register_buffer("mixture", torch.from_numpy(mixture))
-        background = Background(self.background.weight * scores, -self.entry_cost.item())
         while True:
             decoding = training.loop(words)(trainer.observations, trainer.folds, training.regions, background)
             attestation = consistency * share_held(decoding, training.regions, sizes)

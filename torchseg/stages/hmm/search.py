@@ -29,16 +29,18 @@ class SeedSettings(Settings):
     Args:
         tokens: there is one cluster for so many tokens, up to `max_words`.
         min_clusters: with fewer clusters than this, the stage does nothing.
-        duration: seconds; if the earlier tokens last longer, the speech is cut again at this size, since moves join
-            pieces more surely than they split phrases.
+        duration: seconds, at the usual speaking rate; if the earlier tokens last longer, the speech is cut again at
+            this size, since moves join pieces more surely than they split phrases.
         iterations: iterations of k-means.
+        promise: the stage gives up if the seeds' models score under this share of `attestation` on average.
         slices: how tokens are embedded.
     """
 
     tokens: int = positive(25)
     min_clusters: int = positive(4)
-    duration: float = positive(0.21)
+    duration: float = positive(0.28)
     iterations: int = positive(14)
+    promise: float = share(0.75)
     slices: SliceSettings = SliceSettings(count=4, dim=48, whitening=0.25)
 
 
