@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from matplotlib.figure import Figure
 
+from benchmarks.accuracy import natural_speech
 from benchmarks.accuracy.bench import Bench, Result, Run
 from benchmarks.accuracy.columns import DICTIONARY, TITLES, cells, dictionary_cell, titles
 from benchmarks.accuracy.corpora import is_word_at, seconds_of, speakers_of, words_of
@@ -67,8 +68,9 @@ def plain_runs(bench: Bench) -> list[Run]:
 
 def with_examples(bench: Bench) -> str:
     measures, rows = ("boundary_f", *DICTIONARY), []
-    runs = [supervised(bench, plain, every_25th(plain.corpus)) for plain in plain_runs(bench)]
-    for setup, run, result in zip(SETUPS, runs, bench.train(runs), strict=True):
+    plain = [auto(bench.corpus(corpus), model) for corpus, model in natural_speech.SETUPS]
+    runs = [supervised(bench, run, every_25th(run.corpus)) for run in plain]
+    for setup, run, result in zip(natural_speech.SETUPS, runs, bench.train(runs), strict=True):
         count = result.metrics["examples"]["tokens"]
         rows.append([*setup, count, *cells(result.metrics, measures), *naming(result, run.corpus)])
     header = ["Corpus", "Pretrained model", "Examples", *titles(measures), "Tokens named (%)", "Of those, rightly (%)"]

@@ -53,6 +53,11 @@ def stages(bench: Bench) -> str:
     return markdown_table(["Run", *map(str.capitalize, names)], rows)
 
 
+def clustered(result: Result) -> dict[str, float]:
+    """The scores after graph clustering."""
+    return next(stage["mean"] for stage in result.metrics["rounds"] if stage["name"].startswith("refinement"))
+
+
 def ablations(bench: Bench) -> str:
     """Means over the corpora with Whisper, after graph clustering."""
     plain = [auto(bench.corpus(corpus), WHISPER) for corpus in CORPORA]
@@ -62,7 +67,6 @@ def ablations(bench: Bench) -> str:
     }
     rows = []
     for name, own in (runs | {"the whole, with a trained embedder": plain}).items():
-        stages = (result.metrics["rounds"] for result in bench.train(own))
-        scores = [next(stage["mean"] for stage in run if stage["name"].startswith("refinement")) for run in stages]
+        scores = list(map(clustered, bench.train(own)))
         rows.append([name, *(fmean(corpus[measure] for corpus in scores) for measure in DICTIONARY)])
     return markdown_table(["Setting", *titles(DICTIONARY)], rows)

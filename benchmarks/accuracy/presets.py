@@ -9,10 +9,11 @@ from benchmarks.accuracy.columns import cells, titles
 from torchseg._support.table import markdown_table
 from torchseg.runner.settings.presets import PRESETS, read_yaml
 
-WHISPER, NO_MODEL = "Whisper base", "none"
-SEEDS = (0,)  # over which the main tables take their means
+WHISPER, WHISPER_SMALL, NO_MODEL = "Whisper base", "Whisper small", "none"
+SEEDS = 0, 1  # over which the main tables take their means
 _FEATURES = {
     WHISPER: ("--features=Pretrained", f"--features.model={os.environ.get('WHISPER', 'openai/whisper-base')}"),
+    WHISPER_SMALL: ("--features=Pretrained", "--features.model=openai/whisper-small"),
     NO_MODEL: (),
 }
 # The models of frequent words keep next to none on natural speech, and take minutes.

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 from benchmarks.accuracy import (
     applying,
+    choices,
     detection,
     discovery,
     examples,
+    later_stages,
     natural_speech,
     paper,
     presets,
@@ -31,6 +33,9 @@ TABLES = {
     "natural-speech": Table(_RESULTS, natural_speech.natural_speech, _NATURAL),
     "stages": Table(_RESULTS, natural_speech.stages, _NATURAL),
     "ablations": Table(_RESULTS, natural_speech.ablations, _NATURAL),
+    "left-out": Table(_RESULTS, choices.left_out, _NATURAL),
+    "whisper-sizes": Table(_RESULTS, choices.whisper_sizes, choices.FOREIGN),
+    "later-stages": Table(_RESULTS, later_stages.later_stages, _NATURAL),
     "with-examples": Table(_RESULTS, examples.with_examples, _NATURAL),
     "minutes-of-examples": Table(_RESULTS, examples.minutes_of_examples, _NATURAL),
     "faulty-examples": Table(_RESULTS, examples.faulty_examples, _NATURAL),
