@@ -1,4 +1,4 @@
-"""Checking word models against themselves, against the tokens that they would replace, and against the user's examples."""
+"""Checking word models by their consistency, by the tokens that they would replace, and by the user's examples."""
 
 from dataclasses import dataclass
 
