@@ -118,14 +118,23 @@ def quality(sample: Sample, weights: np.ndarray) -> str:
     return f"{area} / {np.square(expit(odds) - truth).mean():.3f}"
 
 
+def likely(sample: Sample, weights: np.ndarray) -> str:
+    """The cases with a probability of a half or more, how many of them should be true, and how many are."""
+    chances = expit(sample.signs @ weights)
+    chosen = chances >= 0.5
+    return f"{chosen.sum()} / {chances[chosen].sum():.0f} / {sample.truth[chosen].sum()}"
+
+
 def left_out_table(samples: list[Sample], shipped: np.ndarray) -> str:
     require(len({own.corpus for own in samples}) > 1, "give runs on two corpora or more, so that one can be left out")
     rows = []
     for own in samples:
         left_out = fit([other for other in samples if other.corpus != own.corpus])
         counts = len(own.truth), own.truth.sum()
-        rows.append([own.corpus.name, own.features, *counts, quality(own, shipped), quality(own, left_out)])
-    return markdown_table(["Corpus", "Features", "Cases", "True", "Shipped", "Fitted on the other corpora"], rows)
+        scores = quality(own, shipped), quality(own, left_out), likely(own, left_out)
+        rows.append([own.corpus.name, own.features, *counts, *scores])
+    header = ["Shipped", "Fitted on the other corpora", "By those: likely / expected / true"]
+    return markdown_table(["Corpus", "Features", "Cases", "True", *header], rows)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

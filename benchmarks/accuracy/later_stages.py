@@ -8,14 +8,15 @@ from benchmarks.accuracy.presets import NO_MODEL, WHISPER, auto
 from benchmarks.copies import subset
 from torchseg._support.table import markdown_table
 
-SPEAKERS = {"mboshi": 3, "libri": 1}  # the first so many; `yoruba` has only one, and `kichwa` does not say who speaks
+# Numbered from 1. `yoruba` has one speaker, most of `mboshi` is its first, and `kichwa` does not say who speaks.
+SPEAKERS = ("mboshi", 2), ("mboshi", 3), ("libri", 1)
 
 
 def later_runs(bench: Bench) -> dict[str, list[Run]]:
     corpora = {name: bench.corpus(name) for name in CORPORA}
-    for name, count in SPEAKERS.items():
-        for number, speaker in enumerate(speakers_of(whole := corpora[name])[:count], 1):
-            corpora[f"{name}, speaker {number}"] = bench.copy(subset, whole, files_by(whole, [speaker]))
+    for name, number in SPEAKERS:
+        files = files_by(whole := corpora[name], [speakers_of(whole)[number - 1]])
+        corpora[f"{name}, speaker {number}"] = bench.copy(subset, whole, files)
     plain = {name: [auto(corpus, model) for model in (WHISPER, NO_MODEL)] for name, corpus in corpora.items()}
     return {name: own + [supervised(bench, run, every_25th(run.corpus)) for run in own] for name, own in plain.items()}
 

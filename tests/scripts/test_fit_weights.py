@@ -32,10 +32,15 @@ def test_the_area_is_the_share_of_pairs_in_the_right_order():
     assert fit_weights.quality(sample, np.ones(1)) == "0.875 / 0.125"
 
 
+def test_the_likely_cases_are_counted_beside_what_their_chances_promise():
+    sample = Sample(Path("a"), "MFCC", np.array([[-9.0], [0], [0], [9]]), np.array([True, False, False, True]))
+    assert fit_weights.likely(sample, np.ones(1)) == "3 / 2 / 1"
+
+
 def test_no_run_of_a_corpus_helps_to_fit_the_weights_that_it_is_scored_by():
     def left_out(twin):
         samples = [drawn("a", 0), twin, drawn("b", 1)]
-        return [row.split("|")[-2] for row in fit_weights.left_out_table(samples, WEIGHTS).splitlines()[2:]]
+        return [row.split("|")[-3:] for row in fit_weights.left_out_table(samples, WEIGHTS).splitlines()[2:]]
 
     twin = drawn("a", 2)
     before, after = left_out(twin), left_out(replace(twin, truth=~twin.truth))
