@@ -10,6 +10,7 @@ import soundfile
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
+from torchseg import Segmentation
 from torchseg.cli import main
 from torchseg.features import Speech
 from torchseg.spans import Spans
@@ -61,6 +62,12 @@ def speech_of(lengths, features=3, frame_rate=100.0, frames=None):
         frames = torch.randn(sum(lengths), features, generator=torch.Generator().manual_seed(0))
     ids = [f"u{number}" for number in range(len(lengths))]
     return Speech(frames, np.zeros(len(frames)), frame_rate, ids, zeros, 1.0 * zeros, spans, spans)
+
+
+def sentences_of(words):
+    """Each utterance's words as one text."""
+    spoken = words.by_utterance().items()
+    return Segmentation.of((name, own[0].start, own[-1].end, " ".join(w.cluster for w in own)) for name, own in spoken)
 
 
 def all_paths(lattice):
