@@ -235,5 +235,6 @@ def _reproduce(options: argparse.Namespace) -> None:
 
 def _prepare(options: argparse.Namespace) -> None:
     from torchseg.corpus.recipes import prepare
+    from torchseg.runner.aligning import word_times
 
-    prepare(options.corpus, options.source, options.out)
+    prepare(options.corpus, options.source, options.out, word_times)

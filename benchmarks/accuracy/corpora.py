@@ -15,8 +15,6 @@ from torchseg.corpus.recipes import OPEN_CORPORA
 from torchseg.errors import require
 from torchseg.segmentation import Segment
 
-_WITHOUT_TIMES = "kichwa", "yoruba"
-
 
 def require_corpora(folder: Path, names: Iterable[str]) -> None:
     advice = []
@@ -25,7 +23,6 @@ def require_corpora(folder: Path, names: Iterable[str]) -> None:
             continue
         if name in OPEN_CORPORA:
             advice.append(f"  {name}: run `torchseg prepare {name} --out {shlex.quote(str(folder / name))}`")
-            advice[-1] += ", and add word times as words.wrd" * (name in _WITHOUT_TIMES)
         else:
             advice.append(f"  {name}: `torchseg prepare` has no recipe; see docs/results.md#measuring-the-tables")
     heading = f"{folder} lacks corpora. Name another folder with CORPORA=, choose tables with TABLE=, or make them:"

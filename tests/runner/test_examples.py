@@ -79,11 +79,14 @@ def test_a_run_resumes_only_with_its_examples(flags, known, taught, tmp_path):
     assert segments(tmp_path / "again") == segments(taught)
 
 
-def test_sentences_are_refused(flags, small, tmp_path):
-    spoken = small.words.by_utterance().items()
-    Segmentation.of((name, 0, 9, "a sentence") for name, _ in spoken).write(file := tmp_path / "sentences.tsv")
-    message = refusal("train", *flags, "--data.examples", file, "--out", tmp_path / "run")
-    assert "sentences.tsv" in message
+def test_the_flag_may_be_repeated(flags, known, taught, tmp_path):
+    for name, words in (("a.tsv", known.words[::2]), ("b.tsv", known.words[1::2])):
+        words.write(tmp_path / name)
+    given = "--data.examples", tmp_path / "a.tsv", f"--data.examples={tmp_path / 'b.tsv'}"
+    cli("train", *flags, *given, "--out", out := tmp_path / "run")
+    assert segments(out) == segments(taught)
+    assert "already complete" in cli("train", "--config", out / "config.yaml", "--out", out, "--resume").err
+    assert "needs a file" in refusal("train", *flags, "--data.examples", "--resume")
 
 
 @pytest.mark.parametrize("preset", ["small-vocab", "large-vocab"])

@@ -67,6 +67,11 @@ class TimeColumns:
         return start, end
 
 
+def is_start(name: str) -> bool:
+    """Whether a column of this name may hold start times."""
+    return (column := _column(name)) is not None and column.role in ("start", "offset")
+
+
 def _words(name: str) -> list[str]:
     spaced = re.sub(r"(start|begin|end|stop)(?=time|sec|ms|sample|frame)", r"\1 ", _CLOCKS.sub(" clock ", name))
     return re.findall(r"[^\W_]+", spaced)

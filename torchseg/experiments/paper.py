@@ -17,7 +17,7 @@ from torchseg.experiments import pictures
 from torchseg.experiments.sweep import finished
 from torchseg.results.report.figures import mapping_matrix
 from torchseg.runner.applying import FinishedRun
-from torchseg.runner.observers.scoring import mean_and_spread, read_scorer
+from torchseg.runner.observers.scoring import mean_and_spread, read_reference, scorer_of
 from torchseg.runner.settings.parsing import parse
 from torchseg.runner.settings.presets import BASELINE
 from torchseg.runner.storage.folder import RunFolder
@@ -166,7 +166,7 @@ def _variance_figures(runs: _Runs, own_dim: int) -> dict[str, Any]:
 
 def _analysis_figures(runs: _Runs, flags: list[str]) -> dict[str, Any]:
     data = parse(flags).data
-    scorer = read_scorer(data, corpus := data.corpus(), data.known(corpus).utterances)
+    scorer = scorer_of(read_reference(data, corpus := data.corpus()), corpus, data.known(corpus))
     assert scorer
     titles = {"unconstrained": f"Unconstrained, round {runs.chosen}", "rounds": f"Unconstrained, round {ROUNDS}"}
     figures = {}

@@ -86,7 +86,7 @@ class Results:
                 "This speech seems to hold far more words than these clusters; `--config auto` finds rare words too"
             )
         if self.metrics.scorer:
-            where = ", in the utterances without examples" * bool(self.examples)
+            where = ", in the speech without examples" * bool(self.examples)
             log.info("Against the reference%s: %s", where, describe([scores]))
         if self.corpus.skipped:
             log.warning("Skipped %s; see metrics.json", counted(len(self.corpus.skipped), "unreadable utterance"))

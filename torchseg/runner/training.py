@@ -6,10 +6,11 @@ from contextlib import ExitStack
 
 from torchseg._support import scratch
 from torchseg.errors import require
+from torchseg.runner.aligning import aligned
 from torchseg.runner.context import RunContext
 from torchseg.runner.forecast import announce
 from torchseg.runner.frontend import data_digest, extract_features
-from torchseg.runner.observers.scoring import Metrics, read_scorer
+from torchseg.runner.observers.scoring import Metrics, read_reference, scorer_of
 from torchseg.runner.observers.tensorboard import TensorBoard
 from torchseg.runner.processes import processes_of
 from torchseg.runner.results import Results
@@ -32,20 +33,25 @@ def run(config: Config) -> None:
         stack.enter_context(processes.holding(lambda: folder.claimed(config.resolved, config.resume)))
         corpus = processes.once(config.data.corpus)
         examples = processes.once(lambda: config.data.known(corpus))
-        scorer = read_scorer(config.data, corpus, examples.utterances)
+        reference = read_reference(config.data, corpus)
         digest = processes.once(lambda: data_digest(corpus, recipe))
-        given = fingerprint(digest, examples.words.state(), examples.wrong.state()) if examples else digest
+        labels = [examples.words, examples.wrong, *filter(len, [examples.sentences])]
+        given = fingerprint(digest, *(own.state() for own in labels)) if examples else digest
         processes.once(lambda: folder.check_data(given))
         if processes.once(lambda: folder.is_complete(config.resolved)):
             log.info("%s is already complete", folder.path)
             return
         stack.enter_context(scratch.kept_in(cache.folder))
         corpus, speech = processes.once(lambda: extract_features(corpus, digest, recipe, cache, processes.device))
-        examples = examples.without(corpus.skipped)
         recipe.load_weights()
         processes.once(lambda: folder.begin(config.resolved, given))
         processes.once(lambda: upgrade_checkpoints(folder, speech))
+        examples = examples.without(corpus.skipped)
+        examples = processes.once(lambda: aligned(examples, speech, recipe.aligner, folder.path / "sentences.tsv"))
+        if examples:
+            log.info("Learning from %s", examples)
 
+        scorer = scorer_of(reference, corpus, examples)
         metrics = Metrics(scorer, {"features": time.perf_counter() - began})
         callbacks = [metrics, TensorBoard(folder.path / "tensorboard", corpus, scorer), *config.callbacks]
         for callback in callbacks:

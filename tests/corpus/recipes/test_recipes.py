@@ -130,6 +130,13 @@ def test_grid_takes_the_sound_of_videos_and_leaves_out_silence(tmp_path):
     assert "bbaf2n.align, line 1" in refusal("prepare", "grid", "--source", tmp_path, "--out", tmp_path / "other")
 
 
+@pytest.fixture
+def unaligned(monkeypatch):
+    """For sources whose sound is no speech."""
+    monkeypatch.setattr("torchseg.runner.aligning.word_times", lambda audio, text: [])
+
+
+@pytest.mark.usefixtures("unaligned")
 def test_kichwa_has_sentences_and_translations_and_names_what_it_leaves_out(tmp_path):
     texts = {"1_0": "¿Ima ninki, Ñaña?", "1_1": "2 wata", "1_2": "mana", "1_3": "ari", "11_0": "shina"}
     table = (f"# sent_id = {name}\n# sent = {text}\n# trans = ¿Qué  dices?\n\n" for name, text in texts.items())
@@ -144,6 +151,19 @@ def test_kichwa_has_sentences_and_translations_and_names_what_it_leaves_out(tmp_
     assert list(Corpus.find(out / "audio").by_id()) == ["ch01/ch01_000"]
 
 
+def test_sentences_get_word_times(demo, tmp_path):
+    spoken, lines, ends = demo.words.by_utterance(), [], []
+    for number, own in enumerate(demo.corpus.utterances[:40]):
+        write_audio(tmp_path / "data" / "records" / "train" / f"{number:02d}.wav", own.read(0, own.end, 16000).numpy())
+        lines.append(f"{number:02d}:{' '.join(word.cluster for word in spoken[own.id])}\n")
+        ends += [word.end for word in spoken[own.id]]
+    (tmp_path / "data" / "raw_text_file.txt").write_text("".join(lines))
+    cli("prepare", "yoruba", "--source", tmp_path, "--out", tmp_path / "out")
+    words = read_alignments(tmp_path / "out" / "words.wrd")
+    assert words.utterance[0] == "yor_0000" and np.mean(abs(words.end - ends) < 0.06) > 0.8
+
+
+@pytest.mark.usefixtures("unaligned")
 def test_yoruba_keeps_its_tone_marks(tmp_path):
     for name in ("test/b", "train/a", "train/untranscribed", "val/c"):
         write_audio(tmp_path / "data" / "records" / f"{name}.wav")

@@ -53,16 +53,18 @@ class Words(Segmentation):
 
     owners: list[str] = field(default_factory=list)  # each word's speaker, "channel N" (from 0), both, or ""
 
+    @classmethod
+    def of_rows(cls, rows: list[Row]) -> "Words":
+        words = Segmentation.of((canonical(name), start, end, canonical(word)) for name, start, end, word, _ in rows)
+        return cls(**vars(words), owners=[row[4] for row in rows])
+
 
 def read_alignments(path: str | Path, tier: str | None = None, speakers: Collection[str] = ()) -> Words:
     """Read a .wrd, CTM, TextGrid, ELAN file, class file or table, or a folder of them."""
     path = Path(path)
-    files = _files(path) if path.is_dir() else {path.stem: path}
-    rows = [row for name, file in files.items() for row in _rows(file, name, tier, speakers)]
-    rows = [row for row in rows if not _is_silence(row[3])]
+    rows = [row for name, file in annotation_files(path).items() for row in rows_of(file, name, tier, speakers)]
     require(rows, f"{path}: found no words")
-    words = Segmentation.of((canonical(name), start, end, canonical(word)) for name, start, end, word, _ in rows)
-    return Words(**vars(words), owners=[row[4] for row in rows])
+    return Words.of_rows(rows)
 
 
 def read_words(
@@ -82,7 +84,10 @@ def _is_silence(label: str) -> bool:
     return label.strip().lower() in _SILENCE
 
 
-def _files(folder: Path) -> dict[str, Path]:
+def annotation_files(folder: Path) -> dict[str, Path]:
+    """A folder's files of one format, or a single file, by the name of the recording that each may be of."""
+    if not folder.is_dir():
+        return {folder.stem: folder}
     found = list(visible_files(folder))
     for suffixes in (_TIERED, [".ctm"], [".wrd"], [".class"], [".csv"]):
         own = [file for suffix in suffixes for file in found if file.suffix.lower() == suffix]
@@ -93,19 +98,36 @@ def _files(folder: Path) -> dict[str, Path]:
     return {}
 
 
-def _rows(path: Path, name: str, wanted: str | None, speakers: Collection[str]) -> Iterator[Row]:
-    if (suffix := path.suffix.lower()) in _TIERED:
-        tiers = _TIERED[suffix](path)
-        spoken = [tier._replace(intervals=[own for own in tier.intervals if not _is_silence(own[2])]) for tier in tiers]
-        for tier in word_tiers(spoken, wanted, speakers, path):
-            for start, end, word in tier.intervals:
-                place = f"{path}, '{word.strip()[:30]}' on the tier '{tier.name}'"
-                require(not math.isnan(start + end), f"{place}: it has no times of its own; choose an aligned tier")
-                yield name, *_from_zero(start, end, place), word.strip(), tier.owner
-    elif suffix in (".class", ".classes"):
-        yield from ((name, start, end, str(cluster), "") for name, start, end, cluster in read_classes(path))
-    else:
-        yield from {".ctm": _ctm, ".tsv": _table, ".csv": _table}.get(suffix, _wrd)(path)
+def rows_of(path: Path, name: str, wanted: str | None, speakers: Collection[str]) -> list[Row]:
+    if has_tiers(path):
+        tiers = word_tiers(read_tiers(path), wanted, speakers, path)
+        return [row for tier in tiers for row in rows_of_tier(tier, name, path)]
+    if (suffix := path.suffix.lower()) in (".class", ".classes"):
+        return [(name, start, end, str(cluster), "") for name, start, end, cluster in read_classes(path)]
+    rows = {".ctm": _ctm, ".tsv": _table, ".csv": _table}.get(suffix, _wrd)(path)
+    return [row for row in rows if not _is_silence(row[3])]
+
+
+def has_tiers(path: Path) -> bool:
+    return path.suffix.lower() in _TIERED
+
+
+def read_tiers(path: Path) -> list[Tier]:
+    """A TextGrid's or an ELAN file's tiers, without their silences."""
+    tiers = _TIERED[path.suffix.lower()](path)
+    return [tier._replace(intervals=[own for own in tier.intervals if not _is_silence(own[2])]) for tier in tiers]
+
+
+def rows_of_tier(tier: Tier, name: str, path: Path) -> Iterator[Row]:
+    for start, end, word in tier.intervals:
+        place = f"{path}, '{word.strip()[:30]}' on the tier '{tier.name}'"
+        require(not math.isnan(start + end), f"{place}: it has no times of its own; choose an aligned tier")
+        yield name, *_from_zero(start, end, place), word.strip(), tier.owner
+
+
+def is_timed(line: str) -> bool:
+    """Whether it is a line of a .wrd file."""
+    return any(pattern.fullmatch(line) for pattern in _WRD)
 
 
 def _from_zero(start: float, end: float, place: str) -> tuple[float, float]:

@@ -1,7 +1,8 @@
 """Reading ELAN's files."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 from pympi import Eaf
@@ -38,5 +39,34 @@ def _tiers(document: Eaf) -> list[Tier]:
     for tier, (aligned, referring, attributes, _) in document.tiers.items():
         labels = {name: own[2] for name, own in aligned.items()} | {name: own[1] for name, own in referring.items()}
         intervals = [(*times_of(name), label or "") for name, label in labels.items()]
-        tiers.append(Tier(tier, intervals, attributes.get("PARTICIPANT") or ""))
+        runs = [(slots[start], slots[end], text) for start, end, text in _between_times(aligned, slots)]
+        runs += [(*times_of(parent), text) for parent, text in _by_parent(referring).items()]
+        tiers.append(Tier(tier, intervals, attributes.get("PARTICIPANT") or "", tuple(runs)))
     return tiers
+
+
+def _between_times(aligned: dict[str, tuple], slots: dict[str, float]) -> Iterator[tuple[str, str, str]]:
+    """Join the annotations that share slots without a time. Yields the first slot, the last and the text."""
+    following = {start: (end, label) for start, end, label, *_ in aligned.values() if math.isnan(slots[start])}
+    for start, end, label, *_ in aligned.values():
+        if math.isnan(slots[end]) and not math.isnan(slots[start]):
+            labels = [label]
+            while end in following:
+                end, label = following.pop(end)
+                labels.append(label)
+            yield start, end, " ".join(filter(None, labels))
+
+
+def _by_parent(referring: dict[str, tuple]) -> dict[str, str]:
+    """The text of each parent's children, if the tier divides any parent. A file need not list them in order."""
+
+    def place(name: str) -> int:
+        before = set[str]()
+        while (name := referring[name][2]) in referring and name not in before:
+            before.add(name)
+        return len(before)
+
+    labels = defaultdict(list)
+    for name in sorted(referring, key=place):
+        labels[referring[name][0]].append(referring[name][1] or "")
+    return {parent: " ".join(own) for parent, own in labels.items()} if len(labels) < len(referring) else {}

@@ -1,4 +1,4 @@
-"""Words that the user knows: alignments of part of a corpus, or the names.tsv that a report saves."""
+"""What the user knows: words or sentences of part of a corpus, or the names.tsv that a report saves."""
 
 import logging
 import re
@@ -12,15 +12,14 @@ import numpy as np
 
 from torchseg._support.table import read_table, without_sums
 from torchseg._support.text import canonical, cluster_labels, counted, interval, read_text
-from torchseg.corpus.annotations.alignments import read_words
 from torchseg.corpus.annotations.placing import placed
+from torchseg.corpus.annotations.transcribed import read_transcribed
 from torchseg.corpus.utterance import Utterance
 from torchseg.errors import require
 from torchseg.segmentation import Segment, Segmentation
 
 log = logging.getLogger(__name__)
 SLIGHT_OVERLAP = 0.08  # seconds; words that overlap by no more are trimmed, not refused
-_MAX_MEDIAN_SECONDS = 1.5  # annotations with a longer median duration are taken for sentences, and refused
 # What a spreadsheet would turn into a number, a date or a truth value. The report puts an apostrophe before it.
 NOT_TEXT = (
     r"'*([.,($]?\d|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ ./-]?\d"
@@ -36,14 +35,16 @@ class Examples:
     """Tokens that the user has labelled.
 
     In `words`, a token's cluster is its word. In `wrong`, it is the word that the token is not, or "" if the token was
-    rejected from an entry without a name.
+    rejected from an entry without a name. In `sentences`, it is a text whose words have no times yet; a run aligns
+    them, and its stages get them among the `words`.
     """
 
     words: Segmentation = field(default_factory=lambda: Segmentation.of([]))
     wrong: Segmentation = field(default_factory=lambda: Segmentation.of([]))
+    sentences: Segmentation = field(default_factory=lambda: Segmentation.of([]))
 
     def __len__(self) -> int:
-        return len(self.words) + len(self.wrong)
+        return len(self.words) + len(self.wrong) + len(self.sentences)
 
     def __str__(self) -> str:
         own, wrong = self.figures, f", and {counted(len(self.wrong), 'wrong token')}" * bool(len(self.wrong))
@@ -51,8 +52,12 @@ class Examples:
         return f"{' of '.join(counts)}, {own['minutes']:.1f} minutes in all{wrong}"
 
     @property
+    def everything(self) -> Segmentation:
+        return Segmentation.of([*self.words, *self.wrong, *self.sentences])
+
+    @property
     def utterances(self) -> set[str]:
-        return {*self.words.utterance, *self.wrong.utterance}
+        return set(self.everything.utterance)
 
     @property
     def figures(self) -> dict[str, float]:
@@ -61,7 +66,7 @@ class Examples:
         return counts | {"utterances": len(self.utterances), "minutes": minutes}
 
     def without(self, utterances: Collection[str]) -> "Examples":
-        return Examples(self.words.without(utterances), self.wrong.without(utterances))
+        return Examples(*(part.without(utterances) for part in (self.words, self.wrong, self.sentences)))
 
 
 class NamedToken(NamedTuple):
@@ -76,17 +81,15 @@ class NamedToken(NamedTuple):
 
 
 def read_examples(path: str | Path, tier: str | None, utterances: list[Utterance]) -> Examples:
-    """Read a names.tsv or word alignments. Each utterance's words are returned in order, and do not overlap."""
+    """Read a names.tsv, word alignments or sentences. Each utterance's words are in order, and do not overlap."""
     columns = columns_of(path := Path(path))
     if "wrong" in columns or ("name" in columns and not columns & {"word", "label", "text", "annotation"}):
         return examples_of(placed_tokens(read_named_tokens(path), utterances, path), path)
-    words = _clipped(read_words(path, tier, utterances), utterances, path)
-    usual, advice = np.median(words.end - words.start), "choose a tier of single words with the `tier` setting"
-    require(
-        usual <= _MAX_MEDIAN_SECONDS,
-        f"{path}: its annotations last about {usual:.1f} s, so they are no words; {advice}",
+    words, sentences = (
+        Segmentation.of((*own[:3], _one_line(str(own.cluster))) for own in _clipped(part, utterances, path, noun))
+        for part, noun in zip(read_transcribed(path, tier, utterances), ("word", "sentence"), strict=True)
     )
-    return Examples(_consistent(Segmentation.of((*own[:3], _one_line(str(own.cluster))) for own in words), path))
+    return Examples(_consistent(words, path), sentences=Segmentation.of(sorted(set(sentences))))
 
 
 def columns_of(path: Path) -> set[str]:
@@ -159,16 +162,18 @@ def _one_line(name: str) -> str:
     return re.sub(r"[\x00-\x1f]", " ", name).strip()
 
 
-def _clipped(words: Segmentation, utterances: list[Utterance], source: Path) -> Segmentation:
+def _clipped(words: Segmentation, utterances: list[Utterance], source: Path, noun: str = "word") -> Segmentation:
     """Clip the words to their utterances, and drop those that lose half of their duration or more."""
+    if not len(words):
+        return words
     bounds = {own.id: (own.start, own.end) for own in utterances}
     first, last = np.reshape([bounds[name] for name in words.utterance], (-1, 2)).T
     cut = replace(words, start=np.maximum(words.start, first), end=np.minimum(words.end, last))
     kept = 2 * (cut.end - cut.start) > words.end - words.start
-    require(kept.any(), f"{source}: none of its words has a duration within its utterance")
+    require(kept.any(), f"{source}: none of its {noun}s has a duration within its utterance")
     if not kept.all():
         message = "%s: left out %s without a duration or outside the audio, such as in '%s' at %g s"
-        log.warning(message, source, counted(int((~kept).sum()), "word"), *next(iter(words[~kept]))[:2])
+        log.warning(message, source, counted(int((~kept).sum()), noun), *next(iter(words[~kept]))[:2])
     return cut[kept]
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from itertools import permutations
 from pathlib import Path
 from typing import NamedTuple
@@ -15,20 +15,28 @@ from torchseg.errors import TorchsegError, require
 log = logging.getLogger(__name__)
 _WORDS = "words?|wrd|mots?|ort-mau"
 _NO_WORDS = "phones?|phonemes?|phn|mau|syllables?|notes?|comments?|gloss(?:es)?|translations?|pos"
-_MAX_SPEAKER_OVERLAP = (
-    0.3  # tiers that overlap by a larger share are layers of annotation, not the turns of different speakers
+# The usual names in ELAN, and in the files that Toolbox, FieldWorks and SayMore make for it.
+_SENTENCES = "tx|txt|text|trs|transcript(?:ion)?s?|sentences?|phrases?|utterances?|orth(?:ography)?"
+_NO_SPEECH = re.compile(
+    rf"(?<![^\W_])(?i:{_NO_WORDS}|gls|lit|segnum|title|morph(?:eme)?s?|traductions?|traducci[oó]n)(?![^\W_])"
+    r"|^(?:ref|ft[a-z]?|mb|ge|ps)$"
 )
+_MAX_WORD_SECONDS = 1.5  # annotations with a longer median duration are sentences
+_MAX_SPEAKER_OVERLAP = 0.3  # tiers that overlap by a larger share are layers of annotation, not speakers' turns
 
 
 class Tier(NamedTuple):
     name: str
     intervals: list[tuple[float, float, str]]
     participant: str = ""
+    runs: tuple[
+        tuple[float, float, str], ...
+    ] = ()  # words without times of their own, joined between the nearest times
 
     @property
     def owner(self) -> str:
         """The tier's speaker: its participant, or else its name without a part such as "words"."""
-        return canonical(self.participant or _part(f"{_WORDS}|phones").sub("", self.name).strip(" -_@:.+"))
+        return canonical(self.participant or _part(f"{_WORDS}|{_SENTENCES}|phones").sub("", self.name).strip(" -_@:.+"))
 
 
 def word_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str], path: Path) -> list[Tier]:
@@ -58,6 +66,34 @@ def word_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str],
         raise TorchsegError(advice)
     log.warning("%s: the tiers %s are taken for the words of as many speakers", path, [tier.name for tier in filled])
     return filled
+
+
+def example_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str], path: Path) -> list[Tier]:
+    """Choose the tiers of words and of sentences to learn from. A file that has only translations gives none."""
+    if wanted:
+        return word_tiers(tiers, wanted, speakers, path)
+    filled = [tier for tier in tiers if tier.intervals]
+    spoken = [tier for tier in filled if tier.name in speakers or not _NO_SPEECH.search(tier.name.partition("@")[0])]
+    words = [tier for tier in spoken if _part(_WORDS).search(tier.name)]
+    sentences = [tier for tier in spoken if tier not in words and _part(_SENTENCES).search(tier.name)]
+    owners = {tier.owner for tier in sentences}
+    apart = len(owners) == len(sentences) and (owners <= set(speakers) or _overlap(sentences) <= _MAX_SPEAKER_OVERLAP)
+    if words:
+        return word_tiers(words, None, speakers, path) + [
+            own for own in sentences if apart and are_sentences(own.intervals)
+        ]
+    if sentences:
+        names = [tier.name for tier in tiers]
+        require(apart, f"{path}: choose the tier of sentences with the `tier` setting from {names}")
+        return sentences
+    return word_tiers(spoken or [tier for tier in filled if not are_sentences(tier.intervals)], None, speakers, path)
+
+
+def are_sentences(intervals: Sequence[tuple[float, float, str]]) -> bool:
+    """Whether these annotations are too long for words, in time or in text. A name may hold a space or two."""
+    durations = [end - start for start, end, _ in intervals if end >= start]
+    wordy = sum(len(label.split()) > 2 for *_, label in intervals)
+    return bool(durations) and bool(np.median(durations) > _MAX_WORD_SECONDS or wordy > len(intervals) / 2)
 
 
 def _part(pattern: str) -> re.Pattern[str]:

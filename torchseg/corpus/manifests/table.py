@@ -33,7 +33,12 @@ _NO_TIMES = {"path", "utterance", "id", "speaker", "channel", "recording", "file
 
 
 def read_manifest(path: Path) -> list[Utterance]:
-    rows = {place: row for place, row in read_table(path, ["path"], _other_names) if not _sums_up(row, place, path)}
+    return [utterance for utterance, _ in manifest_rows(path)]
+
+
+def manifest_rows(path: Path) -> list[tuple[Utterance, dict[str, str]]]:
+    """Each utterance, with all the cells of its row."""
+    rows = {place: row for place, row in read_table(path, ["path"], column_name) if not _sums_up(row, place, path)}
     columns, found = TimeColumns(list(rows.values()), path, _NO_TIMES), list[Utterance]()
     channels = {row["channel"]: channel_number(row["channel"]) for row in rows.values() if row.get("channel")}
     if strange := [text for text, channel in channels.items() if channel is None]:
@@ -58,10 +63,10 @@ def read_manifest(path: Path) -> list[Utterance]:
         name = canonical(row.get("utterance") or row.get("id") or name)
         found.append(Utterance(name, canonical(speaker), file, start, end, channel))
     numbered = all(text[0].isdecimal() for text in channels)
-    return counted_from_zero(found) if numbered else found
+    return list(zip(counted_from_zero(found) if numbered else found, rows.values(), strict=True))
 
 
-def _other_names(name: str) -> str:
+def column_name(name: str) -> str:
     return "path" if "".join(filter(str.isalpha, name)) in _PATHS else name
 
 

@@ -12,9 +12,10 @@ from torchseg.corpus.recipes import open_data, sentences, tidigits
 from torchseg.corpus.recipes.download import obtain
 from torchseg.corpus.recipes.sentences import Sentence, write_sentences
 from torchseg.errors import require
-from torchseg.segmentation import Segment
+from torchseg.segmentation import Segment, Segmentation
 
 log = logging.getLogger(__name__)
+Align = Callable[[Path, Path], Segmentation]  # the word times of a folder of audio, from a file of its transcripts
 
 
 @dataclass(frozen=True)
@@ -64,27 +65,28 @@ OPEN_CORPORA = {
         "data",
         sentences.kichwa,
         "Chapters 1 to 10 of Killkan, from Jaboneropak Ayllullaktapi by Radialistas Apasionadas y Apasionados, "
-        "CC BY 4.0. Transcripts and Spanish translations are the corpus's.",
+        "CC BY 4.0. Transcripts and Spanish translations are the corpus's; word times model-labelled by torchseg.",
     ),
     "yoruba": OpenCorpus(
         "https://github.com/ogunlao/yoruba_speech_project",
         "archive/7000026c1a603bc9765ea95f46d29abfcd6cd3d1.tar.gz",
         "data",
         sentences.yoruba,
-        "The Yoruba speech project, training and test parts, MIT licence. Transcripts are the corpus's.",
+        "The Yoruba speech project, training and test parts, MIT licence. Transcripts are the corpus's; "
+        "word times model-labelled by torchseg.",
     ),
 }
 
 
-def prepare(name: str, source: str | None, out: Path) -> None:
-    """Write `out/audio` and `out/words.wrd` or `out/text.txt`; for TIDigits, manifests and transcripts."""
+def prepare(name: str, source: str | None, out: Path, align: Align) -> None:
+    """Write `out/audio` and `out/words.wrd`; for TIDigits, manifests and transcripts."""
     require(not out.exists() or (out.is_dir() and not any(out.iterdir())), f"{out} is not empty; choose another --out")
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out.parent, prefix=".prepare-") as scratch:
         built = Path(scratch, "corpus")
         built.mkdir()
         if name in OPEN_CORPORA:
-            _build(OPEN_CORPORA[name], source, Path(scratch), built)
+            _build(OPEN_CORPORA[name], source, Path(scratch), built, align)
         else:
             is_folder = source and Path(source).is_dir()
             require(is_folder, "TIDigits is licensed by the LDC; give your copy's folder as --source")
@@ -93,16 +95,16 @@ def prepare(name: str, source: str | None, out: Path) -> None:
     log.info("Wrote %s", out)
 
 
-def _build(corpus: OpenCorpus, source: str | None, scratch: Path, out: Path) -> None:
+def _build(corpus: OpenCorpus, source: str | None, scratch: Path, out: Path, align: Align) -> None:
     root = obtain(source or f"{corpus.home}/{corpus.archive}", corpus.marker, scratch)
     labels = sorted(corpus.build(root, out / "audio"))
     require(labels, f"{source}: found no utterances")
-    if words := [own for own in labels if isinstance(own, Segment)]:
-        lines = (f"{name} {start:.3f} {end:.3f} {word}\n" for name, start, end, word in words)
-        (out / "words.wrd").write_text("".join(lines), "utf-8")
-    else:
+    if not (words := [own for own in labels if isinstance(own, Segment)]):
         write_sentences(out, [own for own in labels if isinstance(own, Sentence)])
-        log.info("This corpus has no word times; its sentences are in text.txt")
+        found = align(out / "audio", out / "text.txt")
+        words = [word._replace(utterance=word.utterance.rpartition("/")[2]) for word in found]
+    lines = (f"{name} {start:.3f} {end:.3f} {word}\n" for name, start, end, word in words)
+    (out / "words.wrd").write_text("".join(lines), "utf-8")
     (out / "CREDIT.txt").write_text(f"{corpus.credit}\n{corpus.home}\n", "utf-8")
     for licence in [*root.glob("LICENSE*"), *root.glob(f"{corpus.marker}/LICENSE*")]:
         shutil.copyfile(licence, out / licence.name)

@@ -48,6 +48,19 @@ def write_examples(path: Path, examples: Examples) -> None:
     write_text(path, format_table([("utterance", "start", "end", "name", "wrong"), *rows], for_spreadsheets=True))
 
 
+def write_sentences(
+    path: Path, sentences: Segmentation, fits: Mapping[int, float], left_out: Mapping[int, str]
+) -> None:
+    """The examples that were sentences: how well each fits its audio, and why any was left out."""
+    rounded = {row: round(fit, 2) for row, fit in fits.items()}
+    rows = [
+        (as_text(name), round(start, 3), round(end, 3), text, rounded.get(row, ""), left_out.get(row, ""))
+        for row, (name, start, end, text) in enumerate(sentences)
+    ]
+    header = "utterance", "start", "end", "text", "fit", "left_out"
+    write_text(path, format_table([header, *rows], for_spreadsheets=True))
+
+
 def read_names(path: Path) -> dict[str, str]:
     """Read the filled names of a table with the columns cluster and name."""
     names, table = dict[str, str](), read_table(path, ["cluster", "name"])

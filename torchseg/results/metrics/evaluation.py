@@ -16,12 +16,14 @@ from torchseg.corpus.annotations.examples import read_named_tokens
 from torchseg.corpus.annotations.names import match_names
 from torchseg.errors import require
 from torchseg.results.export.tables import read_utterances
+from torchseg.results.metrics.held_out import outside, time_of_examples
 from torchseg.results.metrics.scores import Scorer
 from torchseg.results.metrics.transcripts import TranscriptScorer
 from torchseg.results.metrics.zerospeech import zerospeech_scores
 from torchseg.segmentation import Segmentation
 
 log = logging.getLogger(__name__)
+_ALL_EXAMPLES = "all its utterances held examples for this run, so none can be scored"
 
 
 def evaluate(
@@ -37,7 +39,8 @@ def evaluate(
     tokens = read_classes(segments) if is_class_file else Segmentation.read(segments)
     if transcripts:
         texts = read_transcripts(transcripts)
-        excluded = _utterances_with_examples(segments, texts, tokens, transcripts)
+        excluded = set(_left_out(segments, texts, tokens, transcripts, []).utterance)
+        require(excluded != set(texts), f"{transcripts}: {_ALL_EXAMPLES}")
         scorer = TranscriptScorer({name: words for name, words in texts.items() if name not in excluded})
         return scorer(_renamed(tokens, texts, transcripts).without(excluded))
     assert alignments
@@ -47,23 +50,27 @@ def evaluate(
         return read_words(path, tier, utterances, keep_others=True) if utterances else read_alignments(path, tier)
 
     words = read(alignments, tier)
-    excluded = _utterances_with_examples(segments, words.utterance, tokens, alignments)
-    tokens, words = _renamed(tokens, words.utterance, alignments).without(excluded), words.without(excluded)
+    left_out = _left_out(segments, words.utterance, tokens, alignments, utterances)
+    tokens, words = outside(_renamed(tokens, words.utterance, alignments), left_out), outside(words, left_out)
+    require(len(words), f"{alignments}: {_ALL_EXAMPLES}")
+    tokens = tokens.without(set(tokens.utterance) - set(words.utterance))
     _check_clocks(tokens, words, alignments)
     confidence = _confidence(segments.with_name("lexicon.tsv")) if segments.name == "segments.tsv" else None
     phonetic = zerospeech_scores(tokens, words, read(phones, "phones")) if phones else {}
     return Scorer(words)(tokens, confidence) | phonetic
 
 
-def _utterances_with_examples(segments: Path, names: Iterable[str], tokens: Segmentation, source: Path) -> set[str]:
-    """Return the reference's names for the utterances that held examples in the run that made the segments."""
+def _left_out(
+    segments: Path, names: Iterable[str], tokens: Segmentation, source: Path, utterances: list[Utterance]
+) -> Segmentation:
+    """The time of the examples of the run that made the segments, under the reference's names."""
     if not ((table := segments.with_name("examples.tsv")).is_file() and segments.with_name("run.json").is_file()):
-        return set()
-    ids, names = {token.utterance for token in read_named_tokens(table)}, set(names)
-    excluded = {name for name, own in match_names(names, tokens.utterance, source).items() if own in ids}
-    require(excluded != names, f"all the utterances in {source} held examples for this run, so none can be scored")
-    log.info("Leaving out %s that held examples", counted(len(excluded), "utterance"))
-    return excluded
+        return Segmentation.of([])
+    time = time_of_examples(Segmentation.of(token[:4] for token in read_named_tokens(table)), utterances)
+    theirs = {own: name for name, own in match_names(set(names), tokens.utterance, source).items()}
+    time = Segmentation.of((theirs[span.utterance], *span[1:]) for span in time if span.utterance in theirs)
+    log.info("Leaving out the examples, in %s", counted(len(set(time.utterance)), "utterance"))
+    return time
 
 
 def _utterances_beside(segments: Path, tokens: Segmentation) -> list[Utterance]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from torchseg.results.metrics.held_out import outside
 from torchseg.results.metrics.kernels import count_matches, edit_distances
 from torchseg.results.metrics.lexicon import MIN_OVERLAP, Dictionary
 from torchseg.segmentation import Segmentation
@@ -45,17 +46,19 @@ class _Timeline:
 
 
 class Scorer:
-    """Scores segmentations against word times. Utterances without words are ignored."""
+    """Scores segmentations against word times. Utterances without words are ignored, and so is the time `left_out`."""
 
     unit = "seconds of overlap"  # the unit of `mapping_matrix`
 
-    def __init__(self, words: Segmentation) -> None:
+    def __init__(self, words: Segmentation, *, left_out: Segmentation | None = None) -> None:
+        self._left_out = left_out or Segmentation.of([])
+        words = outside(words, self._left_out)
         self._numbers = {name: number for number, name in enumerate(dict.fromkeys(words.utterance))}
         self._true = _Timeline.of(words, self._numbers)
 
     def __call__(self, segmentation: Segmentation, confidence: Mapping[Any, float] | None = None) -> dict[str, float]:
         """Return the measures that docs/evaluation.md defines. Given `confidence`, they include `top_entries`."""
-        found, true = _Timeline.of(segmentation, self._numbers), self._true
+        found, true = self._found(segmentation), self._true
         token, word, shared = self._overlaps(found)
         matrix, mapping = self._map(found, token, word, shared)
         decoded = np.array([mapping.get(cluster, -1) for cluster in range(len(found.names))], np.int64)[found.labels]
@@ -75,9 +78,12 @@ class Scorer:
 
     def entries(self, segmentation: Segmentation) -> dict[int | str, int | str]:
         """The clusters that are sound entries, and the word of each."""
-        found = _Timeline.of(segmentation, self._numbers)
+        found = self._found(segmentation)
         entries = self._dictionary(found, *self._overlaps(found)).entries()
         return {found.names[cluster]: self._true.names[word] for cluster, word in entries.items()}
+
+    def _found(self, segmentation: Segmentation) -> _Timeline:
+        return _Timeline.of(outside(segmentation, self._left_out), self._numbers)
 
     def _dictionary(self, found: _Timeline, token: np.ndarray, word: np.ndarray, shared: np.ndarray) -> Dictionary:
         """Match segments to true tokens one to one. Where several overlap enough, the earliest is taken."""
@@ -94,7 +100,7 @@ class Scorer:
 
         The matrix is (word, cluster), in seconds of overlap.
         """
-        found = _Timeline.of(segmentation, self._numbers)
+        found = self._found(segmentation)
         return largest_part(self._map(found, *self._overlaps(found))[0] / 1000, found.names, self._true.names, limit)
 
     def _overlaps(self, found: _Timeline) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,7 +3,6 @@
 import json
 import logging
 from collections import Counter
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +12,10 @@ from torchseg._support import files
 from torchseg._support.text import counted
 from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.alignments import read_transcripts, read_words
+from torchseg.corpus.annotations.examples import Examples
 from torchseg.corpus.annotations.names import match_names, warn_of_unmatched
 from torchseg.results.metrics import Scorer, TranscriptScorer
+from torchseg.results.metrics.held_out import outside, time_of_examples
 from torchseg.runner.observers.callbacks import Callback
 from torchseg.runner.settings.recipe import Data
 from torchseg.segmentation import UNCLUSTERED, Segmentation
@@ -23,21 +24,33 @@ from torchseg.stages.reporting import History, StageResult
 log = logging.getLogger(__name__)
 HEADLINES = {"wer": "WER", "purity": "purity", "boundary_f": "boundary F", "token_f": "token F"}
 HEADLINES |= {"lexicon_f": "lexicon F", "entries": "entries"}
+Reference = Segmentation | dict[str, list[str]] | None  # word times, or each utterance's words
 
 
-def read_scorer(data: Data, corpus: Corpus, with_examples: Collection[str] = ()) -> Scorer | TranscriptScorer | None:
-    """Return a scorer for the alignments or transcripts, if any. It leaves out the utterances that hold examples."""
+def read_reference(data: Data, corpus: Corpus) -> Reference:
     if data.words:
-        if len(words := read_words(data.words, data.tier, corpus.utterances).without(with_examples)):
-            return Scorer(words)
-    elif data.transcripts:
-        transcripts = read_transcripts(data.transcripts)
-        names = match_names(transcripts, corpus.by_id(), data.transcripts)
-        warn_of_unmatched(set(transcripts) - set(names), data.transcripts)
-        texts = {utterance: transcripts[name] for name, utterance in names.items() if utterance not in with_examples}
-        if any(texts.values()) or not with_examples:
+        return read_words(data.words, data.tier, corpus.utterances)
+    if not data.transcripts:
+        return None
+    transcripts = read_transcripts(data.transcripts)
+    names = match_names(transcripts, corpus.by_id(), data.transcripts)
+    warn_of_unmatched(set(transcripts) - set(names), data.transcripts)
+    return {utterance: transcripts[name] for name, utterance in names.items()}
+
+
+def scorer_of(reference: Reference, corpus: Corpus, examples: Examples) -> Scorer | TranscriptScorer | None:
+    """Return a scorer for the speech without examples, if the reference covers any."""
+    if isinstance(reference, Segmentation):
+        if len(outside(reference, time := time_of_examples(examples.everything, corpus.utterances))):
+            return Scorer(reference, left_out=time)
+    elif reference is not None:
+        left_out = examples.utterances
+        if (
+            any((texts := {name: own for name, own in reference.items() if name not in left_out}).values())
+            or not examples
+        ):
             return TranscriptScorer(texts)
-    if data.words or data.transcripts:
+    if reference is not None:
         log.warning("Every utterance of the reference holds examples, so nothing is scored")
     return None
 

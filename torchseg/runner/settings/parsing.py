@@ -26,7 +26,7 @@ from torchseg.stages.base import Stage
 log = logging.getLogger(__name__)
 RECIPE_KEYS = [field.name for field in fields(Recipe)]
 _NEVER_EMPTY = ["seed", "rounds", "chains", "noise", "collapse_ratio", "min_remainder", "share_embedder"]
-_NEVER_EMPTY += ["naming", "confidence"]
+_NEVER_EMPTY += ["aligner", "naming", "confidence"]
 # The default classes are given as flags. As defaults of the parser, they would hand their settings on to other classes.
 _FACTORIES: dict[str, Any] = {field.name: field.default_factory for field in fields(Recipe)}
 _DEFAULT_CLASSES = [f"--{key}={kind.__name__}" for key, kind in _FACTORIES.items() if kind is not MISSING]
@@ -78,7 +78,7 @@ def _parse(arguments: Sequence[str], earlier: bool) -> Config:
         sys.path.append(str(Path.cwd()))  # for the user's own classes; last, so that it shadows no package
     parser, configs = _parser(), list[dict[Path, str]]()
     others, overrides = split_overrides(_with_files_inlined(arguments, configs, earlier), CONFIG_KEYS)
-    inlined = list(_with_current_classes(others))
+    inlined = _with_examples_gathered(_with_current_classes(others))
     inlined += ["HMMRefinement"] * (inlined[-1:] == ["--refinement.help"])  # the default class of a refinement
     require(not earlier or any(path.parent == EARLIER_PRESETS for own in configs for path in own), "no preset differs")
     if overrides:
@@ -88,10 +88,10 @@ def _parse(arguments: Sequence[str], earlier: bool) -> Config:
         require(parsed[key] is not None, f"the setting {key} has no value")
     require(parsed.data.path, "name the speech with --data.path")
     for key in ("path", "alignments", "transcripts", "examples"):
-        if parsed.data[key] and parsed.data[key] != DEMO:
-            parsed.data[key] = str(Path(parsed.data[key]).expanduser().absolute())
+        if (given := parsed.data[key]) and given != DEMO:
+            parsed.data[key] = list(map(_absolute, given)) if isinstance(given, list) else _absolute(given)
     if (model := parsed.get("features.init_args.model")) and Path(str(model)).expanduser().is_dir():
-        parsed["features.init_args.model"] = str(Path(model).expanduser().absolute())  # to be found from anywhere
+        parsed["features.init_args.model"] = _absolute(model)  # to be found from anywhere
     require(parsed.out or not parsed.resume, "--resume needs the run folder: add --out")
     out = Path(parsed.out).expanduser() if parsed.out else _unused_folder([*configs[0]][-1].stem if configs else "run")
     resolved, parts = _as_plain_values(parser, parsed), _instantiate(parser, parsed)
@@ -229,6 +229,26 @@ def _with_current_classes(arguments: Iterable[str]) -> Iterator[str]:
                 if (current := current_classes(given)) != given:
                     argument = (flag + equals) * bool(equals) + _text(current)
         yield argument
+
+
+def _with_examples_gathered(arguments: Iterable[str]) -> list[str]:
+    """A repeated `--data.examples` becomes one list, since the parser would keep only the last."""
+    kept, paths, place, remaining = list[str](), list[str](), 0, iter(arguments)
+    for argument in remaining:
+        flag, equals, value = argument.partition("=")
+        if flag != "--data.examples":
+            kept.append(argument)
+            continue
+        require(equals or (value := next(remaining, "--"))[:2] != "--", f"{flag} needs a file or a folder")
+        paths, place = [*paths, value] * (value not in ("", "null")), len(kept)
+        kept.append(f"{flag}={value}")
+    if len(paths) > 1:
+        kept[place] = f"--data.examples={json.dumps(paths)}"
+    return kept
+
+
+def _absolute(path: str) -> str:
+    return str(Path(path).expanduser().absolute())
 
 
 def _blame_a_file(files: dict[Path, str]) -> str | None:

@@ -1,6 +1,5 @@
 """Everything that a config file sets."""
 
-import logging
 import pkgutil
 import re
 from dataclasses import dataclass, field, fields
@@ -12,10 +11,12 @@ from torchseg._aliases import first_name
 from torchseg._support import files
 from torchseg._support.fitted import restore_from
 from torchseg.corpus import Corpus
-from torchseg.corpus.annotations.examples import Examples, read_examples
+from torchseg.corpus.annotations.combining import read_all_examples
+from torchseg.corpus.annotations.examples import Examples
 from torchseg.errors import require, require_non_negative, require_positive, require_share
 from torchseg.features import MFCC, Features, Normalisation, SpeechDetector
 from torchseg.results.confidence import Confidence
+from torchseg.stages.alignment import Aligner
 from torchseg.stages.base import Stage
 from torchseg.stages.hmm import HMMRefinement
 from torchseg.stages.preparation import Preparation
@@ -24,7 +25,6 @@ from torchseg.stages.rounds.loop import Rounds
 from torchseg.stages.rounds.task import RoundSettings
 from torchseg.stages.supervision.naming import Naming
 
-log = logging.getLogger(__name__)
 MAX_ROUNDS, MAX_CHAINS = 99, 256
 DEMO, DEMO_FOLDER = "@demo", Path(__file__).parents[2] / "corpus" / "demo"
 NAMING = "naming"  # the stage that examples add
@@ -39,11 +39,12 @@ class Data:
             `@demo` is the built-in synthetic corpus.
         alignments: word times, as .wrd, CTM, TextGrid, ELAN or a table, or a folder of them.
         transcripts: words without times, which give WER alone.
-        tier: the tier that holds the words, or several with commas between them.
+        tier: the tier that holds the words or sentences, or several with commas between them.
         strict: stop at unreadable audio files instead of skipping them.
         speaker_per_file: treat every utterance as another speaker.
         speaker_per_channel: treat every channel as another speaker, instead of mixing them.
-        examples: known words to learn from: the report's names.tsv, or word times for part of the speech.
+        examples: known speech to learn from: transcribed sentences, word times or the report's names.tsv. The flag
+            may be repeated.
     """
 
     path: str | None = None
@@ -53,7 +54,7 @@ class Data:
     strict: bool = False
     speaker_per_file: bool = False
     speaker_per_channel: bool = False
-    examples: str | None = None
+    examples: list[str] | str | None = None
 
     def corpus(self) -> Corpus:
         path = DEMO_FOLDER / "audio" if self.path == DEMO else str(self.path)
@@ -62,8 +63,8 @@ class Data:
     def known(self, corpus: Corpus) -> Examples:
         if not self.examples:
             return Examples()
-        log.info("Learning from %s", examples := read_examples(self.examples, self.tier, corpus.utterances))
-        return examples
+        paths = [self.examples] if isinstance(self.examples, str) else self.examples
+        return read_all_examples(paths, self.tier, corpus.utterances)
 
     @property
     def words(self) -> str | None:
@@ -96,6 +97,7 @@ class Recipe(RoundSettings, Frontend):
     Args:
         refinement: a stage after the last round, or a list of them.
         seed: the seed of all random numbers.
+        aligner: finds the word times of examples that are sentences.
         naming: the last stage of a run with examples, which gives their names to the clusters.
         confidence: estimates the chance that each cluster is a word.
         word_duration: the mean duration of a word in seconds, in the place of the one that the preparation finds.
@@ -103,6 +105,7 @@ class Recipe(RoundSettings, Frontend):
 
     refinement: HMMRefinement | Refinement | list[Refinement] | None = None  # settings without a class are the first's
     seed: int = 0
+    aligner: Aligner = field(default_factory=Aligner, kw_only=True)
     naming: Naming = field(default_factory=Naming, kw_only=True)
     confidence: Confidence = field(default_factory=Confidence, kw_only=True)
     word_duration: float | None = field(default=None, kw_only=True)

@@ -1,0 +1,77 @@
+"""A run on long recordings, whose examples are a tier of sentences."""
+
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from pympi import Eaf
+
+from tests.helpers import TINY, cli, refusal, sentences_of, write_audio
+from torchseg import Segmentation
+from torchseg._support.table import read_table
+from torchseg.corpus.annotations.alignments import read_alignments
+from torchseg.results.metrics import Scorer
+
+RATE, TRANSCRIBED = 16_000, 45
+QUICK = [*TINY, "--rounds=1"]
+
+
+@pytest.fixture(scope="module")
+def project(demo, tmp_path_factory):
+    """Half of the demo as one recording. Its first sentences are transcribed, and the third of them wrongly."""
+    root, parts, words, spoken = tmp_path_factory.mktemp("project"), [], [], demo.words.by_utterance()
+    for utterance in demo.corpus.utterances[::2]:
+        offset = sum(map(len, parts)) / RATE
+        words += [word._replace(start=word.start + offset, end=word.end + offset) for word in spoken[utterance.id]]
+        parts += [utterance.read(0, utterance.end, RATE).numpy(), np.zeros(RATE // 4)]
+    write_audio(root / "audio" / "talk.wav", np.concatenate(parts))
+    sentences, document = sentences_of(Segmentation.of(words))[:TRANSCRIBED], Eaf()
+    sentences.cluster[2] = "then he rose in the forest"
+    document.add_tier("tx@A")
+    for _, start, end, text in sentences:
+        document.add_annotation("tx@A", round(1000 * start), round(1000 * end), f"{text.capitalize()}.")
+    document.to_file(str(root / "talk.eaf"))
+    (words := Segmentation.of(("talk", *word[1:]) for word in words)).write(root / "words.tsv")
+    flags = [*QUICK, "--data.path", root / "audio", "--data.alignments", root / "words.tsv", "--out", root / "run"]
+    log = cli("train", *flags, "--data.examples", root / "talk.eaf").err
+    later = words.start >= sentences.end[-1]
+    wrong = (words.start >= sentences.start[2]) & (words.end <= sentences.end[2])
+    return SimpleNamespace(root=root, run=root / "run", words=words, unknown=later | wrong, log=log, flags=flags)
+
+
+def test_the_aligned_words_are_exported(project, tmp_path):
+    cli("export", project.run, "--format=elan", "--out", tmp_path)
+    exported, known = list(read_alignments(tmp_path)), project.words[~project.unknown]
+    near = [
+        any(w.cluster == name and max(abs(w.start - a), abs(w.end - b)) < 0.06 for w in exported)
+        for _, a, b, name in known
+    ]
+    assert np.mean(near) > 0.8
+
+
+def test_a_sentence_that_does_not_fit_is_named(project):
+    rows = [row for _, row in read_table(project.run / "sentences.tsv", ["fit"])]
+    assert [number for number, row in enumerate(rows) if row["left_out"]] == [2] and len(rows) == TRANSCRIBED
+    assert "does not fit the audio: Then he rose in the forest." in project.log
+    assert "forest" not in (project.run / "examples.tsv").read_text()
+
+
+def test_only_the_examples_time_is_left_out_of_the_scores(project):
+    tokens = Segmentation.read(project.run / "segments.tsv")
+    given = {row["start"] for _, row in read_table(project.run / "examples.tsv", ["start"])}
+    expected = Scorer(project.words[project.unknown])(tokens[~np.isin(tokens.start, list(map(float, given)))])
+    evaluated = json.loads(cli("evaluate", project.run, "--alignments", project.root / "words.tsv", "--json").out)
+    measured = json.loads((project.run / "metrics.json").read_text())["token_f"]
+    assert measured == pytest.approx(expected["token_f"]) and evaluated["token_f"] == round(measured, 1)
+
+
+def test_a_run_resumes_only_with_its_sentences(project, tmp_path):
+    (tmp_path / "talk.eaf").write_text((project.root / "talk.eaf").read_text().replace("forest", "west"))
+    assert "examples have changed" in refusal("train", *project.flags, "--resume", "--data.examples", tmp_path)
+
+
+def test_a_run_stops_if_no_sentence_can_be_aligned(project, tmp_path):
+    (text := tmp_path / "text").write_text("talk the whole recording in one line\n")
+    done = cli("train", *project.flags, "--data.examples", text, "--out", tmp_path / "run", status=1)
+    assert "give times to its parts" in done.err and "no sentence could be aligned" in done.err
