@@ -1,4 +1,4 @@
-"""A run on long recordings, whose examples are a tier of sentences."""
+"""A run on long recordings, with a tier of sentences as examples, and one of translations."""
 
 import json
 from types import SimpleNamespace
@@ -14,6 +14,8 @@ from torchseg.corpus.annotations.alignments import read_alignments
 from torchseg.results.metrics import Scorer
 
 RATE, TRANSCRIBED = 16_000, 45
+SPANISH = {"zero": "cero", "one": "uno", "two": "dos", "three": "tres", "four": "cuatro", "five": "cinco"}
+SPANISH |= {"six": "seis", "seven": "siete", "eight": "ocho", "nine": "nueve", "oh": "o"}
 QUICK = [*TINY, "--rounds=1"]
 
 
@@ -31,10 +33,15 @@ def project(demo, tmp_path_factory):
     document.add_tier("tx@A")
     for _, start, end, text in sentences:
         document.add_annotation("tx@A", round(1000 * start), round(1000 * end), f"{text.capitalize()}.")
+    document.add_tier("ft@A")
+    for _, start, end, text in sentences_of(Segmentation.of(words)):
+        document.add_annotation(
+            "ft@A", round(1000 * start), round(1000 * end), " ".join(map(SPANISH.get, text.split()))
+        )
     document.to_file(str(root / "talk.eaf"))
     (words := Segmentation.of(("talk", *word[1:]) for word in words)).write(root / "words.tsv")
     flags = [*QUICK, "--data.path", root / "audio", "--data.alignments", root / "words.tsv", "--out", root / "run"]
-    log = cli("train", *flags, "--data.examples", root / "talk.eaf").err
+    log = cli("train", *flags, "--data.examples", root / "talk.eaf", "--data.translations", root).err
     later = words.start >= sentences.end[-1]
     wrong = (words.start >= sentences.start[2]) & (words.end <= sentences.end[2])
     return SimpleNamespace(root=root, run=root / "run", words=words, unknown=later | wrong, log=log, flags=flags)
@@ -48,6 +55,12 @@ def test_the_aligned_words_are_exported(project, tmp_path):
         for _, a, b, name in known
     ]
     assert np.mean(near) > 0.8
+
+
+def test_entries_get_glosses(project):
+    named = [row for _, row in read_table(project.run / "lexicon.tsv", ["gloss"]) if row["name"]]
+    assert sum(row["gloss"] == SPANISH[row["name"]] for row in named) > 7
+    assert json.loads((project.run / "metrics.json").read_text())["translations"]["sentences"] > TRANSCRIBED
 
 
 def test_a_sentence_that_does_not_fit_is_named(project):

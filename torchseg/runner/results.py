@@ -33,6 +33,7 @@ class Results:
     corpus: Corpus
     speech: Speech  # as the front end gave it
     examples: Examples
+    translations: Segmentation
     recipe: Recipe
     stages: dict[str, Stage]
     analysis: Analysis  # as the last stage left it
@@ -45,7 +46,8 @@ class Results:
         trust = self.recipe.confidence(prepared, prepared.spans(tokens), tokens.cluster, checks, self.analysis.embed)
         confidence = trust.confidence
         tokens.write(folder / "segments.tsv")
-        write_lexicon(folder / "lexicon.tsv", tokens, confidence, corpus, names=model.names)
+        glosses = self.recipe.glosser(tokens, self.translations) if self.translations else {}
+        write_lexicon(folder / "lexicon.tsv", tokens, confidence, corpus, names=model.names, glosses=glosses)
         write_utterances(folder / "utterances.tsv", corpus)
         if self.examples:
             write_examples(folder / "examples.tsv", self.examples)
@@ -60,8 +62,12 @@ class Results:
         write_report(folder / "report", corpus, *findings, names=model.names, examples=self.examples, nearest=nearest)
         metrics.seconds["results"] = time.perf_counter() - began
         sizes = {"speech_minutes": minutes, "word_duration": round(float((tokens.end - tokens.start).mean()), 3)}
-        examples = {"examples": self.examples.figures} if self.examples else {}
-        metrics.write(folder / "metrics.json", scores | trust.figures | sizes | examples, corpus)
+        labels = {"examples": self.examples.figures} if self.examples else {}
+        if self.translations:
+            labels["translations"] = {"sentences": len(self.translations), "glosses": len(glosses)}
+            counts = counted(len(self.translations), "sentence"), counted(len(glosses), "type")
+            log.info("The translations of %s gave glosses to %s; see lexicon.tsv", *counts)
+        metrics.write(folder / "metrics.json", scores | trust.figures | sizes | labels, corpus)
         self._summarise(folder, tokens, model, trust, scores)
 
     def _model(self) -> tuple[SavedModel, np.ndarray | None]:

@@ -33,6 +33,7 @@ def run(config: Config) -> None:
         stack.enter_context(processes.holding(lambda: folder.claimed(config.resolved, config.resume)))
         corpus = processes.once(config.data.corpus)
         examples = processes.once(lambda: config.data.known(corpus))
+        translations = processes.once(lambda: config.data.translated(corpus))
         reference = read_reference(config.data, corpus)
         digest = processes.once(lambda: data_digest(corpus, recipe))
         labels = [examples.words, examples.wrong, *filter(len, [examples.sentences])]
@@ -67,6 +68,6 @@ def run(config: Config) -> None:
 
         require(context.results, "the refinement gave up, and there were no rounds; loosen its settings")
         if processes.leads:
-            Results(corpus, speech, examples, recipe, stages, analysis, metrics).write(folder.path)
+            Results(corpus, speech, examples, translations, recipe, stages, analysis, metrics).write(folder.path)
             cache.prune()
         processes.wait()

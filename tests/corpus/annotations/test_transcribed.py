@@ -7,6 +7,7 @@ from tests.helpers import write_audio
 from torchseg import TorchsegError
 from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.examples import read_examples
+from torchseg.corpus.annotations.translations import read_translations
 
 TEXTS = [("ana/one", 0, 9, "Ima ninki, ñaña?"), ("ana/two", 0, 9, "ari")]
 SENTENCES = [(1, 3, "ima ninki ñaña"), (4, 7, "kayman shamuy ari")]
@@ -145,3 +146,41 @@ def test_mistakes_are_named(content, message, utterances, tmp_path):
     (tmp_path / "a.txt").write_text(content)
     with pytest.raises(TorchsegError, match=rf"a\.txt.*{message}"):
         read(tmp_path / "a.txt", [replace(own, recording="talk") for own in utterances])
+
+
+@pytest.mark.parametrize(
+    ("tiers", "wanted"),
+    [
+        ({"tx@FT": SENTENCES, "ft@FT": MEANINGS}, None),
+        ({"Transcription": SENTENCES, "Phrase Free Translation": MEANINGS}, None),
+        ({"A_word-gls-en": WORDS, "A_phrase-gls-en": MEANINGS[:1], "B_phrase-gls-en": MEANINGS[1:]}, None),
+        ({"fte": MEANINGS, "ftn": SENTENCES}, "fte"),
+        ({"Kichwa": SENTENCES, "English": MEANINGS}, "english"),
+    ],
+)
+def test_tiers_of_translations(tiers, wanted, utterances, tmp_path):
+    elan(tmp_path / "one.eaf", tiers)
+    elan(tmp_path / "two.eaf", {"tx": SENTENCES})
+    assert list(read_translations(tmp_path, wanted, utterances)) == [("ana/one", *own) for own in MEANINGS]
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ('utterance\ttext\ttranslation\none\tari\t"Yes", he said\ntwo\tmana\t\n', (0, 9, "Yes, he said")),
+        ("utterance,start,end,translation\none,1,3,yes\none,4,5,\n", (1, 3, "yes")),
+        ("path,translation\nana/one.wav,yes\n", (0, 9, "yes")),
+    ],
+)
+def test_tables_of_translations(content, expected, utterances, tmp_path):
+    (tmp_path / "a.tsv").write_text(content)
+    assert list(read_translations(tmp_path / "a.tsv", None, utterances)) == [("ana/one", *expected)]
+
+
+def test_translations_that_are_missing_or_in_two_languages(utterances, tmp_path):
+    elan(file := tmp_path / "one.eaf", {"fte": MEANINGS, "ftn": SENTENCES})
+    (table := tmp_path / "a.tsv").write_text("utterance\ttext\none\tari\n")
+    mistakes = (file, None, "choose the translations"), (file, "ftx", "found no translations"), (table, None, "header")
+    for path, tier, message in mistakes:
+        with pytest.raises(TorchsegError, match=f"{path.name}.*{message}"):
+            read_translations(path, tier, utterances)

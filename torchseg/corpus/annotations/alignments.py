@@ -80,6 +80,10 @@ def words_of_corpus(words: Segmentation, corpus: Corpus, source: object) -> Segm
     return placed(words, getattr(words, "owners", [""] * len(words)), corpus.utterances, source)
 
 
+def placed_rows(rows: list[Row], utterances: list[Utterance], source: object) -> Segmentation:
+    return placed(own := Words.of_rows(rows), own.owners, utterances, source) if rows else Segmentation.of([])
+
+
 def _is_silence(label: str) -> bool:
     return label.strip().lower() in _SILENCE
 
@@ -104,7 +108,7 @@ def rows_of(path: Path, name: str, wanted: str | None, speakers: Collection[str]
         return [row for tier in tiers for row in rows_of_tier(tier, name, path)]
     if (suffix := path.suffix.lower()) in (".class", ".classes"):
         return [(name, start, end, str(cluster), "") for name, start, end, cluster in read_classes(path)]
-    rows = {".ctm": _ctm, ".tsv": _table, ".csv": _table}.get(suffix, _wrd)(path)
+    rows = {".ctm": _ctm, ".tsv": rows_of_table, ".csv": rows_of_table}.get(suffix, _wrd)(path)
     return [row for row in rows if not _is_silence(row[3])]
 
 
@@ -159,10 +163,11 @@ def _ctm(path: Path) -> Iterator[Row]:
             yield name, *_from_zero(first, first + seconds(duration, place), place), word, owner
 
 
-def _table(path: Path) -> Iterator[Row]:
-    table = read_table(path, ["utterance", "cluster"], lambda name: _COLUMNS.get(name, name))
-    rows = {place: row for place, row in without_sums(table) if row["cluster"] or not is_total(row)}
-    columns = TimeColumns(list(rows.values()), path, {"utterance", "cluster", "speaker", "channel"})
+def rows_of_table(path: Path, labels: str = "cluster") -> Iterator[Row]:
+    """`labels` is the column of the words, which has some other usual names."""
+    table = read_table(path, ["utterance", labels], lambda name: _COLUMNS.get(name, name))
+    rows = {place: row for place, row in without_sums(table) if row[labels] or not is_total(row)}
+    columns = TimeColumns(list(rows.values()), path, {"utterance", labels, "speaker", "channel"})
 
     def rate() -> int:
         raise TorchsegError(f"{path}: its start, end and duration must be in seconds or milliseconds, and agree")
@@ -172,7 +177,7 @@ def _table(path: Path) -> Iterator[Row]:
         require(row["utterance"] and end < math.inf, f"{place}: the utterance or the end is missing")
         require("start" in columns.columns, f"{path}: there is no column `start`")
         owner = f"channel {whole(row['channel'])}" if row.get("channel") else row.get("speaker", "")
-        yield row["utterance"], start, end, whole(row["cluster"]), owner
+        yield row["utterance"], start, end, whole(row[labels]), owner
 
 
 def read_transcripts(path: str | Path) -> dict[str, list[str]]:

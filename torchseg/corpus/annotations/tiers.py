@@ -17,10 +17,8 @@ _WORDS = "words?|wrd|mots?|ort-mau"
 _NO_WORDS = "phones?|phonemes?|phn|mau|syllables?|notes?|comments?|gloss(?:es)?|translations?|pos"
 # The usual names in ELAN, and in the files that Toolbox, FieldWorks and SayMore make for it.
 _SENTENCES = "tx|txt|text|trs|transcript(?:ion)?s?|sentences?|phrases?|utterances?|orth(?:ography)?"
-_NO_SPEECH = re.compile(
-    rf"(?<![^\W_])(?i:{_NO_WORDS}|gls|lit|segnum|title|morph(?:eme)?s?|traductions?|traducci[oó]n)(?![^\W_])"
-    r"|^(?:ref|ft[a-z]?|mb|ge|ps)$"
-)
+_TRANSLATIONS = "(?i:translations?|traductions?|traducci[oó]n|tradu[cç][aã]o|phrase-gls)|^ft[a-z]?"
+_NO_SPEECH = f"{_TRANSLATIONS}|(?i:{_NO_WORDS}|gls|lit|segnum|title|morph(?:eme)?s?)|^(?:ref|mb|ge|ps)$"
 _MAX_WORD_SECONDS = 1.5  # annotations with a longer median duration are sentences
 _MAX_SPEAKER_OVERLAP = 0.3  # tiers that overlap by a larger share are layers of annotation, not speakers' turns
 
@@ -36,7 +34,9 @@ class Tier(NamedTuple):
     @property
     def owner(self) -> str:
         """The tier's speaker: its participant, or else its name without a part such as "words"."""
-        return canonical(self.participant or _part(f"{_WORDS}|{_SENTENCES}|phones").sub("", self.name).strip(" -_@:.+"))
+        return canonical(
+            self.participant or _part(f"{_WORDS}|{_SENTENCES}|phones|ft(?=@)").sub("", self.name).strip(" -_@:.+")
+        )
 
 
 def word_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str], path: Path) -> list[Tier]:
@@ -48,10 +48,7 @@ def word_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str],
     names, filled = [tier.name for tier in tiers], [tier for tier in tiers if tier.intervals]
     advice = f"{path}: choose the word tier with the `tier` setting from {names}"
     if wanted:
-        chosen = [tier for tier in tiers if wanted.lower() == tier.name.lower()]
-        chosen = chosen or [tier for tier in tiers if _part(re.escape(wanted)).search(tier.name)]
-        chosen = chosen or [tier for tier in tiers if tier.name in map(str.strip, wanted.split(","))]
-        require(chosen, advice + nearest(wanted, names))
+        require(chosen := _named(tiers, wanted), advice + nearest(wanted, names))
         return chosen
     filled = [tier for tier in filled if not _part(_NO_WORDS).search(tier.name)] or filled
     named = [tier for tier in tiers if _part(_WORDS).search(tier.name) and not _part(_NO_WORDS).search(tier.name)]
@@ -73,11 +70,10 @@ def example_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[st
     if wanted:
         return word_tiers(tiers, wanted, speakers, path)
     filled = [tier for tier in tiers if tier.intervals]
-    spoken = [tier for tier in filled if tier.name in speakers or not _NO_SPEECH.search(tier.name.partition("@")[0])]
+    spoken = [tier for tier in filled if tier.name in speakers or not _is_kind(tier, _NO_SPEECH)]
     words = [tier for tier in spoken if _part(_WORDS).search(tier.name)]
     sentences = [tier for tier in spoken if tier not in words and _part(_SENTENCES).search(tier.name)]
-    owners = {tier.owner for tier in sentences}
-    apart = len(owners) == len(sentences) and (owners <= set(speakers) or _overlap(sentences) <= _MAX_SPEAKER_OVERLAP)
+    apart = _are_turns(sentences, speakers)
     if words:
         return word_tiers(words, None, speakers, path) + [
             own for own in sentences if apart and are_sentences(own.intervals)
@@ -89,11 +85,38 @@ def example_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[st
     return word_tiers(spoken or [tier for tier in filled if not are_sentences(tier.intervals)], None, speakers, path)
 
 
+def translation_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str], path: Path) -> list[Tier]:
+    """Choose the tiers of free translations, which must all be in one language. A file need not have any."""
+    if wanted:
+        return _named(tiers, wanted)
+    chosen = [tier for tier in tiers if tier.intervals and _is_kind(tier, _TRANSLATIONS)]
+    advice = f"choose the translations with the `translation_tier` setting from {[tier.name for tier in chosen]}"
+    require(_are_turns(chosen, speakers), f"{path}: {advice}")
+    return chosen
+
+
 def are_sentences(intervals: Sequence[tuple[float, float, str]]) -> bool:
     """Whether these annotations are too long for words, in time or in text. A name may hold a space or two."""
     durations = [end - start for start, end, _ in intervals if end >= start]
     wordy = sum(len(label.split()) > 2 for *_, label in intervals)
     return bool(durations) and bool(np.median(durations) > _MAX_WORD_SECONDS or wordy > len(intervals) / 2)
+
+
+def _named(tiers: list[Tier], wanted: str) -> list[Tier]:
+    chosen = [tier for tier in tiers if wanted.lower() == tier.name.lower()]
+    chosen = chosen or [tier for tier in tiers if _part(re.escape(wanted)).search(tier.name)]
+    return chosen or [tier for tier in tiers if tier.name in map(str.strip, wanted.split(","))]
+
+
+def _is_kind(tier: Tier, pattern: str) -> bool:
+    """Case counts, and what follows "@" does not, since a speaker's initials may look like a kind of tier."""
+    return bool(re.search(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", tier.name.partition("@")[0]))
+
+
+def _are_turns(tiers: list[Tier], speakers: Collection[str]) -> bool:
+    """Whether the tiers are those of different speakers, and not layers of annotation."""
+    owners = {tier.owner for tier in tiers}
+    return len(owners) == len(tiers) and (owners <= set(speakers) or _overlap(tiers) <= _MAX_SPEAKER_OVERLAP)
 
 
 def _part(pattern: str) -> re.Pattern[str]:

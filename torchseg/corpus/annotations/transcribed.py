@@ -1,29 +1,22 @@
 """Reading transcribed speech: words that have times of their own, and sentences whose words have none."""
 
+import logging
 import math
-import os
-import re
-from collections import defaultdict
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from torchseg._support.table import read_table
-from torchseg._support.text import canonical, number, read_lines, read_text
+from torchseg._support.text import counted, some_of
 from torchseg.corpus.annotations import alignments
-from torchseg.corpus.annotations.alignments import Row, Words
-from torchseg.corpus.annotations.names import file_names, match_recordings, warn_of_unmatched
-from torchseg.corpus.annotations.placing import placed
+from torchseg.corpus.annotations.alignments import Row, placed_rows
+from torchseg.corpus.annotations.texts import read_texts
 from torchseg.corpus.annotations.tiers import are_sentences, example_tiers
-from torchseg.corpus.manifests.table import column_name, manifest_rows
-from torchseg.corpus.paths import locate, normal, visible_files
-from torchseg.corpus.times import is_start
 from torchseg.corpus.utterance import Utterance
 from torchseg.errors import require
 from torchseg.segmentation import Segmentation
 
+log = logging.getLogger(__name__)
 _TEXT_COLUMNS = "text", "sentence", "transcript", "transcription"
-_ID_COLUMNS = "utterance", "id", "utt_id", "recording"
 
 
 class Transcribed(NamedTuple):
@@ -35,19 +28,19 @@ class Transcribed(NamedTuple):
 
 def read_transcribed(path: Path, tier: str | None, utterances: list[Utterance]) -> Transcribed:
     """Read anything that `read_alignments` does, lines of an utterance and its text, or a table's column of texts."""
-    if (sentences := _untimed(path, utterances)) is not None:
+    if (sentences := read_texts(path, _TEXT_COLUMNS, utterances)) is not None:
         require(len(sentences), f"{path}: found no words")
         return Transcribed(Segmentation.of([]), sentences)
     speakers, words, longer = {utterance.speaker for utterance in utterances}, list[Row](), list[Row]()
+    empty = list[str]()
     for name, file in alignments.annotation_files(path).items():
-        for rows, as_sentences in _timed(file, name, tier, speakers):
+        for rows, as_sentences in (groups := list(_timed(file, name, tier, speakers))):
             (longer if as_sentences else words).extend(rows)
+        empty += [file.name] * (not any(rows for rows, _ in groups))
     require(words or longer, f"{path}: found no words")
-    return Transcribed(_placed(words, utterances, path), _placed(longer, utterances, path))
-
-
-def _placed(rows: list[Row], utterances: list[Utterance], path: Path) -> Segmentation:
-    return placed(own := Words.of_rows(rows), own.owners, utterances, path) if rows else Segmentation.of([])
+    if empty:
+        log.info("%s: found no words in %s: %s", path, counted(len(empty), "file"), some_of(empty))
+    return Transcribed(placed_rows(words, utterances, path), placed_rows(longer, utterances, path))
 
 
 def _timed(path: Path, name: str, wanted: str | None, speakers: Collection[str]) -> Iterator[tuple[list[Row], bool]]:
@@ -71,75 +64,3 @@ def _timed(path: Path, name: str, wanted: str | None, speakers: Collection[str])
                 rows = [row for row in rows if not any(row[1] < middle < row[2] for middle in middles)]
             taken += rows
             yield rows, as_sentences
-
-
-def _untimed(path: Path, utterances: list[Utterance]) -> Segmentation | None:
-    """The sentences of a file or folder that gives texts to whole utterances, or None for one that gives times."""
-    if path.is_dir():
-        if alignments.annotation_files(path):
-            return None
-        if (path / "text").is_file():  # a Kaldi data folder
-            return _untimed(path / "text", utterances)
-        files = [file for file in visible_files(path) if file.suffix.lower() in (".lab", ".txt")]
-        texts = {canonical(file.relative_to(path).with_suffix("").as_posix()): read_text(file) for file in files}
-        return _whole(texts, utterances, path)
-    if alignments.has_tiers(path) or path.suffix.lower() in (".wrd", ".ctm", ".class", ".classes"):
-        return None
-    lines = [line for _, line in read_lines(path)]
-    for line in lines[:20]:
-        header = {cell.strip(' "').lower() for cell in re.split(r"[\t;,|]", line)}
-        column = next((name for name in _TEXT_COLUMNS if name in header), "")
-        is_header = header & set(_ID_COLUMNS) or "path" in map(column_name, header)
-        if is_header and (column or path.suffix.lower() in (".tsv", ".csv")):
-            return _of_table(path, column, utterances) if column else None
-    if 2 * sum(map(alignments.is_timed, lines)) >= len(lines):
-        return None
-    texts = {name: " ".join(words) for name, words in alignments.read_transcripts(path).items()}
-    return _whole(texts, utterances, path)
-
-
-def _of_table(path: Path, column: str, utterances: list[Utterance]) -> Segmentation | None:
-    if not (rows := read_table(path, [column], column_name)):
-        return Segmentation.of([])
-    first, texts = rows[0][1], dict[str, str]()
-    has_times = any(is_start(name) and math.isfinite(number(cell)) for name, cell in first.items())
-    if "path" in first and (not has_times or os.path.isfile(locate(first["path"], path))):  # noqa: PTH113
-        return _of_manifest(path, column, utterances)
-    if has_times:
-        return None
-    key = next(name for name in _ID_COLUMNS if name in first)
-    for place, row in rows:
-        require(name := canonical(row[key]), f"{place}: the utterance is missing")
-        require(name not in texts, f"{place}: '{name}' is listed twice")
-        texts[name] = row[column]
-    return _whole(texts, utterances, path)
-
-
-def _of_manifest(path: Path, column: str, utterances: list[Utterance]) -> Segmentation:
-    """A row is found by its audio file and its times, or else by its id."""
-    names, by_file = file_names(utterances), defaultdict(list)
-    for utterance in utterances:
-        by_file[normal(utterance.path)].append(utterance)
-    rows, others = list[Row](), dict[str, str]()
-    for own, row in manifest_rows(path):
-        if not (same := by_file.get(normal(own.path))):
-            others[own.id] = row[column]
-        elif row[column]:
-            owner = own.speaker + f", channel {own.channel}" * (own.channel is not None)
-            rows.append((names[same[0].id], own.start, min(own.end, same[0].file_duration), row[column], owner))
-    if not rows:
-        return _whole(others, utterances, path)
-    warn_of_unmatched({name for name, text in others.items() if text}, path)
-    return _placed(rows, utterances, path)
-
-
-def _whole(texts: dict[str, str], utterances: list[Utterance], path: Path) -> Segmentation:
-    """Each text as a sentence that fills its utterance. An empty one is not transcribed."""
-    if not (texts := {name: " ".join(canonical(text).split()) for name, text in texts.items() if text.strip()}):
-        return Segmentation.of([])
-    matches, by_id = match_recordings(texts, utterances, path), {own.id: own for own in utterances}
-    warn_of_unmatched(set(texts) - set(matches), path)
-    for name, (_, ids) in matches.items():
-        require(len(ids) == 1, f"{path}: '{name}' holds several utterances; give each its text, as for '{ids[0]}'")
-    chosen = {name: by_id[ids[0]] for name, (_, ids) in matches.items()}
-    return Segmentation.of((own.id, own.start, own.end, texts[name]) for name, own in chosen.items())

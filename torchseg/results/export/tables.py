@@ -19,18 +19,24 @@ _UTTERANCE_COLUMNS = "utterance", "speaker", "path", "start", "end", "file_durat
 
 
 def write_lexicon(
-    path: Path, tokens: Segmentation, confidence: np.ndarray, corpus: Corpus, names: Mapping[int, str] | None = None
+    path: Path,
+    tokens: Segmentation,
+    confidence: np.ndarray,
+    corpus: Corpus,
+    names: Mapping[int, str] | None = None,
+    glosses: Mapping[int, str] | None = None,
 ) -> None:
-    """A row for each cluster, with its most typical token, and its name where one is known."""
-    utterances, names = corpus.by_id(), names or {}
+    """A row for each cluster, with its most typical token, and its name and gloss where one is known."""
+    utterances, names, glosses = corpus.by_id(), names or {}, glosses or {}
     rows: list[tuple] = [
-        ("cluster", "name", "tokens", "speakers", "median_duration", "utterance", "start", "end", "confidence")
+        ("cluster", "name", "tokens", "speakers", "median_duration", "utterance", "start", "end", "confidence", "gloss")
     ]
     for cluster, members in tokens.by_cluster().items():
         own = tokens[members]
         speakers, duration = {utterances[name].speaker for name in own.utterance}, float(np.median(own.end - own.start))
         name, typical = names.get(int(cluster), ""), next(iter(own))[:3]
-        rows.append((cluster, name, len(own), len(speakers), round(duration, 3), *typical, confidence[cluster]))
+        sizes = len(own), len(speakers), round(duration, 3)
+        rows.append((cluster, name, *sizes, *typical, confidence[cluster], glosses.get(int(cluster), "")))
     write_text(path, format_table(rows, for_spreadsheets=True))
 
 

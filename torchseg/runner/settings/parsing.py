@@ -26,7 +26,7 @@ from torchseg.stages.base import Stage
 log = logging.getLogger(__name__)
 RECIPE_KEYS = [field.name for field in fields(Recipe)]
 _NEVER_EMPTY = ["seed", "rounds", "chains", "noise", "collapse_ratio", "min_remainder", "share_embedder"]
-_NEVER_EMPTY += ["aligner", "naming", "confidence"]
+_NEVER_EMPTY += ["aligner", "naming", "confidence", "glosser"]
 # The default classes are given as flags. As defaults of the parser, they would hand their settings on to other classes.
 _FACTORIES: dict[str, Any] = {field.name: field.default_factory for field in fields(Recipe)}
 _DEFAULT_CLASSES = [f"--{key}={kind.__name__}" for key, kind in _FACTORIES.items() if kind is not MISSING]
@@ -87,7 +87,7 @@ def _parse(arguments: Sequence[str], earlier: bool) -> Config:
     for key in _NEVER_EMPTY:  # the parser lets an empty value in a file through
         require(parsed[key] is not None, f"the setting {key} has no value")
     require(parsed.data.path, "name the speech with --data.path")
-    for key in ("path", "alignments", "transcripts", "examples"):
+    for key in ("path", "alignments", "transcripts", "examples", "translations"):
         if (given := parsed.data[key]) and given != DEMO:
             parsed.data[key] = list(map(_absolute, given)) if isinstance(given, list) else _absolute(given)
     if (model := parsed.get("features.init_args.model")) and Path(str(model)).expanduser().is_dir():

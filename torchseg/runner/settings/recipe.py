@@ -13,9 +13,12 @@ from torchseg._support.fitted import restore_from
 from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.combining import read_all_examples
 from torchseg.corpus.annotations.examples import Examples
+from torchseg.corpus.annotations.translations import read_translations
 from torchseg.errors import require, require_non_negative, require_positive, require_share
 from torchseg.features import MFCC, Features, Normalisation, SpeechDetector
 from torchseg.results.confidence import Confidence
+from torchseg.results.glosses import Glosser
+from torchseg.segmentation import Segmentation
 from torchseg.stages.alignment import Aligner
 from torchseg.stages.base import Stage
 from torchseg.stages.hmm import HMMRefinement
@@ -32,7 +35,7 @@ NAMING = "naming"  # the stage that examples add
 
 @dataclass
 class Data:
-    """The speech, and what to score it against. Training sees the examples, but never alignments or transcripts.
+    """The speech, and what to score it against. Training never sees the alignments or the transcripts.
 
     Args:
         path: a folder of audio, one file, a CSV or TSV manifest, a Kaldi data folder or a Lhotse manifest;
@@ -45,6 +48,8 @@ class Data:
         speaker_per_channel: treat every channel as another speaker, instead of mixing them.
         examples: known speech to learn from: transcribed sentences, word times or the report's names.tsv. The flag
             may be repeated.
+        translations: free translations, which give the entries glosses: a table, or ELAN files or TextGrids.
+        translation_tier: the tier that holds them, if it has no usual name.
     """
 
     path: str | None = None
@@ -55,6 +60,8 @@ class Data:
     speaker_per_file: bool = False
     speaker_per_channel: bool = False
     examples: list[str] | str | None = None
+    translations: str | None = None
+    translation_tier: str | None = None
 
     def corpus(self) -> Corpus:
         path = DEMO_FOLDER / "audio" if self.path == DEMO else str(self.path)
@@ -65,6 +72,11 @@ class Data:
             return Examples()
         paths = [self.examples] if isinstance(self.examples, str) else self.examples
         return read_all_examples(paths, self.tier, corpus.utterances)
+
+    def translated(self, corpus: Corpus) -> Segmentation:
+        if not self.translations:
+            return Segmentation.of([])
+        return read_translations(self.translations, self.translation_tier, corpus.utterances)
 
     @property
     def words(self) -> str | None:
@@ -100,6 +112,7 @@ class Recipe(RoundSettings, Frontend):
         aligner: finds the word times of examples that are sentences.
         naming: the last stage of a run with examples, which gives their names to the clusters.
         confidence: estimates the chance that each cluster is a word.
+        glosser: suggests glosses, in a run with translations.
         word_duration: the mean duration of a word in seconds, in the place of the one that the preparation finds.
     """
 
@@ -108,6 +121,7 @@ class Recipe(RoundSettings, Frontend):
     aligner: Aligner = field(default_factory=Aligner, kw_only=True)
     naming: Naming = field(default_factory=Naming, kw_only=True)
     confidence: Confidence = field(default_factory=Confidence, kw_only=True)
+    glosser: Glosser = field(default_factory=Glosser, kw_only=True)
     word_duration: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -150,7 +164,8 @@ def in_words(name: str) -> str:
 
 def own_parts() -> dict[str, type]:
     """The classes that any config may name, by path. Their constructors only check and keep their settings."""
-    names = ["features", "lattice", "embedders", "lexicon", "sampler", "sampler.discovery", "results.confidence"]
+    names = ["features", "lattice", "embedders", "lexicon", "sampler", "sampler.discovery"]
+    names += ["results.confidence", "results.glosses"]
     names += [f"stages.{module.name}" for module in pkgutil.iter_modules(torchseg.stages.__path__)]
     modules = (import_module(f"torchseg.{name}") for name in names)
     return {f"{own.__name__}.{name}": getattr(own, name) for own in modules for name in getattr(own, "__all__", ())}

@@ -92,9 +92,9 @@ class RunFolder:
             raise TorchsegError(f"{self.path} already holds a run of other data or settings; {advice}")
 
     def _has_data(self, config: dict[str, Any], *keys: str) -> bool:
-        """Whether the saved run has the same `data` settings: those in `keys` or, by default, all that it saved."""
+        """Whether the saved run has the same `data` settings: those in `keys`, or all. It may lack newer ones."""
         saved = self.config().get("data") or {}
-        return all(saved.get(key) == config["data"].get(key) for key in keys or saved)
+        return all((saved.get(key) or None) == (config["data"].get(key) or None) for key in keys or config["data"])
 
     def check_data(self, digest: str) -> None:
         same = not (self.path / "run.json").exists() or self.info()["data"] == digest
