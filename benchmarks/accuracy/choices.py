@@ -17,7 +17,7 @@ FOREIGN = "yoruba", "kichwa"  # on which the sizes of Whisper are compared
 def with_dependence(plain: Run, dependence: float) -> Run:
     if dependence == DurationSettings().dependence:
         return plain
-    flags = WITHOUT_HMMS, f"--boundary_learning.word_size.dependence={dependence}"
+    flags = WITHOUT_HMMS, f"--set=boundary_learning.word_size.dependence={dependence}"
     return replace(plain, flags=plain.flags + flags, after=plain)
 
 

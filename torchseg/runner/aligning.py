@@ -3,6 +3,8 @@
 import logging
 from pathlib import Path
 
+import numpy as np
+
 from torchseg._support.text import counted
 from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.combining import with_aligned
@@ -17,10 +19,15 @@ from torchseg.stages.alignment import Aligner
 log = logging.getLogger(__name__)
 
 
-def aligned(examples: Examples, speech: Speech, aligner: Aligner, table: Path | None = None) -> Examples:
-    """The examples with words in the place of their sentences. `table` is written with how well each one fits."""
+def aligned(
+    examples: Examples, speech: Speech, aligner: Aligner, table: Path | None = None
+) -> tuple[Examples, Segmentation]:
+    """The examples with words in the place of their sentences, and the sentences that fit their audio.
+
+    `table` is written with how well each one fits.
+    """
     if not len(sentences := examples.sentences):
-        return examples
+        return examples, sentences
     found = aligner(speech, sentences)
     if table:
         write_sentences(table, sentences, found.fits, found.left_out)
@@ -32,11 +39,11 @@ def aligned(examples: Examples, speech: Speech, aligner: Aligner, table: Path | 
     log.info("Aligned %s of %s", f"{len(sentences) - len(found.left_out):,}", counted(len(sentences), "sentence"))
     if 0 < (minutes := (found.words.end - found.words.start).sum() / 60) < aligner.min_minutes:
         log.warning("The sentences hold only %.1f minutes of speech, so expect wrong word times", minutes)
-    return examples
+    return examples, sentences[~np.isin(np.arange(len(sentences)), list(found.left_out))]
 
 
 def word_times(audio: Path, text: Path) -> Segmentation:
     """Align a whole corpus with its transcripts, on MFCCs."""
     examples = read_examples(text, None, (corpus := Corpus.find(audio, strict=True)).utterances)
     speech, bad = analyse(corpus, MFCC(coefficients=20, bands=40), VoiceDetector(), corpus.sample_rate)
-    return aligned(examples.without(corpus.without(bad).skipped), Normalisation().fit(speech), Aligner()).words
+    return aligned(examples.without(corpus.without(bad).skipped), Normalisation().fit(speech), Aligner())[0].words

@@ -14,10 +14,11 @@ from torchseg.corpus.annotations.examples import Examples
 from torchseg.features import Speech
 from torchseg.features.amount import speech_minutes
 from torchseg.results.confidence.trust import Trust
-from torchseg.results.export.tables import write_examples, write_lexicon, write_utterances
+from torchseg.results.export.tables import write_examples, write_lexicon, write_translations, write_utterances
 from torchseg.results.metrics import Scorer
 from torchseg.results.report import listed_clusters, write_report
 from torchseg.results.report.nearest import nearest_clusters
+from torchseg.results.suggestions import Suggestion
 from torchseg.runner.observers.scoring import Metrics, describe
 from torchseg.runner.settings.recipe import NAMING, Recipe
 from torchseg.runner.storage.model import SavedModel
@@ -33,6 +34,7 @@ class Results:
     corpus: Corpus
     speech: Speech  # as the front end gave it
     examples: Examples
+    sentences: Segmentation  # the transcribed ones that fit their audio
     translations: Segmentation
     recipe: Recipe
     stages: dict[str, Stage]
@@ -47,7 +49,10 @@ class Results:
         confidence = trust.confidence
         tokens.write(folder / "segments.tsv")
         glosses = self.recipe.glosser(tokens, self.translations) if self.translations else {}
-        write_lexicon(folder / "lexicon.tsv", tokens, confidence, corpus, names=model.names, glosses=glosses)
+        suggestions = {cluster: Suggestion(gloss=gloss) for cluster, gloss in glosses.items()}
+        write_lexicon(folder / "lexicon.tsv", tokens, confidence, corpus, model.names, suggestions)
+        if self.translations:
+            write_translations(folder / "translations.tsv", self.translations)
         write_utterances(folder / "utterances.tsv", corpus)
         if self.examples:
             write_examples(folder / "examples.tsv", self.examples)
@@ -59,7 +64,17 @@ class Results:
         listed = listed_clusters(tokens, confidence, model.names)
         nearest = nearest_clusters(prepared, tokens, listed, self.recipe.confidence.slices, embed=self.analysis.embed)
         findings = tokens, metrics.curves, scores, matrix, confidence, str(trust), minutes
-        write_report(folder / "report", corpus, *findings, names=model.names, examples=self.examples, nearest=nearest)
+        write_report(
+            folder / "report",
+            corpus,
+            *findings,
+            names=model.names,
+            examples=self.examples,
+            nearest=nearest,
+            suggestions=suggestions,
+            sentences=self.sentences,
+            translations=self.translations,
+        )
         metrics.seconds["results"] = time.perf_counter() - began
         sizes = {"speech_minutes": minutes, "word_duration": round(float((tokens.end - tokens.start).mean()), 3)}
         labels = {"examples": self.examples.figures} if self.examples else {}

@@ -48,7 +48,8 @@ def run(config: Config) -> None:
         processes.once(lambda: folder.begin(config.resolved, given))
         processes.once(lambda: upgrade_checkpoints(folder, speech))
         examples = examples.without(corpus.skipped)
-        examples = processes.once(lambda: aligned(examples, speech, recipe.aligner, folder.path / "sentences.tsv"))
+        table = folder.path / "sentences.tsv"
+        examples, sentences = processes.once(lambda: aligned(examples, speech, recipe.aligner, table))
         if examples:
             log.info("Learning from %s", examples)
 
@@ -68,6 +69,7 @@ def run(config: Config) -> None:
 
         require(context.results, "the refinement gave up, and there were no rounds; loosen its settings")
         if processes.leads:
-            Results(corpus, speech, examples, translations, recipe, stages, analysis, metrics).write(folder.path)
+            texts = sentences, translations
+            Results(corpus, speech, examples, *texts, recipe, stages, analysis, metrics).write(folder.path)
             cache.prune()
         processes.wait()

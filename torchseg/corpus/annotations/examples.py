@@ -78,6 +78,7 @@ class NamedToken(NamedTuple):
     name: str
     wrong: bool
     cluster: str  # the cluster's number in the run that saved the file; may be empty
+    gloss: str = ""  # the meaning that the user gave to the name
 
 
 def read_examples(path: str | Path, tier: str | None, utterances: list[Utterance]) -> Examples:

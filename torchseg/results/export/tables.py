@@ -13,6 +13,7 @@ from torchseg.corpus import Corpus, Utterance
 from torchseg.corpus.annotations.examples import Examples, as_text
 from torchseg.corpus.channels import channel_number
 from torchseg.errors import require
+from torchseg.results.suggestions import Suggestion
 from torchseg.segmentation import Segmentation
 
 _UTTERANCE_COLUMNS = "utterance", "speaker", "path", "start", "end", "file_duration"
@@ -24,19 +25,18 @@ def write_lexicon(
     confidence: np.ndarray,
     corpus: Corpus,
     names: Mapping[int, str] | None = None,
-    glosses: Mapping[int, str] | None = None,
+    suggestions: Mapping[int, Suggestion] | None = None,
 ) -> None:
-    """A row for each cluster, with its most typical token, and its name and gloss where one is known."""
-    utterances, names, glosses = corpus.by_id(), names or {}, glosses or {}
-    rows: list[tuple] = [
-        ("cluster", "name", "tokens", "speakers", "median_duration", "utterance", "start", "end", "confidence", "gloss")
-    ]
+    """A row for each cluster, with its most typical token, and any name and suggestions."""
+    utterances, names, suggestions = corpus.by_id(), names or {}, suggestions or {}
+    header = "cluster", "name", "tokens", "speakers", "median_duration", "utterance", "start", "end", "confidence"
+    rows: list[tuple] = [(*header, *Suggestion._fields)]
     for cluster, members in tokens.by_cluster().items():
         own = tokens[members]
         speakers, duration = {utterances[name].speaker for name in own.utterance}, float(np.median(own.end - own.start))
         name, typical = names.get(int(cluster), ""), next(iter(own))[:3]
         sizes = len(own), len(speakers), round(duration, 3)
-        rows.append((cluster, name, *sizes, *typical, confidence[cluster], glosses.get(int(cluster), "")))
+        rows.append((cluster, name, *sizes, *typical, confidence[cluster], *suggestions.get(int(cluster), Suggestion())))
     write_text(path, format_table(rows, for_spreadsheets=True))
 
 
@@ -65,6 +65,11 @@ def write_sentences(
     ]
     header = "utterance", "start", "end", "text", "fit", "left_out"
     write_text(path, format_table([header, *rows], for_spreadsheets=True))
+
+
+def write_translations(path: Path, translations: Segmentation) -> None:
+    rows = [(as_text(name), round(start, 3), round(end, 3), text) for name, start, end, text in translations]
+    write_text(path, format_table([("utterance", "start", "end", "translation"), *rows], for_spreadsheets=True))
 
 
 def read_names(path: Path) -> dict[str, str]:

@@ -19,6 +19,7 @@ from torchseg.corpus.annotations.examples import NOT_TEXT, SLIGHT_OVERLAP, Examp
 from torchseg.results.report.entries import entry, example_rows, listed_clusters
 from torchseg.results.report.figures import spectrogram
 from torchseg.results.report.sound import CONTEXT, flac, write_sound
+from torchseg.results.suggestions import Suggestion
 from torchseg.segmentation import Segment, Segmentation
 
 _EXCERPTS = 60
@@ -39,6 +40,9 @@ def write_report(
     names: Mapping[int, str] | None = None,
     examples: Examples | None = None,
     nearest: Mapping[int, Sequence[int]] | None = None,
+    suggestions: Mapping[int, Suggestion] | None = None,
+    sentences: Segmentation | None = None,
+    translations: Segmentation | None = None,
 ) -> None:
     """Write the report into `folder`.
 
