@@ -108,8 +108,8 @@ def read_named_tokens(path: Path) -> list[NamedToken]:
         require(wrong is not None, f"{place}: `wrong` must be empty or yes, not '{row.get('wrong')}'")
         if (name := _one_line(_text(row["name"]))) or wrong:
             require(row["utterance"], f"{place}: the utterance is missing")
-            times = interval(row["start"], row["end"], place)
-            tokens.append(NamedToken(_text(row["utterance"]), *times, name, bool(wrong), cluster))
+            times, gloss = interval(row["start"], row["end"], place), _one_line(_text(row.get("gloss", "")))
+            tokens.append(NamedToken(_text(row["utterance"]), *times, name, bool(wrong), cluster, gloss))
     require(tokens, f"{path}: no token has a name or is marked as wrong")
     if len(tokens) < len(table):
         log.info("%s: left out %s without a name", path, counted(len(table) - len(tokens), "row"))
