@@ -20,6 +20,14 @@ def test_the_later_examples_hold(caplog):
     assert "second.tsv replaced 2 other examples" in caplog.text
 
 
+def test_glosses_follow_their_names(caplog):
+    earlier = Examples(tokens((0, 1, "a"), (1, 2, "b"), (2, 3, "c")), glosses={"a": "A", "b": "B", "c": "C"})
+    later = Examples(tokens((0, 1, "a"), (1, 2, "b"), (2, 3, "x")), glosses={"b": "bee"}, unnamed=tokens((5, 6, "E")))
+    found = with_aligned(overlaid(earlier, later, "second.tsv"), tokens((7, 8, "f")))
+    assert found.glosses == {"a": "A", "b": "bee"} and rows(found.unnamed) == [(5, 6, "E")]
+    assert "second.tsv replaced these glossed words, or their glosses: b 'B', c 'C'" in caplog.text
+
+
 def test_a_file_that_is_given_twice_counts_once(caplog):
     examples = Examples(tokens((0, 1, "a"), (1, 1.03, "b")), tokens((3, 4, "d")), tokens((5, 9, "c d e")))
     assert list(overlaid(examples, examples, "again").everything) == list(examples.everything) and not caplog.text

@@ -6,7 +6,8 @@ import pytest
 
 from torchseg import TorchsegError
 from torchseg.corpus import Utterance
-from torchseg.corpus.annotations.examples import Examples, read_examples
+from torchseg.corpus.annotations.examples import Examples, read_examples, read_named_tokens
+from torchseg.results.export.tables import write_examples
 
 UTTERANCES = [Utterance(name, "ana", Path(f"{name}.wav"), 0, 30) for name in ("ana/one", "007")]
 HEADER = "utterance", "start", "end", "name", "wrong", "cluster"
@@ -43,6 +44,25 @@ def test_wrong_tokens_are_kept_apart(tmp_path):
     assert list(found.words) == [("ana/one", 1, 2, "a")]
     assert list(found.wrong) == [("ana/one", 1, 2, "b"), ("ana/one", 3, 4, "")]
     assert not read(tmp_path, rows[1]).words and not Examples().words
+
+
+def test_glosses_come_back_by_name_or_else_by_token(tmp_path, caplog):
+    rows = [(1, "a", "", "house"), (2, "a", "", ""), (3, "a", "", "home; house"), (4, "b", "", ""), (5, "", "", "'3sg")]
+    rows = [("one", at, at + 1, name, wrong, 0, gloss) for at, name, wrong, gloss in [*rows, (6, "c", "yes", "'-PL")]]
+    found = read(tmp_path, *rows, header=(*HEADER, "gloss"))
+    write_examples(tmp_path / "examples.tsv", found.without({"007"}))
+    for own in (found, read_examples(tmp_path / "examples.tsv", None, UTTERANCES)):
+        assert own.glosses == {"a": "house; home", "c": "-PL"} and list(own.unnamed) == [("ana/one", 5, 6, "3sg")]
+        assert list(own.everything) == list(read(tmp_path, *(row[:-1] for row in rows)).everything)
+    assert [row.gloss for row in read_named_tokens(tmp_path / "examples.tsv")] == [*["house; home"] * 3, "", "-PL"]
+    assert "once their entries have names: 3sg" in caplog.text
+
+
+def test_a_file_of_glosses_alone_holds_no_examples(tmp_path):
+    found = read(tmp_path, ("one", 1, 2, "", "", 0, "house"), header=(*HEADER, "gloss"))
+    assert not found and list(found.unnamed.cluster) == ["house"]
+    with pytest.raises(TorchsegError, match=r"names\.tsv: it has glosses, but no names"):
+        read_named_tokens(tmp_path / "names.tsv")
 
 
 def test_alignments_and_a_filled_lexicon_are_examples(tmp_path):

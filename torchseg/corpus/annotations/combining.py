@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from torchseg._support.text import counted
+from torchseg._support.text import counted, some_of
 from torchseg.corpus.annotations.examples import SLIGHT_OVERLAP, Examples, matching_tokens, read_examples
 from torchseg.corpus.utterance import Utterance
 from torchseg.segmentation import Segment, Segmentation
@@ -49,7 +49,18 @@ def overlaid(earlier: Examples, later: Examples, source: object) -> Examples:
     if changed > 0:
         log.warning("%s replaced %s of the same speech", source, counted(int(changed), "other example"))
     parts = (words, later.words), (wrong, later.wrong), (sentences, later.sentences)
-    return Examples(*(Segmentation.of(sorted({*first, *second})) for first, second in parts))
+    found = Examples(*(Segmentation.of(sorted({*first, *second})) for first, second in parts))
+    return _with_glosses(found, earlier, later, source)
+
+
+def _with_glosses(found: Examples, earlier: Examples, later: Examples, source: object) -> Examples:
+    """A name keeps its earlier gloss, unless it gets another or has no example left."""
+    names = {*found.words.cluster, *found.wrong.cluster}
+    glosses = {name: gloss for name, gloss in {**earlier.glosses, **later.glosses}.items() if name in names}
+    if lost := [f"{name} '{gloss}'" for name, gloss in earlier.glosses.items() if glosses.get(name) != gloss]:
+        log.warning("%s replaced these glossed words, or their glosses: %s", source, some_of(lost))
+    unnamed = Segmentation.of(sorted({*earlier.unnamed, *later.unnamed}))
+    return replace(found, glosses=glosses, unnamed=unnamed)
 
 
 def _among(tokens: Segmentation, others: Segmentation) -> np.ndarray:

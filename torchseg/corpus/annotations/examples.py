@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from torchseg._support.table import read_table, without_sums
-from torchseg._support.text import canonical, cluster_labels, counted, interval, read_text
+from torchseg._support.text import canonical, cluster_labels, counted, interval, read_text, some_of
 from torchseg.corpus.annotations.placing import placed
 from torchseg.corpus.annotations.transcribed import read_transcribed
 from torchseg.corpus.utterance import Utterance
@@ -37,11 +37,16 @@ class Examples:
     In `words`, a token's cluster is its word. In `wrong`, it is the word that the token is not, or "" if the token was
     rejected from an entry without a name. In `sentences`, it is a text whose words have no times yet; a run aligns
     them, and its stages get them among the `words`.
+
+    The user's `glosses` are by name, and `unnamed` holds a token of each entry that has a gloss but no name yet, with
+    the gloss as its cluster. Both only pass through a run to its results, so neither counts as an example.
     """
 
     words: Segmentation = field(default_factory=lambda: Segmentation.of([]))
     wrong: Segmentation = field(default_factory=lambda: Segmentation.of([]))
     sentences: Segmentation = field(default_factory=lambda: Segmentation.of([]))
+    glosses: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    unnamed: Segmentation = field(default_factory=lambda: Segmentation.of([]), kw_only=True)
 
     def __len__(self) -> int:
         return len(self.words) + len(self.wrong) + len(self.sentences)
@@ -66,7 +71,8 @@ class Examples:
         return counts | {"utterances": len(self.utterances), "minutes": minutes}
 
     def without(self, utterances: Collection[str]) -> "Examples":
-        return Examples(*(part.without(utterances) for part in (self.words, self.wrong, self.sentences)))
+        words, wrong, sentences = (part.without(utterances) for part in (self.words, self.wrong, self.sentences))
+        return replace(self, words=words, wrong=wrong, sentences=sentences)
 
 
 class NamedToken(NamedTuple):
@@ -85,7 +91,7 @@ def read_examples(path: str | Path, tier: str | None, utterances: list[Utterance
     """Read a names.tsv, word alignments or sentences. Each utterance's words are in order, and do not overlap."""
     columns = columns_of(path := Path(path))
     if "wrong" in columns or ("name" in columns and not columns & {"word", "label", "text", "annotation"}):
-        return examples_of(placed_tokens(read_named_tokens(path), utterances, path), path)
+        return examples_of(placed_tokens(_filled_rows(path), utterances, path), path)
     words, sentences = (
         Segmentation.of((*own[:3], _one_line(str(own.cluster))) for own in _clipped(part, utterances, path, noun))
         for part, noun in zip(read_transcribed(path, tier, utterances), ("word", "sentence"), strict=True)
@@ -102,13 +108,23 @@ def columns_of(path: Path) -> set[str]:
 
 
 def read_named_tokens(path: Path) -> list[NamedToken]:
+    """Read the rows that have a name or are marked as wrong."""
+    rows = _filled_rows(path)
+    require(tokens := [row for row in rows if row.name or row.wrong], f"{path}: it has glosses, but no names yet")
+    if glosses := [row.gloss for row in rows if row.gloss and not row.name]:
+        log.warning("%s: these glosses count once their entries have names: %s", path, some_of(glosses))
+    return tokens
+
+
+def _filled_rows(path: Path) -> list[NamedToken]:
     table, tokens = without_sums(read_table(path, ["utterance", "start", "end", "name"])), []
     for (place, row), cluster in zip(table, cluster_labels([row.get("cluster", "") for _, row in table]), strict=True):
         wrong = _TRUTH_VALUES.get(row.get("wrong", "").lower())
         require(wrong is not None, f"{place}: `wrong` must be empty or yes, not '{row.get('wrong')}'")
-        if (name := _one_line(_text(row["name"]))) or wrong:
+        name, gloss = (_one_line(_text(row.get(column, ""))) for column in ("name", "gloss"))
+        if name or wrong or gloss:
             require(row["utterance"], f"{place}: the utterance is missing")
-            times, gloss = interval(row["start"], row["end"], place), _one_line(_text(row.get("gloss", "")))
+            times = interval(row["start"], row["end"], place)
             tokens.append(NamedToken(_text(row["utterance"]), *times, name, bool(wrong), cluster, gloss))
     require(tokens, f"{path}: no token has a name or is marked as wrong")
     if len(tokens) < len(table):
@@ -124,12 +140,22 @@ def placed_tokens(tokens: list[NamedToken], utterances: list[Utterance], source:
 
 
 def examples_of(tokens: list[NamedToken], source: Path) -> Examples:
-    words = _consistent(Segmentation.of(token[:4] for token in tokens if not token.wrong), source)
+    words = _consistent(Segmentation.of(token[:4] for token in tokens if token.name and not token.wrong), source)
     wrong = Segmentation.of(sorted({token[:4] for token in tokens if token.wrong}))
     for token, row in zip(wrong, matching_tokens(wrong, words), strict=True):
         both = row >= 0 and words.cluster[row] == token.cluster
         require(not both, f"{source}: in '{token.utterance}', {_described(token)} is also marked as wrong")
-    return Examples(words, wrong)
+    unnamed = Segmentation.of(sorted({(*own[:3], own.gloss) for own in tokens if own.gloss and not own.name}))
+    return Examples(words, wrong, glosses=glosses_of(tokens), unnamed=unnamed)
+
+
+def glosses_of(tokens: list[NamedToken]) -> dict[str, str]:
+    """Each name's gloss. One row is enough, and where rows differ, all of their senses are kept."""
+    senses = defaultdict[str, list[str]](list)
+    for token in tokens:
+        if token.name and token.gloss:
+            senses[token.name] += token.gloss.split("; ")
+    return {name: "; ".join(dict.fromkeys(own)) for name, own in senses.items()}
 
 
 def matching_tokens(examples: Segmentation, tokens: Segmentation) -> np.ndarray:

@@ -36,7 +36,9 @@ def write_lexicon(
         speakers, duration = {utterances[name].speaker for name in own.utterance}, float(np.median(own.end - own.start))
         name, typical = names.get(int(cluster), ""), next(iter(own))[:3]
         sizes = len(own), len(speakers), round(duration, 3)
-        rows.append((cluster, name, *sizes, *typical, confidence[cluster], *suggestions.get(int(cluster), Suggestion())))
+        rows.append(
+            (cluster, name, *sizes, *typical, confidence[cluster], *suggestions.get(int(cluster), Suggestion()))
+        )
     write_text(path, format_table(rows, for_spreadsheets=True))
 
 
@@ -47,11 +49,13 @@ def write_names(path: Path, names: Mapping[int, str]) -> None:
 def write_examples(path: Path, examples: Examples) -> None:
     """Write the examples in the format of the report's names.tsv."""
     rows = [
-        (as_text(utterance), start, end, as_text(str(name)), mark)
+        (as_text(utterance), start, end, as_text(str(name)), mark, as_text(examples.glosses.get(str(name), "")))
         for part, mark in ((examples.words, ""), (examples.wrong, "yes"))
         for utterance, start, end, name in part
     ]
-    write_text(path, format_table([("utterance", "start", "end", "name", "wrong"), *rows], for_spreadsheets=True))
+    rows += [(as_text(name), start, end, "", "", as_text(str(gloss))) for name, start, end, gloss in examples.unnamed]
+    header = "utterance", "start", "end", "name", "wrong", "gloss"
+    write_text(path, format_table([header, *rows], for_spreadsheets=True))
 
 
 def write_sentences(
