@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from torchseg import __version__
 from torchseg._support.text import counted, nearest
-from torchseg.errors import TorchsegError, require
+from torchseg.errors import TorchsegError, require, require_positive
 
 log = logging.getLogger("torchseg")
 _TRAIN_FLAGS = "Further flags are those of `torchseg train`."
@@ -90,10 +90,11 @@ def _parser() -> _Parser:
     add("--speaker_per_channel", action="store_true", help="treat every channel as another speaker")
     add("--trust", action="store_true", help="let the run import classes from outside torchseg")
 
-    add = command("search", _search, "find where a spoken word occurs in a run's speech")
+    add = command("search", _search, "find where a word occurs in a run's speech")
     add("folder", metavar="RUN", type=Path)
-    add("query", metavar="QUERY", type=Path, help="a recording of the word")
+    add("query", metavar="QUERY", help="a recording of the word, or text: a name, a suggested spelling or a gloss")
     add("--count", type=int, default=10, help="how many places to list")
+    add("--clips", metavar="DIR", type=Path, help="folder in which to save the places as WAV files")
     add("--trust", action="store_true", help="let the run import classes from outside torchseg")
 
     add = command("export", _export, "write segments for Praat, ELAN, FieldWorks and other tools")
@@ -102,7 +103,13 @@ def _parser() -> _Parser:
     add("--format", required=True, type=str.lower, choices=formats)
     add("--out", type=Path, required=True, help="folder to write to")
     add("--names", type=Path, help="the report's names.tsv, or a table with the columns cluster and name")
-    add("--language", metavar="TAG", help="for lift, the tag of the names' writing system (default: qaa, unlisted)")
+    add("--onto", metavar="FILE_OR_DIR", type=Path, help="your ELAN files or TextGrids; copies get the new tiers")
+    add(
+        "--suggestions", metavar="CONFIDENCE", type=float, help="add suggested spellings this sure or more, from 0 to 1"
+    )
+    add("--language", metavar="TAG", help="for lift, the words' writing system (default: the word list's, or qaa)")
+    add("--gloss_language", metavar="TAG", help="for lift, the glosses' language (default: the word list's, or en)")
+    add("--word_list", metavar="FILE", type=Path, help="for lift, a word list to use in the place of the run's")
 
     add = command("evaluate", _evaluate, "score segments against alignments or transcripts")
     add(
@@ -168,7 +175,9 @@ def _train(options: argparse.Namespace) -> None:
 
 def _segment(options: argparse.Namespace) -> None:
     from torchseg.corpus import Corpus
-    from torchseg.results.export.tables import read_names, write_names, write_utterances
+    from torchseg.corpus.annotations.word_lists import keep_word_list, kept_word_list
+    from torchseg.results.export.tables import read_names, write_utterances
+    from torchseg.results.suggestions import read_suggestions, write_labels
     from torchseg.runner.applying import FinishedRun
 
     target = options.out / "segments.tsv"
@@ -176,35 +185,56 @@ def _segment(options: argparse.Namespace) -> None:
     require(not holds_run, f"{options.out} holds a run, whose segments would be lost; choose another --out")
     run = FinishedRun(options.folder, options.trust)
     lexicon, names = options.out / "lexicon.tsv", {str(cluster): name for cluster, name in run.model.names.items()}
+    suggestions = read_suggestions(own) if (own := options.folder / "lexicon.tsv").exists() else {}
     if lexicon.exists() and names:
         require(
             read_names(lexicon) == names, f"{lexicon} has other names, which may be your edits; choose another --out"
         )
-    elif lexicon.exists():
+    elif lexicon.exists() and not (suggestions and read_suggestions(lexicon) == suggestions):
         log.warning("%s is not from this run, but `export` will use its names", lexicon)
     corpus = Corpus.find(options.audio, options.strict, options.speaker_per_file, options.speaker_per_channel)
     corpus, speech = run.extract_features(corpus)
     tokens = run.segment(speech)
     write_utterances(options.out / "utterances.tsv", corpus)
-    if names and not lexicon.exists():
-        write_names(lexicon, run.model.names)
+    if (names or suggestions) and not lexicon.exists():
+        write_labels(lexicon, names, suggestions)
+    if (word_list := kept_word_list(options.folder)) and not kept_word_list(options.out):
+        keep_word_list(word_list, options.out)
     tokens.write(target)
     log.info("Wrote %s to %s", counted(len(tokens), "segment"), target)
 
 
 def _search(options: argparse.Namespace) -> None:
     from torchseg._support.table import format_table
-    from torchseg.model import load
+    from torchseg.results.clips import write_matches
+    from torchseg.results.export.tables import read_utterances
     from torchseg.results.search import Match
+    from torchseg.results.text_search import is_recording, search_text
 
-    matches = load(options.folder, options.trust).search(options.query, options.count)
-    print(format_table([Match._fields, *(match._replace(cost=round(match.cost, 4)) for match in matches)]), end="")
+    require_positive(count=options.count)
+    columns: dict[str, list] = {}
+    if is_recording(options.query):
+        from torchseg.model import load
+
+        matches = load(options.folder, options.trust).search(options.query, options.count)
+    else:  # text needs only the folder's tables
+        found = search_text(options.folder, options.query, options.count)
+        matches = [own.match for own in found]
+        columns = {"word": [own.word for own in found], "gloss": [own.gloss for own in found]}
+        columns["checked"] = ["yes" * own.checked for own in found]
+    if options.clips:
+        utterances = read_utterances(options.folder / "utterances.tsv")
+        columns["clip"] = write_matches([match[:3] for match in matches], utterances, options.clips)
+    rows = zip(matches, *columns.values(), strict=True)
+    table = [(*match._replace(cost=round(match.cost, 4)), *rest) for match, *rest in rows]
+    print(format_table([(*Match._fields, *columns), *table]), end="")
 
 
 def _export(options: argparse.Namespace) -> None:
     from torchseg.results.export import export
 
-    export(options.folder, options.format, options.out, options.names, options.language)
+    further = {key: getattr(options, key) for key in ("onto", "suggestions", "gloss_language", "word_list")}
+    export(options.folder, options.format, options.out, options.names, options.language, **further)
     log.info("Wrote %s", options.out)
 
 

@@ -8,7 +8,10 @@ from typing import Any
 from torchseg._support.text import read_text
 from torchseg.corpus import Corpus
 from torchseg.errors import require, require_positive
+from torchseg.results.clips import write_matches
+from torchseg.results.export.tables import read_utterances
 from torchseg.results.search import Index, Match
+from torchseg.results.text_search import is_recording, search_text
 from torchseg.runner.applying import FinishedRun
 from torchseg.runner.settings.parsing import arguments_for, parse
 from torchseg.runner.training import run
@@ -55,9 +58,24 @@ class Model:
         corpus = Corpus.find(audio, strict, speaker_per_file, speaker_per_channel)
         return self._run.segment(self._run.extract_features(corpus).speech)
 
-    def search(self, query: str | Path, count: int = 10) -> list[Match]:
-        """The places in the training speech that sound most like a recording of a word, best first."""
+    def search(self, query: str | Path, count: int = 10, *, clips: str | Path | None = None) -> list[Match]:
+        """The places in the training speech that match a query, best first.
+
+        Args:
+            query: a recording of a word, or text: a name, a suggested spelling or a gloss.
+            count: the most places to return.
+            clips: a folder in which to save each place as a WAV file. This needs the training audio.
+        """
         require_positive(count=count)
+        if is_recording(query):
+            matches = self._sounding_like(query, count)
+        else:
+            matches = [own.match for own in search_text(self.folder, str(query), count)]
+        if clips is not None:
+            write_matches([own[:3] for own in matches], read_utterances(self.folder / "utterances.tsv"), Path(clips))
+        return matches
+
+    def _sounding_like(self, query: str | Path, count: int) -> list[Match]:
         require(Path(query).is_file(), f"{query}: no such file")
         corpus = Corpus.find(query, strict=True)
         length, limit = corpus.utterances[0].duration, MAX_QUERY_SECONDS

@@ -13,7 +13,7 @@ from torchseg import Segmentation
 from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.alignments import read_alignments, read_classes
 from torchseg.corpus.paths import relative_link, short_names
-from torchseg.results.export.annotations import media_link
+from torchseg.results.export.media import media_link
 from torchseg.results.export.tables import write_lexicon, write_utterances
 
 NAME, LABEL = "=ana & co/take <1> é", '=say "<b>ŋá</b>" & go'

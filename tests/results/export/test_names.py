@@ -13,8 +13,8 @@ from tests.helpers import cli, refusal, write_audio
 from torchseg import Segmentation
 from torchseg._support import files
 from torchseg.corpus import Corpus
-from torchseg.results.export.lift import writing_systems
 from torchseg.results.export.tables import write_lexicon, write_utterances
+from torchseg.results.export.writing_systems import writing_systems
 
 CLUSTERS = [0, 0, 0, 0, 1, 1, 2, 3]
 TOKENS = Segmentation.of(("ana/talk", at, at + 0.5 + at / 100, cluster) for at, cluster in enumerate(CLUSTERS))

@@ -22,7 +22,6 @@ _MARKED_AS_BOUND = re.compile(r"[-=*~].*|.*[-=~]")
 
 
 class Sense(NamedTuple):
-    id: str
     glosses: dict[str, str]  # by language; a table's have the language ""
     definitions: dict[str, str]
 
@@ -41,13 +40,30 @@ class KnownWord(NamedTuple):
         return [text for sense in self.senses for text in (*sense.glosses.values(), *sense.definitions.values())]
 
 
+class WordList(NamedTuple):
+    words: list[KnownWord]
+    lift: Element  # the file's root, which is empty unless it is LIFT
+
+    @classmethod
+    def read(cls, path: Path) -> "WordList":
+        require(not path.is_dir(), f"{path} is a folder; give the word list itself, such as the .lift file in it")
+        found = (
+            cls(_lift_words(root := _read_lift(path)), root)
+            if _is_xml(path)
+            else cls(list(_listed(path)), Element("lift"))
+        )
+        require(found.words, f"{path}: found no words")
+        return found
+
+    @classmethod
+    def kept_in(cls, folder: Path) -> "WordList":
+        """A run's word list, which is empty if it was given none."""
+        return cls.read(path) if (path := kept_word_list(folder)) else cls([], Element("lift"))
+
+
 def read_word_list(path: str | Path) -> list[KnownWord]:
     """Every spelling of every entry, without affixes. Homographs each have a row, and a phrase keeps its spaces."""
-    path = Path(path)
-    require(not path.is_dir(), f"{path} is a folder; give the word list itself, such as the .lift file in it")
-    found = lift_words(read_lift(path)) if _is_xml(path) else list(_listed(path))
-    require(found, f"{path}: found no words")
-    return found
+    return WordList.read(Path(path)).words
 
 
 def keep_word_list(source: str | Path, folder: Path) -> None:
@@ -67,7 +83,7 @@ def kept_word_list(folder: Path) -> Path | None:
     return next((path for name in (_KEPT_LIFT, _KEPT_TABLE) if (path := folder / name).exists()), None)
 
 
-def read_lift(path: Path) -> Element:
+def _read_lift(path: Path) -> Element:
     try:
         root = fromstring(read_text(path).lstrip())
     except ParseError as error:
@@ -76,14 +92,14 @@ def read_lift(path: Path) -> Element:
     return root
 
 
-def lift_words(root: Element) -> list[KnownWord]:
+def _lift_words(root: Element) -> list[KnownWord]:
     """The spellings in all writing systems, those in the commonest one first."""
     found = dict[tuple[int, str], KnownWord]()
     for number, entry in enumerate(root.findall("entry")):
         if entry.get("dateDeleted"):
             continue
         senses = tuple(
-            Sense(sense.get("id", ""), _texts(sense.findall("gloss")), _texts(sense.findall("definition/form")))
+            Sense(_texts(sense.findall("gloss")), _texts(sense.findall("definition/form")))
             for sense in entry.iter()
             if sense.tag in ("sense", "subsense")
         )
@@ -126,7 +142,7 @@ def _texts(forms: list[Element]) -> dict[str, str]:
 def _listed(path: Path) -> Iterator[KnownWord]:
     for number, (word, gloss) in enumerate(_rows(path)):
         if (word := _tidy(word)) and not _MARKED_AS_BOUND.fullmatch(word):
-            yield KnownWord(word, number, senses=(Sense("", {"": _tidy(gloss)}, {}),) * bool(gloss))
+            yield KnownWord(word, number, senses=(Sense({"": _tidy(gloss)}, {}),) * bool(gloss))
 
 
 def _rows(path: Path) -> list[tuple[str, str]]:

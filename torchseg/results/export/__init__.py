@@ -1,34 +1,53 @@
 """Writing a segmentation for other tools."""
 
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
+from torchseg.corpus.annotations.word_lists import WordList
 from torchseg.errors import require
 from torchseg.results.export.annotations import write_elan, write_textgrids
-from torchseg.results.export.lift import UNLISTED_LANGUAGE, write_lift
+from torchseg.results.export.lift import write_lift
 from torchseg.results.export.listings import write_classes, write_csv, write_ctm, write_transcription
-from torchseg.results.export.naming import named
-from torchseg.results.export.tables import read_utterances
+from torchseg.results.export.sentences import Sentences
+from torchseg.results.export.tiers import recordings
+from torchseg.results.export.words import Glossary, read_folder
 from torchseg.segmentation import Segmentation
 
-WRITERS = {"textgrid": write_textgrids, "elan": write_elan}  # a file for each recording
-WRITERS |= {"ctm": write_ctm, "zerospeech": write_classes, "csv": write_csv, "text": write_transcription}
+_TIERED = {"textgrid": write_textgrids, "elan": write_elan}
+_LISTINGS = {"ctm": write_ctm, "zerospeech": write_classes, "csv": write_csv, "text": write_transcription}
 
 
-def export(folder: Path, kind: str, out: Path, names: Path | None = None, language: str | None = None) -> None:
-    """Write the segments of a folder made by `train` or `segment`. Clusters without a name keep their number."""
-    require(language is None or kind == "lift", "--language is only for --format lift")
-    tokens, utterances = Segmentation.read(folder / "segments.tsv"), read_utterances(folder / "utterances.tsv")
-    strangers = set(tokens.utterance) - {utterance.id for utterance in utterances}
-    require(not strangers, f"{folder / 'utterances.tsv'} lacks the utterance '{min(strangers, default='')}'")
-    words = named(tokens, utterances, folder, names)
+def export(
+    folder: Path,
+    kind: str,
+    out: Path,
+    names: Path | None = None,
+    language: str | None = None,
+    *,
+    onto: Path | None = None,
+    suggestions: float | None = None,
+    gloss_language: str | None = None,
+    word_list: Path | None = None,
+) -> None:
+    """Write the segments of a folder made by `train` or `segment`. Clusters without a name keep their number.
+
+    `suggestions` is the least confidence at which a suggested spelling stands in for a name.
+    """
+    for flag, value in {"language": language, "gloss_language": gloss_language, "word_list": word_list}.items():
+        require(value is None or kind == "lift", f"--{flag} is only for --format lift")
+    require(onto is None or kind in _TIERED, "--onto is only for --format elan and --format textgrid")
+    require(0 <= (suggestions or 0) <= 1, f"--suggestions takes a confidence from 0 to 1, not {suggestions}")
+    least = 0.0 if onto and suggestions is None else suggestions
+    words, utterances = read_folder(folder, names, least)
     if kind == "lift":
-        advice = "name some in the report, and pass its names.tsv as --names"
-        require((has_name := words.cluster != "").any(), f"no word in {folder} has a name; {advice}")
-        return write_lift(words[has_name], utterances, out, UNLISTED_LANGUAGE if language is None else language)
-    if names or any(words.cluster):
-        labels = [name or str(cluster) for name, cluster in zip(words.cluster, tokens.cluster, strict=True)]
-        tokens = replace(tokens, cluster=np.array(labels, object))
-    WRITERS[kind](tokens, utterances, out)
+        advice = "name some in the report, and pass its names.tsv as --names, or try --suggestions 0.5"
+        lacking = f"; {advice}" if least is None else f", or a spelling with a confidence of {least:g}"
+        require(words := [word for word in words if word.written], f"no word in {folder} has a name{lacking}")
+        known = WordList.read(word_list) if word_list else WordList.kept_in(folder)
+        write_lift(words, utterances, out, Sentences(folder), known, language, gloss_language)
+    elif kind in _TIERED:
+        glossary = None if least is None else Glossary(WordList.kept_in(folder).words)
+        _TIERED[kind](recordings(words, utterances, glossary), out, onto)
+    else:
+        labelled = names or any(word.written for word in words)
+        tokens = Segmentation.of((*word[:3], word.label if labelled else word.cluster) for word in words)
+        _LISTINGS[kind](tokens, utterances, out)

@@ -1,83 +1,84 @@
-"""One TextGrid or ELAN file for each audio file."""
+"""A TextGrid or an ELAN file for each recording: a new one, or a copy of the user's with more tiers."""
 
-import mimetypes
-import re
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
-from pathlib import Path, PurePath
+import logging
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 
-from praatio import textgrid
-from pympi import Eaf
-
-from torchseg.corpus import Utterance
-from torchseg.corpus.paths import normal, relative_link, short_names
+from torchseg._support.files import replacing
+from torchseg._support.text import counted, read_bytes
+from torchseg.corpus.paths import short_names
 from torchseg.errors import require
-from torchseg.segmentation import Segmentation
+from torchseg.results.clips import require_new
+from torchseg.results.export.elan import Document, new_elan
+from torchseg.results.export.media import linked_paths, relink, time_origin
+from torchseg.results.export.pairing import own_files, paired
+from torchseg.results.export.textgrid import new_textgrid, textgrid_with_tiers
+from torchseg.results.export.tiers import Recording
 
-Interval = tuple[float, float, str]
-
-
-@dataclass
-class _Recording:
-    target: Path
-    audio: Path
-    duration: float
-    tiers: dict[str, list[Interval]]
+log = logging.getLogger(__name__)
+_Files = list[tuple[Path, bytes]]
 
 
-def write_textgrids(tokens: Segmentation, utterances: list[Utterance], out: Path) -> None:
-    for recording in _recordings(tokens, utterances, out, ".TextGrid"):
-        grid = textgrid.Textgrid(0, recording.duration)
-        for name, intervals in recording.tiers.items():
-            grid.addTier(textgrid.IntervalTier(name, intervals, 0, recording.duration))
-        grid.save(str(recording.target), "long_textgrid", includeBlankSpaces=True)
+def write_textgrids(recordings: list[Recording], out: Path, onto: Path | None) -> None:
+    by_audio, copies, done = {own.audio: own for own in recordings}, _Files(), set[Path]()
+    if onto:
+        targets = own_files(onto, ".TextGrid", out)
+        for file, (pair,) in paired({file: [] for file in targets}, by_audio, onto).items():
+            copies.append((targets[file], textgrid_with_tiers(file, by_audio[pair.audio].tiers)))
+            done.add(pair.audio)
+    _write(copies, done, recordings, out, ".TextGrid", new_textgrid)
 
 
-def write_elan(tokens: Segmentation, utterances: list[Utterance], out: Path) -> None:
-    for recording in _recordings(tokens, utterances, out, ".eaf"):
-        document = Eaf(author="torchseg")
-        document.remove_tier("default")
-        kind = mimetypes.guess_type(recording.audio)[0] or "audio/*"
-        relative = relative_link(recording.audio, normal(recording.target.parent))
-        document.add_linked_file(media_link(recording.audio), relative, kind)
-        for name, intervals in recording.tiers.items():
-            document.add_tier(name)
-            for start, end, label in intervals:
-                document.add_annotation(name, round(start * 1000), round(end * 1000), label)
-        document.to_file(str(recording.target))
+def write_elan(recordings: list[Recording], out: Path, onto: Path | None) -> None:
+    by_audio, copies, done = {own.audio: own for own in recordings}, _Files(), set[Path]()
+    if onto:
+        targets = own_files(onto, ".eaf", out)
+        documents = {file: Document.read(file) for file in targets}
+        media = {file: own.root.findall("HEADER/MEDIA_DESCRIPTOR") for file, own in documents.items()}
+        links = {file: [linked_paths(link, file) for link in own] for file, own in media.items()}
+        for file, pairs in paired(links, by_audio, onto).items():
+            document, sounds = documents[file], [own for own in media[file] if "audio" in own.get("MIME_TYPE", "")]
+            for audio, link in pairs:
+                # A recording that was renamed is taken for the first linked sound.
+                own = (sounds or media[file]) if link is None else [media[file][link]]
+                tiers = by_audio[audio].tiers
+                if len(pairs) > 1:  # such as a microphone for each speaker
+                    ending = f"@{audio.stem}"
+                    tiers = [replace(t, name=t.name + ending, gloss_name=t.gloss_name + ending) for t in tiers]
+                document.add(tiers, time_origin(own[0], file) if own else 0)
+                done.add(audio)
+            linked = {media[file][link]: audio for audio, link in pairs if link is not None}
+            relink(document.root, file, targets[file], linked)
+            copies.append((targets[file], document.saved()))
+            if (preferences := file.with_suffix(".pfsx")).is_file():  # the fonts, colours and order of their tiers
+                copies.append((targets[file].with_suffix(".pfsx"), read_bytes(preferences)))
+    _write(copies, done, recordings, out, ".eaf", new_elan)
 
 
-def media_link(audio: PurePath) -> str:
-    """Return the audio's file URL, without percent escapes, since ELAN does not decode them."""
-    return "file:" + "/" * (2 if audio.as_posix().startswith("//") else 3) + audio.as_posix().lstrip("/")
+def _write(
+    copies: _Files,
+    done: set[Path],
+    recordings: list[Recording],
+    out: Path,
+    suffix: str,
+    new: Callable[[Recording, Path], bytes],
+) -> None:
+    """Write the copies, and new files for the other recordings, in folders like the audio's.
 
-
-def _recordings(tokens: Segmentation, utterances: list[Utterance], out: Path, suffix: str) -> Iterator[_Recording]:
-    """Yield the tiers and the output path for each audio file. The output mirrors the audio's folders.
-
-    If any output file exists, nothing is written, since it may hold the user's edits.
+    If any of the files exists, nothing is written, since it may hold the user's edits.
     """
-    by_file, segments = defaultdict(list), tokens.by_utterance()
-    for utterance in utterances:
-        by_file[normal(utterance.path)].append(utterance)
-    targets = {path: out / f"{name}{suffix}" for path, name in short_names(by_file).items()}
-    require(len(set(targets.values())) == len(targets), "two audio files differ only in their suffix; rename one")
-    for target in targets.values():
-        require(not target.exists(), f"{target} exists, and may hold your edits; choose another --out")
-    for path, parts in by_file.items():
-        tiers: dict[str, list[Interval]] = {}
-        several = len({part.speaker for part in parts}) > 1
-        for part in sorted(parts, key=lambda part: part.start):
-            name = printable(part.speaker + part.side) if several or part.side else "words"
-            intervals = [(start, end, printable(str(label))) for _, start, end, label in segments.get(part.id, [])]
-            while intervals and tiers.get(name) and tiers[name][-1][1] > intervals[0][0]:
-                name += "+"  # a tier cannot hold overlapping utterances
-            tiers.setdefault(name, []).extend(intervals)
-        duration = max([parts[0].file_duration, *(tier[-1][1] for tier in tiers.values() if tier)])
-        targets[path].parent.mkdir(parents=True, exist_ok=True)
-        yield _Recording(targets[path], path, duration, tiers)
-
-
-def printable(text: str) -> str:
-    return re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", text)  # XML cannot hold control characters
+    names = short_names(own.audio for own in recordings)
+    others = [(out / f"{names[own.audio]}{suffix}", own) for own in recordings if own.audio not in done]
+    require(len(dict(others)) == len(others), "two audio files differ only in their suffix; rename one")
+    files = copies + [(target, new(own, target)) for target, own in others]
+    for target, times in Counter(target for target, _ in files).items():
+        require(times == 1, f"{target} would be both a copy and the file of another recording; rename your file")
+    require_new(target for target, _ in files)
+    for target, content in files:
+        with replacing(target) as file:
+            file.write(content)
+    if done:
+        counts = counted(len(done), "recording"), counted(len(others), "other")
+        log.info("Added tiers to copies of your files for %s, and made new files for %s", *counts)

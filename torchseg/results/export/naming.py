@@ -3,8 +3,8 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,38 +26,67 @@ from torchseg.segmentation import Segmentation
 log = logging.getLogger(__name__)
 
 
-def named(tokens: Segmentation, utterances: list[Utterance], folder: Path, table: Path | None) -> Segmentation:
-    """Return the tokens with their name, or "", as the cluster.
+class Named(NamedTuple):
+    """What the user says of one token."""
 
-    The score ranks them as clips: 2 if the user named that very token, 1 for a cluster's most typical token, and 0
-    otherwise.
-    """
+    name: str  # the token's own, or its cluster's, or ""
+    gloss: str
+    checked: bool  # whether the user named that very token, or it was aligned from their sentence
+    wrong: bool  # whether the user took it out of its cluster
+    score: float  # ranks it as a clip: 2 for the user's own tokens, 1 for a cluster's most typical, 0 for the others
+
+
+def named(tokens: Segmentation, utterances: list[Utterance], folder: Path, table: Path | None) -> list[Named]:
     lexicon, clusters = folder / "lexicon.tsv", list(map(str, tokens.cluster))
     labels = read_names(lexicon) if lexicon.exists() and {"cluster", "name"} <= columns_of(lexicon) else {}
-    marks: list[tuple[int, NamedToken]] = []
+    rows, marks, voted = list[NamedToken](), list[tuple[int, NamedToken]](), dict[str, str]()
     if table and _lists_tokens(table):
         rows = read_named_tokens(table)
         if own := _in_folder(rows, utterances, folder, table):
             marks = _found(own, tokens, folder, table)
-            labels |= _commonest_names(((clusters[row], mark.name) for row, mark in marks if not mark.wrong), table)
+            voted = _commonest_names(((clusters[row], mark.name) for row, mark in marks if not mark.wrong), table)
         else:
             message = (
                 "%s holds none of the utterances in %s, so its cluster numbers are used; they fit only its own run"
             )
             log.warning(message, folder, table)
             votes = ((row.cluster, row.name) for row in rows if row.cluster and not row.wrong)
-            labels |= _known(_commonest_names(votes, table), clusters, folder, table)
+            voted = _known(_commonest_names(votes, table), clusters, folder, table)
     elif table:
         labels |= _known(read_names(table), clusters, folder, table)
 
-    names, scores = np.array([labels.get(cluster, "") for cluster in clusters], object), _typical(tokens, lexicon)
-    scores[_are_examples(tokens, folder / "examples.tsv")] = 2
+    names = [voted.get(cluster) or labels.get(cluster, "") for cluster in clusters]
+    scores, examples, wrong = _typical(tokens, lexicon), _examples(tokens, folder / "examples.tsv"), set[int]()
+    scores[list(examples)] = 2
+    # An example is no longer checked if its name comes from the votes of other tokens.
+    checked = {row: own.gloss for row, own in examples.items() if names[row] == labels.get(clusters[row])}
+    has_glosses = bool(table and rows and "gloss" in columns_of(table))
     for row, mark in sorted(marks, key=lambda own: own[1].wrong):
         if not mark.wrong:
-            names[row], scores[row] = mark.name, 2
+            kept = checked.get(row, "") if names[row] == mark.name and not has_glosses else ""
+            names[row], scores[row], checked[row] = mark.name, 2, mark.gloss or kept
         elif mark.name == names[row] or (not mark.name and mark.cluster == clusters[row] and scores[row] < 2):
             names[row] = ""
-    return replace(tokens, cluster=names, score=scores)
+            checked.pop(row, None)
+            wrong.add(row)
+    glosses = _spread(checked, names, clusters, rows)
+    return [Named(names[row], glosses[row], row in checked, row in wrong, scores[row]) for row in range(len(tokens))]
+
+
+def _spread(glosses: dict[int, str], names: list[str], clusters: list[str], table: list[NamedToken]) -> list[str]:
+    """Give each token its own gloss, or the commonest of its name: in its cluster first, since homographs differ."""
+    votes = defaultdict[tuple[str, str], Counter[str]](Counter)
+    given = [(clusters[row], names[row], gloss) for row, gloss in glosses.items()]
+    found = {name for _, name, gloss in given if gloss}
+    given += [(own.cluster, own.name, own.gloss) for own in table if not own.wrong and own.name not in found]
+    for cluster, name, gloss in given:
+        for key in {(cluster, name), ("", name)} if gloss else ():
+            votes[key][gloss] += 1
+    best = {key: own.most_common(1)[0][0] for key, own in votes.items()}
+    return [
+        glosses.get(row) or best.get((cluster, name)) or best.get(("", name), "")
+        for row, (cluster, name) in enumerate(zip(clusters, names, strict=True))
+    ]
 
 
 def _typical(tokens: Segmentation, lexicon: Path) -> np.ndarray:
@@ -68,10 +97,12 @@ def _typical(tokens: Segmentation, lexicon: Path) -> np.ndarray:
     return np.array([(token.utterance, round(token.start, 3)) in places for token in tokens], float)
 
 
-def _are_examples(tokens: Segmentation, table: Path) -> np.ndarray:
+def _examples(tokens: Segmentation, table: Path) -> dict[int, NamedToken]:
+    """The examples that the run was trained with, by their rows among the tokens."""
     rows = read_named_tokens(table) if table.exists() else []
-    places = {(row.utterance, round(row.start, 3)) for row in rows if not row.wrong}
-    return np.array([(token.utterance, round(token.start, 3)) in places for token in tokens], bool)
+    places = {(row.utterance, round(row.start, 3)): row for row in rows if not row.wrong}
+    found = (places.get((token.utterance, round(token.start, 3))) for token in tokens)
+    return {row: example for row, example in enumerate(found) if example}
 
 
 def _lists_tokens(table: Path) -> bool:
