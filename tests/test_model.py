@@ -1,5 +1,7 @@
 import json
+import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -60,6 +62,23 @@ def test_search_finds_the_word_of_a_new_speaker(model, demo, tmp_path):
     assert np.mean(hits) > 0.9
     lines = cli("search", model.folder, tmp_path / "query.wav", "--count=3").out.splitlines()
     assert [line.split("\t")[0] for line in lines] == ["utterance", *(match.utterance for match in matches[:3])]
+
+
+def test_both_kinds_of_query_give_matches_and_clips(run, tmp_path):
+    folder = shutil.copytree(run, tmp_path / "run")
+    (folder / "lexicon.tsv").write_text("cluster\tname\n0\tsìx\n", "utf-8")
+    model = torchseg.load(folder)
+    by_text = model.search("six", 2, clips=tmp_path / "text")
+    assert [(*own[:3], own.cluster) for own in by_text] == [own for own in model.segmentation if own.cluster == 0][:2]
+    query = min((tmp_path / "text").iterdir())
+    assert model.search(str(query), 3, clips=str(tmp_path / "sound")) == model.search(query, 3)
+    lines = cli("search", folder, query, "--count=3", "--clips", tmp_path / "again").out.splitlines()
+    assert [Path(line.split("\t")[5]).name for line in lines[1:]] == sorted(
+        own.name for own in (tmp_path / "sound").iterdir()
+    )
+    for missing in (Path("six"), "six.wav", "./six", "clips/six"):
+        with pytest.raises(torchseg.TorchsegError, match="no such file"):
+            model.search(missing)
 
 
 @pytest.mark.parametrize(

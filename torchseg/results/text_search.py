@@ -91,7 +91,7 @@ def _nothing_found(folder: Path, query: str, words: list[Word], glossary: Glossa
         return f"{opening}{folder} has no names, spellings or glosses to find '{query}' in; search with a recording"
     wanted = folded(query)
     longer = sorted((own for own in known if wanted and own.startswith(wanted)), key=len)
-    near = list(dict.fromkeys([*get_close_matches(wanted, known, 3, 0.7), *longer]))[:5]
+    near = list(dict.fromkeys([*get_close_matches(wanted, known, 3, 0.6), *longer]))[:5]
     ending = f"; did you mean {' or '.join(known[own] for own in near)}?" * bool(near)
     return f"{opening}no word or gloss in {folder} matches '{query}'{ending}"
 

@@ -10,11 +10,13 @@ import pytest
 import soundfile
 
 from tests.helpers import cli, refusal, write_audio
+from tests.results.export.test_dictionary import assert_valid
 from torchseg import Segmentation
 from torchseg._support import files
 from torchseg.corpus import Corpus
 from torchseg.results.export.tables import write_lexicon, write_utterances
 from torchseg.results.export.writing_systems import writing_systems
+from torchseg.results.suggestions import Suggestion, read_suggestions, write_labels
 
 CLUSTERS = [0, 0, 0, 0, 1, 1, 2, 3]
 TOKENS = Segmentation.of(("ana/talk", at, at + 0.5 + at / 100, cluster) for at, cluster in enumerate(CLUSTERS))
@@ -65,27 +67,20 @@ def test_only_new_audio_is_named_by_number(folder):
     assert "matches none of the utterances" in refusal("export", folder, *flags)
 
 
-def test_segment_hands_on_the_names_of_its_run(run, tiny, tmp_path):
+def test_segment_hands_on_the_names_and_suggestions_of_its_run(run, tiny, tmp_path):
     taught, audio = shutil.copytree(run, tmp_path / "run"), next((tiny / "audio").iterdir())
     files.save(taught / "model.pt", files.load(taught / "model.pt") | {"names": {n: f"=w{n}" for n in range(200)}})
+    spelled = {str(number): Suggestion("wasi", "casa", 0.5) for number in range(200)}
+    write_labels(taught / "lexicon.tsv", {}, spelled)
+    (taught / "word_list.tsv").write_text("word\tgloss\nwasi\tcasa\n")
     for _ in range(2):
         cli("segment", taught, audio, "--out", tmp_path / "new")
-    assert text(tmp_path / "new")[0].startswith("=w")
+    assert text(tmp_path / "new")[0].startswith("=w") and read_suggestions(tmp_path / "new" / "lexicon.tsv") == spelled
+    assert (tmp_path / "new" / "word_list.tsv").read_text() == (taught / "word_list.tsv").read_text()
     (tmp_path / "new" / "lexicon.tsv").write_text("cluster\tname\n0\tmine\n")
     assert "may be your edits" in refusal("segment", taught, audio, "--out", tmp_path / "new")
 
 
-# The part of LIFT 0.13 that is used: each element's required and optional attributes, and its children in order.
-LIFT = {
-    "lift": ({"version"}, {"producer"}, "(entry )*"),
-    "entry": (set(), {"id", "guid"}, "(lexical-unit )?(pronunciation )*"),
-    "lexical-unit": (set(), set(), "(form )*"),
-    "pronunciation": (set(), set(), "(form |media )*"),
-    "media": ({"href"}, set(), "(label )?"),
-    "label": (set(), set(), "(form )*"),
-    "form": ({"lang"}, set(), "text "),
-    "text": (set(), set(), ""),
-}
 ODD = '<ماء> & "a/b"'
 
 
@@ -97,12 +92,7 @@ def lift(folder, out, *flags):
 def test_lift_keeps_the_rules_of_its_schema(folder):
     root = lift(folder, "out", *names(folder, (0, ODD, "", 0), (4, "a\x01b", "", 1)))
     assert (root.tag, root.get("version"), len(root)) == ("lift", "0.13", 2)
-    for node in root.iter():
-        required, optional, children = LIFT[node.tag]
-        assert required <= set(node.attrib) <= required | optional
-        assert re.fullmatch(children, "".join(f"{child.tag} " for child in node))
-        assert node.tag == "text" or not (node.text or "").strip()
-        assert len({form.get("lang") for form in node.findall("form")}) == len(node.findall("form"))
+    assert_valid(root)
     assert all(re.fullmatch(r"[a-z0-9-]+\.wav", media.get("href")) for media in root.iter("media"))
 
 
