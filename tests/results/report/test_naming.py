@@ -1,62 +1,14 @@
 """Working in the report, and what becomes of the file that it saves."""
 
-from types import SimpleNamespace
-
-import numpy as np
 import pytest
 from playwright.sync_api import expect
 from speach import elan
 
 from tests.corpus.annotations.test_examples import CELLS
-from tests.helpers import cli, write_audio
+from tests.helpers import cli
+from tests.results.report.conftest import TOKENS
 from torchseg import Segmentation
-from torchseg.corpus import Corpus
-from torchseg.corpus.annotations.examples import Examples, read_examples
-from torchseg.results.export.tables import write_utterances
-from torchseg.results.report import write_report
-
-# Each second begins with a token, a tone of 300 + 20 * second Hz. Cluster 0 has 5 typical and 3 borderline ones.
-CLUSTERS = [0] * 10 + [1] * 3 + [2] * 2 + list(range(3, 28))
-TOKENS = Segmentation.of(("007", at, at + 0.3 + 0.01 * cluster, cluster) for at, cluster in enumerate(CLUSTERS))
-
-
-@pytest.fixture
-def desk(page, tmp_path):
-    time = np.arange(8000) / 8000
-    tones = [np.sin(2 * np.pi * (300 + 20 * at) * time) * (time < end - at) / (1 + at) for _, at, end, _ in TOKENS]
-    corpus = Corpus.find(write_audio(tmp_path / "audio" / "007.wav", np.concatenate(tones), 8000).parent)
-    TOKENS.write(tmp_path / "segments.tsv")
-    write_utterances(tmp_path / "utterances.tsv", corpus)
-
-    def show(tokens=TOKENS, **options):
-        write_report(tmp_path / "report", corpus, tokens, {}, {}, None, nearest={0: [2, 1]}, **options)
-        page.goto((tmp_path / "report" / "index.html").as_uri())
-        page.wait_for_selector(".chosen")
-
-    def press(*keys):
-        for key in keys:
-            page.keyboard.press(key)
-
-    def name(text):
-        press("Enter", "Delete")
-        page.keyboard.insert_text(text)
-        press("Enter")
-
-    def hear(key):
-        """The pitch and the duration of what a key plays."""
-        page.evaluate("played.length = 0")
-        press(key)
-        return tuple(page.wait_for_function("played[0] && [pitch, played[0]]").json_value())
-
-    def save():
-        """The words and the wrong tokens, by their second."""
-        with page.expect_download() as download:
-            press("s")
-        download.value.save_as(tmp_path / download.value.suggested_filename)
-        found = read_examples(tmp_path / "names.tsv", None, corpus.utterances)
-        return tuple({round(own.start): own.cluster for own in part} for part in (found.words, found.wrong))
-
-    return SimpleNamespace(show=show, press=press, name=name, hear=hear, save=save)
+from torchseg.corpus.annotations.examples import Examples
 
 
 def test_name_reject_merge_reload_save_and_export(page, desk, tmp_path):
@@ -139,7 +91,7 @@ def test_examples_accumulate(page, desk):
     expect(page.locator("#examples-used")).to_contain_text(
         "6 words (5 different, 0.03 minutes) and 4 tokens marked as wrong"
     )
-    expect(page.locator(".wrong")).to_have_count(2)
+    expect(page.locator(".clusters .wrong")).to_have_count(2)
     assert desk.save() == ({0: "a", 5: "a", 10: "b", 13: "c", 15: "d", 21: "gone"}, {2: "a", 3: "a", 30: "b", 31: ""})
     correct(desk)
     words = {1: "a", 2: "a", 5: "a", 10: "B", 11: "B", 12: "B", 15: "d", 21: "gone"}
@@ -155,6 +107,12 @@ def test_a_saved_file_opens_again_but_only_in_its_own_run(page, desk, tmp_path):
     expect(page.locator("#status")).to_have_text("4 words named")
     page.set_input_files("#file", tmp_path / "names.tsv")
     expect(page.locator("#message")).to_have_text("Opened names.tsv.")
+    assert desk.save() == saved
+
+    lines = (tmp_path / "names.tsv").read_text().splitlines()
+    (tmp_path / "old.tsv").write_text("\n".join(line.rpartition("\t")[0] for line in lines))  # it had no glosses
+    page.set_input_files("#file", tmp_path / "old.tsv")
+    expect(page.locator("#message")).to_have_text("Opened old.tsv.")
     assert desk.save() == saved
 
     desk.show(TOKENS[1:])
@@ -179,6 +137,16 @@ def test_sorting_and_filtering(page, desk):
     desk.press("Enter")
     desk.name("new")
     expect(entries).to_have_count(25)  # it does not slip away
+
+
+def test_work_from_the_last_release_is_kept(page, desk):
+    desk.show()
+    work = '{"names": {"1": "a"}, "wrong": {"1/0": true}, "played": {"1/2": true}, "unsaved": true, "at": 1}'
+    key = "torchseg 1c893a8c24c837e814b932645161a07315700a242335e7b7020e5e8b283909b5"
+    page.evaluate("([key, work]) => localStorage.setItem(key, work)", [key, work])
+    page.reload()
+    expect(page.locator("#status")).to_have_text("1 word named · unsaved work")
+    assert desk.save() == ({11: "a", 12: "a"}, {10: "a"})
 
 
 def test_it_says_when_it_cannot_keep_work(page, desk):

@@ -35,7 +35,7 @@ def test_a_moved_report_shows_and_plays_everything(page, run, tmp_path):
     expect(page.locator(".clusters .count")).to_have_text([str(len(clusters[cluster])) for cluster in ranked])
     assert ranked != sorted(ranked)
     expect(page.locator("#trust")).to_contain_text("% of the speech is in")
-    for column in (3, 4):  # typical and borderline
+    for column in (5, 6):  # typical and borderline
         button = page.locator(f".clusters td:nth-child({column}) button").first
         assert heard(page, button) == named_duration(button)
 
@@ -67,6 +67,39 @@ def test_names_and_labels_stay_text(page, tmp_path):
         assert page.locator("b, i, img[src=x]").count() == 0
 
 
+def test_labels_are_whole_and_apart(page, tmp_path):
+    write_audio(tmp_path / "audio" / "a.wav")
+    tokens = Segmentation.of(("a", n / 10, (n + 1) / 10, n) for n in range(10))
+    stages = ["boundary learning", *(f"round {n}" for n in range(1, 8)), "refinement 1", "naming"]
+    curves = {stage: [[{"tokens": 1_234_567 - n}]] for n, stage in enumerate(stages)}
+    names = {n: "kikinkunapakmi"[: 4 + n] for n in range(10)}
+    write_report(tmp_path / "report", Corpus.find(tmp_path / "audio"), tokens, curves, {}, None, names=names)
+
+    def boxes(selector):
+        page.wait_for_selector(selector)
+        found = page.locator(selector).evaluate_all("all => all.map(own => own.getBoundingClientRect().toJSON())")
+        return np.array([[box[side] for side in ("left", "top", "right", "bottom")] for box in found])
+
+    def within(inner, outer):
+        return (inner[:, :2] > outer[:, :2] - 0.6).all() and (inner[:, 2:] < outer[:, 2:] + 0.6).all()
+
+    page.goto(f"{(tmp_path / 'report' / 'index.html').as_uri()}#utterances")
+    labels = boxes(".track .chip")
+    shared = np.minimum(labels[:, None, 2:], labels[:, 2:]) - np.maximum(labels[:, None, :2], labels[:, :2])
+    assert ((shared > 1).all(2) == np.eye(10)).all() and within(labels, boxes(".excerpt"))
+    assert page.locator(".track .chip").evaluate_all("all => all.every(own => own.scrollWidth <= own.clientWidth)")
+    page.click("text=Annealing")
+    expect(page.locator(".stage")).to_have_text(stages)
+    assert within(boxes("svg text"), boxes("svg"))
+    # Slanted labels are apart if each begins a line's height below the one before it, along its own axes.
+    offsets = """all => all.slice(1).map((own, n) => {
+        const corner = new DOMPoint(own.getBBox().x, own.getBBox().y).matrixTransform(own.getCTM());
+        const before = all[n].getBBox();
+        return corner.matrixTransform(all[n].getCTM().inverse()).y - before.y - before.height;
+    })"""
+    assert min(page.locator(".stage").evaluate_all(offsets)) > 0
+
+
 def test_5000_clusters_are_paged_and_load_sound_on_demand(page, tmp_path):
     write_audio(tmp_path / "audio" / "a.wav", np.random.default_rng(0).normal(0, 0.1, 8000 * 101), 8000)
     tokens = Segmentation.of(("a", n * 0.02, n * 0.02 + 0.05, n) for n in range(5000))
@@ -80,13 +113,14 @@ def test_5000_clusters_are_paged_and_load_sound_on_demand(page, tmp_path):
         page.keyboard.press(key)
         expect(page.locator(".chosen .id")).to_have_text(entry)
     assert page.locator("*").count() < 2000 and page.locator("script[src^='sound/']").count() == 1
-    assert len(list((tmp_path / "report" / "sound").glob("tokens-*"))) > 1
+    assert len(list((tmp_path / "report" / "sound").glob("speech-*"))) > 1
     expect(page.locator("#mapping-link")).to_be_hidden()
 
 
 def test_a_named_entry_is_listed_even_with_one_token():
     tokens, confidence = Segmentation.of(("a", n, n + 1, n) for n in range(400)), np.zeros(400)
     assert listed_clusters(tokens, confidence, {350: "rare"}) == [*range(300), 350]
+    assert listed_clusters(tokens, confidence, {}, suggested={360}) == [*range(300), 360]
 
 
 def test_nearest_entries_are_of_the_same_word():

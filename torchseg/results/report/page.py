@@ -1,4 +1,4 @@
-"""The report: a static page, its data, and sound in shards that the page loads when they are needed.
+"""The report: a static page, its data, and sentences and sound in shards that the page loads when they are needed.
 
 Browsers let a page opened from disk load scripts but not fetch files, so all data is JavaScript.
 """
@@ -16,14 +16,24 @@ from matplotlib.image import imsave
 
 from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.examples import NOT_TEXT, SLIGHT_OVERLAP, Examples
-from torchseg.results.report.entries import entry, example_rows, listed_clusters
+from torchseg.results.report.entries import (
+    MAX_HOURS,
+    entry,
+    example_rows,
+    listed_clusters,
+    stored_sentences,
+    unnamed_glosses,
+)
 from torchseg.results.report.figures import spectrogram
-from torchseg.results.report.sound import CONTEXT, flac, write_sound
+from torchseg.results.report.sentences import Sentence, sentences_around
+from torchseg.results.report.sound import CONTEXT, OVERLAP, flac, write_sound
 from torchseg.results.suggestions import Suggestion
 from torchseg.segmentation import Segment, Segmentation
+from torchseg.spans import batches
 
 _EXCERPTS = 60
 _EXCERPT_SECONDS = 8.0
+_SENTENCES_PER_FILE = 250
 
 
 def write_report(
@@ -48,25 +58,37 @@ def write_report(
 
     `curves` holds the statistics by stage, chain and step. `matrix` is the result of `Scorer.mapping_matrix`.
     `examples` are those that the run was trained with, and `names` are the cluster names that came from them.
+    `sentences` and `translations` have their text as the cluster.
     """
     (folder / "sound").mkdir(parents=True, exist_ok=True)
     utterances, rate, members = corpus.by_id(), corpus.sample_rate, tokens.by_cluster()
-    listed, names, nearest = listed_clusters(tokens, confidence, names or {}), names or {}, nearest or {}
+    names, nearest, suggestions = names or {}, nearest or {}, suggestions or {}
+    examples = Examples() if examples is None else examples
+    known, unnamed = example_rows(examples, tokens, names), unnamed_glosses(examples, tokens, names)
+    suggested = {cluster for cluster, own in suggestions.items() if own.spelling or own.gloss}
+    listed = listed_clusters(tokens, confidence, {*names, *(row[-1] for row in unnamed)}, suggested=suggested)
     clusters = [entry(tokens[members[cluster]], rank, utterances) for rank, cluster in enumerate(listed)]
     shown = [token for cluster in clusters for token in cluster["typical"] + cluster["borderline"]]
-    places = write_sound(
-        shown, utterances, rate, lambda number, sound: _script(folder, f"sound/tokens-{number}", sound)
-    )
+    # The browser stores the user's work under this digest, since its cluster numbers mean nothing to another run.
+    given = [shown, sorted(names.items()), known, *sorted(examples.glosses.items()), *unnamed]
+    digest = hashlib.sha256(json.dumps(given).encode()).hexdigest()
+
+    texts = sentences or Segmentation.of([]), translations or Segmentation.of([])
+    stored = stored_sentences(sentences_around(tokens, utterances, *texts), clusters)
+    pieces = write_sound(stored, utterances, rate, lambda number, own: _script(folder, f"sound/speech-{number}", own))
+    _write_sentences(folder, stored)
+    numbers = {token: number for number, sentence in enumerate(stored) for token in sentence.tokens}
+    recordings = {name: number for number, name in enumerate(pieces)}
     for number, cluster in zip(listed, clusters, strict=True):
         cluster["name"], cluster["nearest"] = names.get(number, ""), list(map(int, nearest.get(number, [])))
         cluster["confidence"] = None if confidence is None else float(confidence[number])
-        for kind in ("typical", "borderline"):
+        cluster["suggested"] = suggestions.get(number, Suggestion())._asdict()
+        for kind in ("typical", "borderline", "others"):
             cluster[kind] = [
-                (own.utterance, round(own.start, 4), round(own.end, 4), *places[own]) for own in cluster[kind]
+                (recordings[own.utterance], round(own.start, 4), round(own.end, 4), numbers[own])
+                for own in cluster[kind]
+                if own in numbers
             ]
-    known = example_rows(examples or Examples(), tokens, names)
-    # The browser stores the user's work under this digest, since its cluster numbers mean nothing to another run.
-    digest = hashlib.sha256(json.dumps([shown, sorted(names.items()), known]).encode()).hexdigest()
 
     excerpts = _excerpts(tokens)
     for number, segments in enumerate(excerpts):
@@ -85,16 +107,32 @@ def write_report(
         "unlisted": len(members) - len(listed),
         "trust": trust,
     }
-    summary |= {"speech_minutes": speech_minutes, "faults": corpus.faults}
+    summary |= {"speech_minutes": speech_minutes, "faults": corpus.faults, "translated": len(texts[1])}
     summary |= {"channels": [(u.id, u.own_channel) for u in corpus.utterances if u.own_channel is not None]}
     mapping = matrix and {"seconds": matrix[0].round(1).tolist(), "words": matrix[1], "clusters": matrix[2]}
-    parts = {"clusters": clusters, "examples": known, "excerpts": excerpts, "curves": curves, "scores": scores}
+    parts: dict[str, Any] = {"clusters": clusters, "examples": known, "excerpts": excerpts}
+    parts |= {"curves": curves, "scores": scores}
+    parts |= {"glosses": list(examples.glosses.items()), "unnamed": unnamed, "pieces": list(pieces.items())}
+    parts["spellings"] = {int(own): suggestions[own].spelling for own in sorted(suggested - set(listed))}
     rules = {"digest": digest, "context": CONTEXT, "not_text": NOT_TEXT, "slight_overlap": SLIGHT_OVERLAP}
+    rules |= {"piece_overlap": OVERLAP, "sentences_per_file": _SENTENCES_PER_FILE, "max_hours": MAX_HOURS}
     _script(folder, "data", summary | parts | rules | {"matrix": mapping})
     source = Path(__file__).parent
     # Index.html comes last, since it marks the report as complete.
     for path in (*source.glob("*.js"), source / "report.css", source / "index.html"):
         (folder / path.name).write_bytes(path.read_bytes())
+
+
+def _write_sentences(folder: Path, sentences: list[Sentence]) -> None:
+    (folder / "sentences").mkdir(exist_ok=True)
+    for number, batch in enumerate(batches(len(sentences), _SENTENCES_PER_FILE)):
+        # Many sentences may share the translation of a whole text.
+        translations, rows = dict[str, int](), []
+        for own in sentences[batch]:
+            words = [(round(word.start, 4), round(word.end, 4), word.cluster) for word in own.words]
+            translation = translations.setdefault(own.translation, len(translations))
+            rows.append((round(own.start, 4), round(own.end, 4), own.text, translation, words))
+        _script(folder, f"sentences/{number}", {"rows": rows, "translations": list(translations)})
 
 
 def _excerpts(tokens: Segmentation) -> list[list[Segment]]:

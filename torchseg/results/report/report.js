@@ -15,7 +15,7 @@ function describeExamples(examples) {
   const minutes = words.reduce((sum, { start, end }) => sum + end - start, 0) / 60;
   const amount = `${counted(words.length, "word")} (${count(new Set(words.map(({ name }) => name)).size)} different, ${minutes.toFixed(minutes < 1 ? 2 : 1)} minutes)`;
   const rejected = words.length < examples.length ? ` and ${counted(examples.length - words.length, "token")} marked as wrong` : "";
-  return `This run was trained with examples: ${amount}${rejected}. Scores against a reference leave out their utterances.`;
+  return `This run was trained with examples: ${amount}${rejected}. Scores against a reference leave out their speech.`;
 }
 
 addEventListener("unhandledrejection", (event) => complain(event.reason.message));
@@ -28,7 +28,8 @@ load("data").then((data) => {
   const spoken = data.speech_minutes === null ? "" : `, of which ${data.speech_minutes.toFixed(1)} are speech`;
   byId("summary").textContent = `${counted(data.utterances, "utterance")}, ${counted(data.speakers, "speaker")}, ${data.minutes.toFixed(1)} minutes${spoken}`;
   byId("trust").textContent = data.trust;
-  if (examples.length) Object.assign(byId("examples-used"), { hidden: false, textContent: describeExamples(examples) });
+  const used = [examples.length && describeExamples(examples), data.translated && `The run was given translations of ${counted(data.translated, "sentence")}.`].filter(Boolean);
+  if (used.length) Object.assign(byId("examples-used"), { hidden: false, textContent: used.join(" ") });
   const labels = { clusters: "Word types", tokens: "Tokens", wer: "WER", purity: "Purity", boundary_f: "Boundary F", token_f: "Token F", lexicon_f: "Lexicon F", entries: "Entries" };
   byId("scores").append(...Object.entries(labels).filter(([name]) => name in data.scores).map(([name, label]) => {
     const value = ["clusters", "tokens", "entries"].includes(name) ? count(data.scores[name]) : `${data.scores[name].toFixed(1)}%`;

@@ -1,9 +1,11 @@
-"""The report's sound: tokens with the speech around them, in files that the page loads when they are needed."""
+"""The report's sound. Each piece of speech is stored once, in files that the page loads when they are needed."""
 
 import io
-from collections.abc import Callable
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 import soundfile
@@ -11,34 +13,37 @@ import soundfile
 from torchseg._support.compiled import thread_map
 from torchseg._support.progress import progress
 from torchseg.corpus import Utterance
+from torchseg.results.report.sentences import Sentence
 from torchseg.segmentation import Segment
 
 CONTEXT = 0.6  # seconds on each side of a token
-_PIECE_SECONDS = 10.0  # the page decodes up to this much to play one token
+OVERLAP = 0.02  # seconds that a piece shares with the next, so that the page can join them without a click
+_PIECE_SECONDS = 10.0  # the page decodes about this much to play one token
 _FILE_SECONDS = 60.0  # the page loads about this much at a time
-_READ_SECONDS = 30.0  # pieces this close are read at once, since seeking in compressed audio costs more than decoding
+_READ_SECONDS = 70.0  # pieces this close are read at once, since seeking in compressed audio costs more than decoding
 _MIN_PIECE_LEVELS = 256  # quantisation levels between zero and a piece's peak
 _MIN_TOKEN_LEVELS = 32  # quantisation levels between zero and the peak of its quietest token
 
 
 @dataclass
 class _Piece:
-    """A stretch of sound, shared by tokens whose contexts overlap."""
-
     utterance: Utterance
     start: float
     end: float
-    tokens: list[Segment]
+    tokens: list[Segment]  # those whose middle it holds
 
 
 def write_sound(
-    tokens: list[Segment], utterances: dict[str, Utterance], rate: int, write: Callable[[int, list[bytes]], None]
-) -> dict[Segment, tuple[int, int, float]]:
-    """Encode the tokens' sound, and call `write` with each file's number and its encoded pieces.
+    sentences: Iterable[Sentence],
+    utterances: Mapping[str, Utterance],
+    rate: int,
+    write: Callable[[int, list[tuple[float, bytes]]], None],
+) -> dict[str, list[tuple[float, float, int, int]]]:
+    """Encode the sentences' sound, and call `write` with each file's number and its pieces, as (peak, FLAC).
 
-    Return, for each token, the number of its file, the index of its piece there, and the time at which that starts.
+    Return each utterance's pieces in order of time, as (start, end, the number of the file, the index there).
     """
-    files = _files(_pieces(tokens, utterances))
+    files, places = _files(_pieces(sentences, utterances)), defaultdict(list)
 
     def encode(number: int) -> None:
         groups = groupby(files[number], lambda piece: piece.utterance)
@@ -47,12 +52,10 @@ def write_sound(
 
     with progress(None, "Report", "file", total=len(files)) as bar:
         thread_map(encode, range(len(files)))
-    return {
-        token: (number, index, round(piece.start, 4))
-        for number, pieces in enumerate(files)
-        for index, piece in enumerate(pieces)
-        for token in piece.tokens
-    }
+    for number, pieces in enumerate(files):
+        for index, piece in enumerate(pieces):
+            places[piece.utterance.id].append((round(piece.start, 5), round(piece.end, 5), number, index))
+    return places
 
 
 def flac(samples: np.ndarray, rate: int, levels: int = 2**15) -> bytes:
@@ -65,16 +68,33 @@ def flac(samples: np.ndarray, rate: int, levels: int = 2**15) -> bytes:
     return buffer.getvalue()
 
 
-def _pieces(tokens: list[Segment], utterances: dict[str, Utterance]) -> list[_Piece]:
-    pieces: list[_Piece] = []
-    for token in sorted(tokens):
-        utterance, last = utterances[token.utterance], pieces[-1] if pieces else None
-        start, end = max(token.start - CONTEXT, utterance.start), min(token.end + CONTEXT, utterance.end)
-        if last and last.utterance is utterance and start < last.end and end - last.start < _PIECE_SECONDS:
+def _pieces(sentences: Iterable[Sentence], utterances: Mapping[str, Utterance]) -> list[_Piece]:
+    """Join the sentences, with their tokens' contexts, into stretches that do not overlap, and cut up the long ones."""
+    stretches: list[_Piece] = []
+    wanted = (
+        (own.utterance, min(own.start, own.tokens[0].start - CONTEXT), max(own.end, own.tokens[-1].end + CONTEXT), own)
+        for own in sentences
+    )
+    for name, start, end, sentence in sorted(wanted):
+        utterance = utterances[name]
+        start, end = max(start, utterance.start), min(end, utterance.end)
+        if stretches and (last := stretches[-1]).utterance is utterance and start <= last.end:
             last.end = max(last.end, end)
-            last.tokens.append(token)
+            last.tokens += sentence.tokens
         else:
-            pieces.append(_Piece(utterance, start, end, [token]))
+            stretches.append(_Piece(utterance, start, end, list(sentence.tokens)))
+    return [piece for stretch in stretches for piece in _divided(stretch)]
+
+
+def _divided(stretch: _Piece) -> list[_Piece]:
+    cuts = np.linspace(
+        stretch.start, stretch.end, 1 + max(math.ceil((stretch.end - stretch.start) / _PIECE_SECONDS), 1)
+    )
+    cuts[1:-1] = cuts[1:-1].round(2)  # these fall on samples
+    pieces = [_Piece(stretch.utterance, a, min(b + OVERLAP, stretch.end), []) for a, b in pairwise(cuts.tolist())]
+    holders = np.searchsorted(cuts[1:-1], [(token.start + token.end) / 2 for token in stretch.tokens])
+    for token, holder in zip(stretch.tokens, holders, strict=True):
+        pieces[holder].tokens.append(token)
     return pieces
 
 
@@ -83,19 +103,21 @@ def _files(pieces: list[_Piece]) -> list[list[_Piece]]:
     return [[pieces[row] for row in rows] for _, rows in groupby(range(len(pieces)), numbers.__getitem__)]
 
 
-def _encoded(pieces: list[_Piece], rate: int) -> list[bytes]:
+def _encoded(pieces: list[_Piece], rate: int) -> list[tuple[float, bytes]]:
     """Encode pieces that all belong to one utterance."""
-    start, end = pieces[0].start, max(piece.end for piece in pieces)
+    start, end = pieces[0].start, pieces[-1].end
     if end - start > _READ_SECONDS and len(pieces) > 1:
         return _encoded(pieces[: len(pieces) // 2], rate) + _encoded(pieces[len(pieces) // 2 :], rate)
     samples, sounds = pieces[0].utterance.read(start, end, rate).numpy(), []
 
     def cut(part: _Piece | Segment) -> np.ndarray:
-        return samples[round((part.start - start) * rate) : round((part.end - start) * rate)]
+        return samples[max(round((part.start - start) * rate), 0) : round((part.end - start) * rate)]
 
     for piece in pieces:
-        needed = _MIN_TOKEN_LEVELS * _peak(cut(piece)) / min(_peak(cut(token)) for token in piece.tokens)
-        sounds.append(flac(cut(piece), rate, 2 ** int(np.ceil(np.log2(np.clip(needed, _MIN_PIECE_LEVELS, 2**15))))))
+        peak = _peak(cut(piece))
+        needed = _MIN_TOKEN_LEVELS * peak / min((_peak(cut(token)) for token in piece.tokens), default=peak)
+        levels = 2 ** int(np.ceil(np.log2(np.clip(needed, _MIN_PIECE_LEVELS, 2**15))))
+        sounds.append((peak, flac(cut(piece), rate, levels)))
     return sounds
 
 
