@@ -5,41 +5,27 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from pympi import Eaf
 
-from tests.helpers import TINY, cli, refusal, sentences_of, write_audio
+from tests.helpers import TINY, cli, refusal
+from tests.results.report.project import SPANISH, annotate, record
 from torchseg import Segmentation
 from torchseg._support.table import read_table
 from torchseg.corpus.annotations.alignments import read_alignments
 from torchseg.results.metrics import Scorer
 
-RATE, TRANSCRIBED = 16_000, 45
-SPANISH = {"zero": "cero", "one": "uno", "two": "dos", "three": "tres", "four": "cuatro", "five": "cinco"}
-SPANISH |= {"six": "seis", "seven": "siete", "eight": "ocho", "nine": "nueve", "oh": "o"}
+TRANSCRIBED = 45
 QUICK = [*TINY, "--rounds=1"]
 
 
 @pytest.fixture(scope="module")
 def project(demo, tmp_path_factory):
     """Half of the demo as one recording. Its first sentences are transcribed, and the third of them wrongly."""
-    root, parts, words, spoken = tmp_path_factory.mktemp("project"), [], [], demo.words.by_utterance()
-    for utterance in demo.corpus.utterances[::2]:
-        offset = sum(map(len, parts)) / RATE
-        words += [word._replace(start=word.start + offset, end=word.end + offset) for word in spoken[utterance.id]]
-        parts += [utterance.read(0, utterance.end, RATE).numpy(), np.zeros(RATE // 4)]
-    write_audio(root / "audio" / "talk.wav", np.concatenate(parts))
-    sentences, document = sentences_of(Segmentation.of(words))[:TRANSCRIBED], Eaf()
+    root = tmp_path_factory.mktemp("project")
+    talk = record(root / "audio" / "talk.wav", "talk", demo.corpus.utterances[::2], demo.words)
+    words, sentences = talk.words, Segmentation.of(talk.sentences[:TRANSCRIBED])
     sentences.cluster[2] = "then he rose in the forest"
-    document.add_tier("tx@A")
-    for _, start, end, text in sentences:
-        document.add_annotation("tx@A", round(1000 * start), round(1000 * end), f"{text.capitalize()}.")
-    document.add_tier("ft@A")
-    for _, start, end, text in sentences_of(Segmentation.of(words)):
-        document.add_annotation(
-            "ft@A", round(1000 * start), round(1000 * end), " ".join(map(SPANISH.get, text.split()))
-        )
-    document.to_file(str(root / "talk.eaf"))
-    (words := Segmentation.of(("talk", *word[1:]) for word in words)).write(root / "words.tsv")
+    annotate(root / "talk.eaf", sentences, talk.sentences)
+    words.write(root / "words.tsv")
     flags = [*QUICK, "--data.path", root / "audio", "--data.alignments", root / "words.tsv", "--out", root / "run"]
     log = cli("train", *flags, "--data.examples", root / "talk.eaf", "--data.translations", root).err
     later = words.start >= sentences.end[-1]
