@@ -54,7 +54,7 @@ def test_nothing_found_is_said_with_near_spellings(folder):
     assert refusal("search", folder, "cam").endswith("did you mean camino?")
     assert refusal("search", folder, "x" * 300).endswith("x'")
     assert "query is empty" in refusal("search", folder, " ")
-    assert "wasi.wv: no such file" in refusal("search", folder, "wasi.wv")
+    assert "wasi.wva: no such file" in refusal("search", folder, "wasi.wva")
     (folder / "lexicon.tsv").unlink()
     assert "has no names, spellings or glosses" in refusal("search", folder, "wasi")
 

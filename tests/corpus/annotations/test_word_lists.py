@@ -37,9 +37,11 @@ def written(folder, text, name="words.txt", encoding="utf-8"):
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("a.lift", "utf-8"), ("a.xml", "utf-8-sig"), ("a.LIFT", "utf-16")])
-def test_lift_gives_the_forms_that_are_spoken_alone(name, encoding, tmp_path):
+def test_lift_gives_the_forms_that_are_spoken_alone(name, encoding, tmp_path, caplog):
+    caplog.set_level("INFO", "torchseg")
     words = read_word_list(written(tmp_path, LIFT, name, encoding))
     assert [own.word for own in words] == ["wasi", "killa", "killa", "mikuna", "ñan", "ñambi", "yaku", "ˈwasi"]
+    assert "left out 3 of its 9 entries" in caplog.text
     assert [own.entry for own in words] == [0, 1, 2, 3, 4, 4, 8, 0]
     assert [own.word for own in words if own.is_variant] == ["ñambi"]
     assert [own.meanings for own in words[1:3] + words[6:7]] == [["luna"], ["pereza"], ["agua"]]

@@ -31,7 +31,7 @@ EAF = """<?xml version="1.0" encoding="UTF-8"?>
 </HEADER>
 <TIME_ORDER>
   <TIME_SLOT TIME_SLOT_ID="ts1" TIME_VALUE="300"/><TIME_SLOT TIME_SLOT_ID="ts7" TIME_VALUE="1500"/>
-  <TIME_SLOT TIME_SLOT_ID="unused"/>
+  <TIME_SLOT TIME_SLOT_ID="ts3"/>
 </TIME_ORDER>
 <TIER LINGUISTIC_TYPE_REF="torchseg words" PARTICIPANT="A" TIER_ID="tx@A"><ANNOTATION>
   <ALIGNABLE_ANNOTATION ANNOTATION_ID="a7" TIME_SLOT_REF1="ts1" TIME_SLOT_REF2="ts7" CVE_REF="c1">
@@ -123,6 +123,13 @@ def test_tokens_before_the_time_origin_are_counted(field_run, tmp_path):
     )
 
 
+def test_the_sound_has_its_own_time_origin_beside_a_video_of_its_name(field_run, tmp_path):
+    source = own_eaf(field_run, origin=250)
+    source.write_text(source.read_text("utf-8").replace("camera.mp4", "talk.mp4"), "utf-8")
+    cli(*command(field_run, "elan", source))
+    assert elan_tiers(tmp_path / "out" / "talk.eaf", 0.25) == TIERS
+
+
 def test_a_file_that_links_two_recordings_gets_both(field_run, tmp_path):
     source = own_eaf(field_run, "both")
     source.write_text(source.read_text("utf-8").replace("camera.mp4", "story.wav"), "utf-8")
@@ -136,7 +143,8 @@ def test_recordings_of_one_name_are_told_apart_by_their_folders(field_run, tmp_p
     write_audio(tmp_path / "field" / "día 2" / "talk.wav")
     write_utterances(field_run / "utterances.tsv", Corpus.find(tmp_path / "field"))
     own_eaf(field_run, "día 1/notes"), own_eaf(field_run, "día 1/song", "song.wav")
-    assert "1 file of other recordings: song.eaf" in cli(*command(field_run, "elan", tmp_path / "field")).err
+    own_eaf(field_run, "día 3/talk"), own_eaf(field_run, "día 2/talk")
+    assert "2 files of other recordings: song.eaf, talk.eaf" in cli(*command(field_run, "elan", tmp_path / "field")).err
     assert elan_tiers(tmp_path / "out" / "día 1" / "notes.eaf") == TIERS
     assert "talk.eaf could belong to" in refusal(*command(field_run, "elan", own_eaf(field_run, "talk"), "other"))
 

@@ -1,5 +1,6 @@
 """The words that the user already knows: a LIFT dictionary, a table or a plain list."""
 
+import logging
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from torchseg._support.table import format_table, read_table
 from torchseg._support.text import canonical, read_bytes, read_lines, read_text
 from torchseg.errors import TorchsegError, require
 
+log = logging.getLogger(__name__)
 _KEPT_LIFT, _KEPT_TABLE = "word_list.lift", "word_list.tsv"
 _COLUMNS = dict.fromkeys(("word", "words", "headword", "lexeme", "lexeme form", "lemma", "form", "lx"), "word")
 _COLUMNS |= dict.fromkeys(("gloss", "glosses", "meaning", "definition", "translation", "ge"), "gloss")
@@ -43,32 +45,36 @@ class KnownWord(NamedTuple):
 class WordList(NamedTuple):
     words: list[KnownWord]
     lift: Element  # the file's root, which is empty unless it is LIFT
+    size: int  # the file's entries, including those that give no word
 
     @classmethod
     def read(cls, path: Path) -> "WordList":
         require(not path.is_dir(), f"{path} is a folder; give the word list itself, such as the .lift file in it")
-        found = (
-            cls(_lift_words(root := _read_lift(path)), root)
-            if _is_xml(path)
-            else cls(list(_listed(path)), Element("lift"))
-        )
+        if _is_xml(path):
+            found = cls(_lift_words(root := _read_lift(path)), root, len(root.findall("entry")))
+        else:
+            rows = [row for row in _rows(path) if row[0]]
+            found = cls(list(_listed(rows)), Element("lift"), len(rows))
         require(found.words, f"{path}: found no words")
         return found
 
     @classmethod
     def kept_in(cls, folder: Path) -> "WordList":
         """A run's word list, which is empty if it was given none."""
-        return cls.read(path) if (path := kept_word_list(folder)) else cls([], Element("lift"))
+        return cls.read(path) if (path := kept_word_list(folder)) else cls([], Element("lift"), 0)
 
 
 def read_word_list(path: str | Path) -> list[KnownWord]:
     """Every spelling of every entry, without affixes. Homographs each have a row, and a phrase keeps its spaces."""
-    return WordList.read(Path(path)).words
+    found = WordList.read(Path(path))
+    if others := found.size - len({own.entry for own in found.words}):
+        log.info("%s: left out %d of its %d entries, as affixes, bound forms or deleted", path, others, found.size)
+    return found.words
 
 
 def keep_word_list(source: str | Path, folder: Path) -> None:
     """Save a word list in a run folder, for `export`, in the place of any earlier one."""
-    words, is_lift = read_word_list(source := Path(source)), _is_xml(source)
+    words, is_lift = WordList.read(source := Path(source)).words, _is_xml(source)
     if is_lift:
         data = read_bytes(source)
         with replacing(folder / _KEPT_LIFT) as file:
@@ -139,8 +145,8 @@ def _texts(forms: list[Element]) -> dict[str, str]:
     return texts
 
 
-def _listed(path: Path) -> Iterator[KnownWord]:
-    for number, (word, gloss) in enumerate(_rows(path)):
+def _listed(rows: list[tuple[str, str]]) -> Iterator[KnownWord]:
+    for number, (word, gloss) in enumerate(rows):
         if (word := _tidy(word)) and not _MARKED_AS_BOUND.fullmatch(word):
             yield KnownWord(word, number, senses=(Sense({"": _tidy(gloss)}, {}),) * bool(gloss))
 

@@ -27,7 +27,7 @@ def linked_paths(link: Element, document: Path) -> list[Path]:
     addresses = [link.get(key, "") for key in reversed(_LINKS[link.tag])]
     addresses = [own for address in addresses for own in (address, unquote(address)) if own]
     paths = [Path(re.sub(r"^file:(//(?=[/.]))?(/(?=[a-zA-Z]:|\.))?", "", own).replace("\\", "/")) for own in addresses]
-    return [normal(document.parent / path) for path in [*paths, *(path.name for path in paths)]]
+    return [normal(document.parent / path) for path in paths + [Path(path.name) for path in paths]]
 
 
 def time_origin(link: Element, document: Path) -> int:

@@ -19,6 +19,11 @@ class Pair(NamedTuple):
     link: int | None  # which of the file's links leads to the audio; None if only the file's name does
 
 
+class _Fit(NamedTuple):
+    parts: int  # how many of two paths' last parts agree
+    same_suffix: bool
+
+
 def own_files(onto: Path, suffix: str, out: Path) -> dict[Path, Path]:
     """Each of the user's files, with the path of its copy. Earlier exports in `out` are not theirs."""
     require(onto.exists(), f"{onto}: no such file or folder")
@@ -38,15 +43,22 @@ def paired(links: dict[Path, list[list[Path]]], recordings: Iterable[Path], onto
     by_name = defaultdict[str, list[Path]](list)
     for audio in recordings:
         by_name[_parts(audio)[0]].append(audio)
-    pairs = dict[Path, list[Pair]]()
+    options = dict[tuple[Path, int | None], dict[Path, _Fit]]()
     for file, own in links.items():
-        best = dict[Path, tuple[tuple[int, bool], int | None]]()
-        for link, paths in [*enumerate(own), (None, [normal(file).with_name(file.stem)])]:
-            if (link is not None or not best) and (found := _likeliest(paths, by_name, file)):
-                audio, fit = found
-                best[audio] = max(best.get(audio, (fit, link)), (fit, link), key=lambda option: option[0])
-        if best:
-            pairs[file] = [Pair(audio, link) for audio, (_, link) in best.items()]
+        linked = {(file, link): fits for link, paths in enumerate(own) if (fits := _fits(paths, by_name))}
+        options |= linked or {(file, None): _fits([normal(file).with_name(file.stem)], by_name)}
+    # Speakers' folders may all hold a "story". A name alone does not count if another file has the folder too.
+    placed = {audio for fits in options.values() for audio, fit in fits.items() if fit.parts > 1}
+    chosen = defaultdict[Path, dict[Path, int | None]](dict)
+    for (file, link), fits in options.items():
+        fits = {audio: fit for audio, fit in fits.items() if fit.parts > 1 or audio not in placed}
+        best = [audio for audio, fit in fits.items() if fit == max(fits.values())]
+        advice = "put it in a folder with the name of its recording's folder"
+        require(len(best) < 2, f"{file} could belong to {' or '.join(map(str, best[:3]))}; {advice}")
+        for audio in best:  # a video and its sound track are both linked, and may have different time origins
+            if audio not in chosen[file] or fits[audio] > options[file, chosen[file][audio]][audio]:
+                chosen[file][audio] = link
+    pairs = {file: [Pair(*item) for item in own.items()] for file, own in chosen.items()}
     example = next(iter(by_name.values()))[0].name
     require(pairs, f"{onto}: no file there links a recording of this folder or is named after one, such as {example}")
     if others := [file.name for file in links if file not in pairs]:
@@ -54,18 +66,15 @@ def paired(links: dict[Path, list[list[Path]]], recordings: Iterable[Path], onto
     return pairs
 
 
-def _likeliest(paths: list[Path], by_name: dict[str, list[Path]], file: Path) -> tuple[Path, tuple[int, bool]] | None:
-    """The recording whose path ends most like one of these, with how many parts agree and whether the suffix does."""
-    fits = dict[Path, tuple[int, bool]]()
+def _fits(paths: list[Path], by_name: dict[str, list[Path]]) -> dict[Path, _Fit]:
+    """The recordings with the name of one of these paths."""
+    fits = dict[Path, _Fit]()
     for path in paths:
         for audio in by_name.get(_parts(path)[0], []):
             same = takewhile(lambda pair: pair[0] == pair[1], zip(_parts(path), _parts(audio), strict=False))
-            fit = len(list(same)), path.suffix.lower() == audio.suffix.lower()
+            fit = _Fit(len(list(same)), path.suffix.lower() == audio.suffix.lower())
             fits[audio] = max(fits.get(audio, fit), fit)
-    best = [audio for audio, fit in fits.items() if fit == max(fits.values())]
-    advice = "put it in a folder with the name of its recording's folder"
-    require(len(best) < 2, f"{file} could belong to {' or '.join(map(str, best[:3]))}; {advice}")
-    return (best[0], fits[best[0]]) if best else None
+    return fits
 
 
 def _parts(path: Path) -> list[str]:

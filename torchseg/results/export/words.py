@@ -63,9 +63,8 @@ def read_folder(
     words = []
     for token, label in zip(tokens, labels, strict=True):
         belongs = not label.wrong and label.name == usual[token.cluster]
-        words.append(
-            Word(*token, *label, suggestions.get(str(token.cluster), Suggestion()) if belongs else Suggestion())
-        )
+        own = suggestions.get(str(token.cluster), Suggestion()) if belongs else Suggestion()
+        words.append(Word._make((*token, *label, own)))
     return words, utterances
 
 
