@@ -45,8 +45,10 @@ def paired(links: dict[Path, list[list[Path]]], recordings: Iterable[Path], onto
         by_name[_parts(audio)[0]].append(audio)
     options = dict[tuple[Path, int | None], dict[Path, _Fit]]()
     for file, own in links.items():
-        linked = {(file, link): fits for link, paths in enumerate(own) if (fits := _fits(paths, by_name))}
-        options |= linked or {(file, None): _fits([normal(file).with_name(file.stem)], by_name)}
+        linked = [(link, fits) for link, paths in enumerate(own) if (fits := _fits(paths, by_name))]
+        options.update(((file, link), fits) for link, fits in linked)
+        if not linked:
+            options[file, None] = _fits([normal(file).with_name(file.stem)], by_name)
     # Speakers' folders may all hold a "story". A name alone does not count if another file has the folder too.
     placed = {audio for fits in options.values() for audio, fit in fits.items() if fit.parts > 1}
     chosen = defaultdict[Path, dict[Path, int | None]](dict)
