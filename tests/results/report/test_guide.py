@@ -5,7 +5,6 @@ import shlex
 from pathlib import Path
 from xml.etree import ElementTree
 
-import numpy as np
 from playwright.sync_api import expect
 from speach import elan
 
@@ -15,8 +14,9 @@ from torchseg import Segmentation
 from torchseg.corpus.annotations.examples import read_named_tokens
 from torchseg.results.export.tables import read_names
 
-SHORTER = [*(flag for flag in QUICK_AUTO if not flag.startswith("--config")), "--set=rounds=1"]
-TRANSCRIBED = 14
+SHORTER = [flag for flag in QUICK_AUTO if not flag.startswith("--config")]
+SHORTER += ["--set=rounds=1", "--set=supervision.steps=20", "--set=frequent_words.cycles=3"]
+SENTENCES, TRANSCRIBED = 16, 12
 LIFT = """<lift version="0.13"><entry id="two_1" guid="0b7c7b7e-6f0c-4f6e-9a52-2f1d0c9f4a11">
 <lexical-unit><form lang="mdw"><text>two</text></form></lexical-unit></entry></lift>"""
 
@@ -25,7 +25,7 @@ def gather(demo):
     """A recording for each of two speakers. The first sentences are transcribed, and most are translated."""
     speakers = sorted({utterance.speaker for utterance in demo.corpus.utterances})
     for speaker, name in zip(speakers[::3], ["ana/frog-story", "ben/market"], strict=True):
-        own = [utterance for utterance in demo.corpus.utterances if utterance.speaker == speaker]
+        own = [utterance for utterance in demo.corpus.utterances if utterance.speaker == speaker][:SENTENCES]
         sentences = record(Path("recordings", f"{name}.wav"), name, own, demo.words).sentences
         annotate(Path("elan", f"{Path(name).name}.eaf"), sentences[:TRANSCRIBED], sentences[:-2])
     Path("words.lift").write_text(LIFT)
@@ -73,7 +73,7 @@ def test_from_a_documentation_project_to_a_dictionary(page, demo, tmp_path, monk
     assert "1 wrong token" in cli(*again, *SHORTER).err
     names, tokens = read_names(Path("runs/second/lexicon.tsv")), Segmentation.read("runs/second/segments.tsv")
     found = {token[:3]: names.get(str(token.cluster)) for token in tokens}
-    assert np.all([(found.get(row[:3]) == row.name) != row.wrong for row in rows])
+    assert all((found.get(row[:3]) == row.name) != row.wrong for row in rows)
     page.goto((tmp_path / "runs/second/report/index.html").as_uri())
     page.wait_for_selector(".chosen")
     find(page, "ŋa")

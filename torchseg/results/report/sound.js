@@ -20,7 +20,8 @@ async function joined(pieces, start, end) {
     const origin = Math.round((pieces[number][0] - start) * rate);
     // Resampling spoils a piece's first samples, so those are left to the piece before it.
     const first = Math.max(-origin, number ? Math.round((rate * report.piece_overlap) / 2) : 0);
-    buffer.copyToChannel(samples.subarray(first, buffer.length - origin).map((sample) => (sample * peak) / loudest), 0, origin + first);
+    const part = samples.subarray(first, buffer.length - origin).map((sample) => (sample * peak) / loudest);
+    if (part.length) buffer.copyToChannel(part, 0, origin + first);
   });
   return buffer;
 }
