@@ -10,9 +10,10 @@ from speach import elan
 
 from tests.helpers import cli, refusal, write_audio
 from tests.results.export.project import STORY, TALK, table
-from torchseg import Segmentation
+from torchseg import Segmentation, TorchsegError
 from torchseg.corpus import Corpus
-from torchseg.results.export.tables import write_utterances
+from torchseg.corpus.annotations.examples import read_examples
+from torchseg.results.export.tables import read_utterances, write_utterances
 
 TIERS = {
     "checked words": [(1, 1.5, "wasi"), (1.5, 2, "killa")],
@@ -114,6 +115,15 @@ def test_a_copy_can_be_added_to_again_and_nothing_is_overwritten(field_run, tmp_
     document = Eaf(str(copy), suppress_version_warning=True)
     assert (copy.parent / document.media_descriptors[1]["RELATIVE_MEDIA_URL"]).is_file()
     assert len(document.linguistic_types) == 3
+
+
+def test_a_run_learns_from_the_checked_words_of_an_export_and_not_from_its_guesses(field_run, tmp_path):
+    cli(*command(field_run, "elan", own_eaf(field_run)))
+    utterances = read_utterances(field_run / "utterances.tsv")
+    known = read_examples(tmp_path / "out" / "talk.eaf", None, utterances)
+    assert list(known.words.cluster) == ["wasi", "killa"]
+    with pytest.raises(TorchsegError, match=f"{STORY}.eaf"):  # it holds guesses alone
+        read_examples(tmp_path / "out" / f"{STORY}.eaf", None, utterances)
 
 
 def test_tokens_before_the_time_origin_are_counted(field_run, tmp_path):

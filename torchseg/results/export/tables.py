@@ -42,10 +42,6 @@ def write_lexicon(
     write_text(path, format_table(rows, for_spreadsheets=True))
 
 
-def write_names(path: Path, names: Mapping[int, str]) -> None:
-    write_text(path, format_table([("cluster", "name"), *sorted(names.items())], for_spreadsheets=True))
-
-
 def write_examples(path: Path, examples: Examples) -> None:
     """Write the examples in the format of the report's names.tsv."""
     rows = [
