@@ -49,6 +49,8 @@ sampler:
     initial_inverse_temperature: 0.4
     final_inverse_temperature: 4
     word_size: {class_path: torchseg.sampler.WordSize}
+spelling:  # only with --data.examples
+  class_path: torchseg.stages.spelling.Spelling
 refinement:
   - class_path: torchseg.stages.clustering.GraphClustering
     init_args:

@@ -14,11 +14,11 @@ from benchmarks.accuracy.corpora import is_word_at, seconds_of, speakers_of, wor
 from benchmarks.accuracy.presets import NO_MODEL, WHISPER, WITHOUT_HMMS, auto
 from benchmarks.accuracy.provenance import digest
 from torchseg import Segmentation
+from torchseg._support.edits import edit_distances
 from torchseg._support.table import markdown_table
 from torchseg.corpus.annotations.alignments import read_transcripts
 from torchseg.results.export import export
 from torchseg.results.metrics import Scorer
-from torchseg.results.metrics.kernels import edit_distances
 
 SETUPS = [("libri", WHISPER), ("mboshi", WHISPER), ("mboshi", NO_MODEL)]
 MINUTES = 0, 2, 5, 10, 30

@@ -26,6 +26,7 @@ class Speech:
     cepstral: bool = False
     pace: float = 1.0  # 2 for speech that takes twice as long as usual; it scales the durations in settings
     evidence: np.ndarray | None = None  # (frame,) log odds of a word starting there; -inf where none can
+    supervised_features: int = 0  # how many of the last features are a classifier's, which knows the examples by heart
 
     def utterance_at(self, frame: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.utterances.end, frame, side="right")

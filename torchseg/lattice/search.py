@@ -58,3 +58,16 @@ def max_marginals(start: Array, end: Array, weights: Array, first_node: Array) -
             without[node] = max(without[node], through[span])
     best = np.repeat(backward[first_node[:-1]], np.diff(first_node))
     return forward + backward - without, through - best[start]
+
+
+@kernel
+def span_posteriors(start: Array, end: Array, weights: Array, first_node: Array) -> Array:
+    """The chance that each span is on the path, by the forward-backward algorithm."""
+    forward, backward = np.full(first_node[-1], -np.inf), np.full(first_node[-1], -np.inf)
+    forward[first_node[:-1]], backward[first_node[1:] - 1] = 0, 0
+    for span in range(len(start)):
+        forward[end[span]] = np.logaddexp(forward[end[span]], forward[start[span]] + weights[span])
+    for span in range(len(start) - 1, -1, -1):
+        backward[start[span]] = np.logaddexp(backward[start[span]], backward[end[span]] + weights[span])
+    totals = np.repeat(backward[first_node[:-1]], np.diff(first_node))
+    return np.exp(forward[start] + weights + backward[end] - totals[start])

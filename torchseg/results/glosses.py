@@ -1,17 +1,16 @@
 """Glosses for clusters, from the translations of the sentences that they occur in."""
 
-import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
-from itertools import groupby
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.special import xlogy
 
+from torchseg.corpus.annotations.translations import words_of_translation
 from torchseg.errors import require_positive, require_share
 from torchseg.segmentation import Segmentation
 from torchseg.spans import grouped
+from torchseg.stages.translated import incidence
 
 __all__ = ["Glosser"]
 
@@ -46,8 +45,8 @@ class Glosser:
         numbers = {word: number for number, word in enumerate(sorted({word for own in sentences for word in own}))}
         if not numbers:
             return {}
-        spoken = _incidence(sentences.values(), tokens.cluster.max() + 1)
-        written, words = _incidence(({numbers[word] for word in own} for own in sentences), len(numbers)), list(numbers)
+        spoken = incidence(sentences.values(), tokens.cluster.max() + 1)
+        written, words = incidence(({numbers[word] for word in own} for own in sentences), len(numbers)), list(numbers)
         pairs, random = g_statistics(spoken, written), np.random.default_rng(0)
         shuffled = (g_statistics(spoken, written[random.permutation(len(sentences))]) for _ in range(self.shuffles))
         least = self._threshold(_strongest(pairs), np.concatenate(list(map(_strongest, shuffled))))
@@ -90,12 +89,6 @@ def _strongest(pairs: coo_array) -> np.ndarray:
     return pairs.max(axis=1).toarray().ravel()
 
 
-def _incidence(sentences: Iterable[set[int]], count: int) -> csr_array:
-    rows = [sorted(own) for own in sentences]
-    columns = np.array([column for own in rows for column in own], np.int64)
-    return csr_array((np.ones(len(columns)), columns, np.cumsum([0, *map(len, rows)])), (len(rows), count))
-
-
 def _clusters_by_translation(tokens: Segmentation, translations: Segmentation) -> dict[tuple[str, ...], set[int]]:
     """Sentences with one translation count as one, since a repeated sentence would tie each of its words to each."""
     numbers = {name: number for number, name in enumerate(dict.fromkeys(tokens.utterance))}
@@ -104,10 +97,7 @@ def _clusters_by_translation(tokens: Segmentation, translations: Segmentation) -
     for name, start, end, text in translations:
         if name in numbers:
             own = rows[numbers[name]]
-            sentences[_words(str(text))].update(tokens.cluster[own[(start <= middles[own]) & (middles[own] < end)]])
+            sentences[words_of_translation(str(text))].update(
+                tokens.cluster[own[(start <= middles[own]) & (middles[own] < end)]]
+            )
     return sentences
-
-
-def _words(text: str) -> tuple[str, ...]:
-    pieces = groupby(text.lower(), lambda character: unicodedata.category(character)[0] in "LMN")
-    return tuple("".join(characters) for is_word, characters in pieces if is_word)

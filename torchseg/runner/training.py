@@ -5,6 +5,7 @@ import time
 from contextlib import ExitStack
 
 from torchseg._support import scratch
+from torchseg.corpus.annotations.word_lists import keep_word_list
 from torchseg.errors import require
 from torchseg.runner.aligning import aligned
 from torchseg.runner.context import RunContext
@@ -34,10 +35,12 @@ def run(config: Config) -> None:
         corpus = processes.once(config.data.corpus)
         examples = processes.once(lambda: config.data.known(corpus))
         translations = processes.once(lambda: config.data.translated(corpus))
+        word_list = processes.once(config.data.listed)
         reference = read_reference(config.data, corpus)
         digest = processes.once(lambda: data_digest(corpus, recipe))
         labels = [examples.words, examples.wrong, *filter(len, [examples.sentences])]
         given = fingerprint(digest, *(own.state() for own in labels)) if examples else digest
+        given = fingerprint(given, translations.state(), word_list) if translations or word_list else given
         processes.once(lambda: folder.check_data(given))
         if processes.once(lambda: folder.is_complete(config.resolved)):
             log.info("%s is already complete", folder.path)
@@ -47,6 +50,8 @@ def run(config: Config) -> None:
         recipe.load_weights()
         processes.once(lambda: folder.begin(config.resolved, given))
         processes.once(lambda: upgrade_checkpoints(folder, speech))
+        if source := config.data.word_list:
+            processes.once(lambda: keep_word_list(source, folder.path))
         examples = examples.without(corpus.skipped)
         table = folder.path / "sentences.tsv"
         examples, sentences = processes.once(lambda: aligned(examples, speech, recipe.aligner, table))
@@ -59,7 +64,7 @@ def run(config: Config) -> None:
         for callback in callbacks:
             stack.callback(callback.on_end)
         context, stages = RunContext(recipe.seed, processes, folder, cache, callbacks), recipe.stages(bool(examples))
-        context.examples = examples
+        context.examples, context.translations, context.word_list = examples, translations, word_list
 
         announce(stages, speech)
         analysis = Analysis(speech)

@@ -11,6 +11,7 @@ from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.context import Context
 from torchseg.stages.reporting import CostEstimate
+from torchseg.stages.spelled import Spellings
 
 Embed = Callable[[Tensor, Spans], Tensor]  # (frame, feature) frames and spans of them -> (span, dim) unit vectors
 
@@ -22,6 +23,7 @@ class Analysis:
     speech: Speech
     segmentation: Segmentation = field(default_factory=lambda: Segmentation.of([]))
     embed: Embed | None = None  # the rounds' embedder, if the later stages are to share it
+    spellings: Spellings | None = None  # of the tokens, in a run that has learned to spell
 
 
 class Stage(Fitted):

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from torchseg.corpus.annotations.examples import Examples
+from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.reporting import Cost, StageResult, Step
 
@@ -59,7 +60,8 @@ class Context:
 
     def __init__(self, seed: int = 0, processes: Processes | None = None) -> None:
         self.seed, self.processes, self.name = seed, processes or Processes(), "stage"  # the running stage's name
-        self.examples = Examples()  # the only labels that a stage may see
+        self.examples = Examples()  # these, the translations and the word list are the only labels that a stage may see
+        self.translations, self.word_list = Segmentation.of([]), list[str]()
         self.results, self.steps = list[StageResult](), 0  # those of the finished stages
         self._seconds, self._checkpoints = dict[str, float](), dict[tuple[str, str], State]()
 

@@ -1,7 +1,9 @@
 """Reading free translations of sentences."""
 
 import logging
+import unicodedata
 from collections.abc import Collection, Iterator
+from itertools import groupby
 from pathlib import Path
 
 from torchseg._support.text import counted, some_of
@@ -28,6 +30,11 @@ def read_translations(path: str | Path, tier: str | None, utterances: list[Utter
     advice = "give a table with the columns utterance and translation, or name a tier with `translation_tier`"
     require(len(found), f"{path}: found no translations; {advice}")
     return found
+
+
+def words_of_translation(text: str) -> tuple[str, ...]:
+    pieces = groupby(text.lower(), lambda character: unicodedata.category(character)[0] in "LMN")
+    return tuple("".join(characters) for is_word, characters in pieces if is_word)
 
 
 def _timed(path: Path, name: str, wanted: str | None, speakers: Collection[str]) -> Iterator[Row]:

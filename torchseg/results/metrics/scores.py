@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from torchseg._support.edits import edit_distances
 from torchseg.results.metrics.held_out import outside
-from torchseg.results.metrics.kernels import count_matches, edit_distances
+from torchseg.results.metrics.kernels import count_matches
 from torchseg.results.metrics.lexicon import MIN_OVERLAP, Dictionary
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans, runs

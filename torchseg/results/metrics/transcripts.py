@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse
 
-from torchseg.results.metrics.kernels import edit_distances
+from torchseg._support.edits import edit_distances
 from torchseg.results.metrics.scores import greedy_mapping, largest_part
 from torchseg.segmentation import Segmentation
 

@@ -87,7 +87,7 @@ def _parse(arguments: Sequence[str], earlier: bool) -> Config:
     for key in _NEVER_EMPTY:  # the parser lets an empty value in a file through
         require(parsed[key] is not None, f"the setting {key} has no value")
     require(parsed.data.path, "name the speech with --data.path")
-    for key in ("path", "alignments", "transcripts", "examples", "translations"):
+    for key in ("path", "alignments", "transcripts", "examples", "translations", "word_list"):
         if (given := parsed.data[key]) and given != DEMO:
             parsed.data[key] = list(map(_absolute, given)) if isinstance(given, list) else _absolute(given)
     if (model := parsed.get("features.init_args.model")) and Path(str(model)).expanduser().is_dir():

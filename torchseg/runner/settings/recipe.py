@@ -14,6 +14,7 @@ from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.combining import read_all_examples
 from torchseg.corpus.annotations.examples import Examples
 from torchseg.corpus.annotations.translations import read_translations
+from torchseg.corpus.annotations.word_lists import read_word_list
 from torchseg.errors import require, require_non_negative, require_positive, require_share
 from torchseg.features import MFCC, Features, Normalisation, SpeechDetector
 from torchseg.results.confidence import Confidence
@@ -26,6 +27,7 @@ from torchseg.stages.preparation import Preparation
 from torchseg.stages.refinement import Refinement
 from torchseg.stages.rounds.loop import Rounds
 from torchseg.stages.rounds.task import RoundSettings
+from torchseg.stages.spelling import Spelling
 from torchseg.stages.supervision.naming import Naming
 
 MAX_ROUNDS, MAX_CHAINS = 99, 256
@@ -50,6 +52,7 @@ class Data:
             may be repeated.
         translations: free translations, which give the entries glosses: a table, or ELAN files or TextGrids.
         translation_tier: the tier that holds them, if it has no usual name.
+        word_list: known words, which suggested spellings prefer: a LIFT dictionary, a table or a plain list.
     """
 
     path: str | None = None
@@ -62,6 +65,7 @@ class Data:
     examples: list[str] | str | None = None
     translations: str | None = None
     translation_tier: str | None = None
+    word_list: str | None = None
 
     def corpus(self) -> Corpus:
         path = DEMO_FOLDER / "audio" if self.path == DEMO else str(self.path)
@@ -77,6 +81,9 @@ class Data:
         if not self.translations:
             return Segmentation.of([])
         return read_translations(self.translations, self.translation_tier, corpus.utterances)
+
+    def listed(self) -> list[str]:
+        return sorted({own.word for own in read_word_list(self.word_list)}) if self.word_list else []
 
     @property
     def words(self) -> str | None:
@@ -110,6 +117,7 @@ class Recipe(RoundSettings, Frontend):
         refinement: a stage after the last round, or a list of them.
         seed: the seed of all random numbers.
         aligner: finds the word times of examples that are sentences.
+        spelling: a stage after the rounds of a run with examples, which learns to spell every token.
         naming: the last stage of a run with examples, which gives their names to the clusters.
         confidence: estimates the chance that each cluster is a word.
         glosser: suggests glosses, in a run with translations.
@@ -119,6 +127,7 @@ class Recipe(RoundSettings, Frontend):
     refinement: HMMRefinement | Refinement | list[Refinement] | None = None  # settings without a class are the first's
     seed: int = 0
     aligner: Aligner = field(default_factory=Aligner, kw_only=True)
+    spelling: Spelling | None = field(default=None, kw_only=True)
     naming: Naming = field(default_factory=Naming, kw_only=True)
     confidence: Confidence = field(default_factory=Confidence, kw_only=True)
     glosser: Glosser = field(default_factory=Glosser, kw_only=True)
@@ -146,8 +155,9 @@ class Recipe(RoundSettings, Frontend):
         before = {in_words(first_name(type(stage))): stage for stage in self.preparation or []}
         require(len(before) == len(self.preparation or []), "preparation lists a class twice")
         before = {name: stage for name, stage in before.items() if has_examples or not stage.learns_from_examples}
+        spelling = {"spelling": self.spelling} if has_examples and self.spelling else {}
         after = dict(zip(names, listed, strict=True)) | ({NAMING: self.naming} if has_examples else {})
-        return {**before, "rounds": Rounds(self), **after}
+        return {**before, "rounds": Rounds(self), **spelling, **after}
 
     def load_weights(self) -> None:
         if self.weights:

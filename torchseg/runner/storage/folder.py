@@ -100,7 +100,8 @@ class RunFolder:
         same = not (self.path / "run.json").exists() or self.info()["data"] == digest
         require(
             same,
-            f"cannot resume {self.path} with other data: the audio files, their speakers or the examples have changed",
+            f"cannot resume {self.path} with other data: the audio files, their speakers or the examples have changed, "
+            "or the translations or the word list",
         )
 
     def is_complete(self, config: dict[str, Any]) -> bool:

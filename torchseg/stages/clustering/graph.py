@@ -17,11 +17,14 @@ from torchseg.errors import require, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.segmentation import Segmentation
 from torchseg.stages.base import Analysis, Embed
+from torchseg.stages.clustering.evidence import EvidenceSettings, by_spelling, with_spellings, with_translations
 from torchseg.stages.clustering.merging import centres, merged
 from torchseg.stages.clustering.space import TokenSpace
 from torchseg.stages.context import Context
 from torchseg.stages.refinement import Cycle, Refinement
 from torchseg.stages.reporting import CostEstimate
+from torchseg.stages.spelled import Spellings
+from torchseg.stages.translated import Translated
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,9 @@ class GraphClustering(Refinement):
     With `share_embedder`, tokens are compared by the rounds' embedder. Its distances are scaled to the size of
     those between the means of slices, so that the settings suit any embedder. Otherwise those means are compared.
 
+    Translations strengthen the edges between sentences that share a word. Spellings weigh the edges too, and then
+    decide which communities are split and joined, in the place of `merge`.
+
     Args:
         resolution: the least mean weight of a pair of tokens within a community; more gives finer ones.
         merge: the cosine between two clusters' centres above which they are one word, if it is rare.
@@ -65,6 +71,7 @@ class GraphClustering(Refinement):
         whitening: 0 keeps the components' variances, and 1 makes them equal.
         temperature: an edge's weight falls by a factor of e for this much cosine behind the token's nearest neighbour.
         merging: how `merge` is adjusted for short, frequent and supervised words.
+        evidence: how spellings and translations are used.
     """
 
     vectors: Tensor  # (token, dim)
@@ -73,6 +80,8 @@ class GraphClustering(Refinement):
     distance_scale: Tensor  # the factor by which its distances are scaled
     embed: Embed | None = None
     examples = 0  # how many the run has
+    spellings: Spellings | None = None
+    translations: Segmentation | None = None
 
     def __init__(
         self,
@@ -85,12 +94,13 @@ class GraphClustering(Refinement):
         whitening: float = 0.35,
         temperature: float = 0.05,
         merging: MergeSettings = MergeSettings(),
+        evidence: EvidenceSettings = EvidenceSettings(),
     ) -> None:
         super().__init__("vectors", "clusters")
         require_positive(resolution=resolution, neighbours=neighbours, slices=slices, dim=dim, temperature=temperature)
         require_share(merge=merge)
         self.resolution, self.merge, self.neighbours = resolution, merge, neighbours
-        self.temperature, self.merging = temperature, merging
+        self.temperature, self.merging, self.evidence = temperature, merging, evidence
         self.slices = Slices(SliceSettings(slices, dim, whitening))
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
@@ -98,10 +108,11 @@ class GraphClustering(Refinement):
 
     def learn(self, given: Analysis, context: Context) -> Analysis:
         self.examples, self.embed = len(context.examples.words), given.embed
+        self.spellings, self.translations = given.spellings, context.translations
         return super().learn(given, context)
 
     def transform(self, given: Analysis) -> Analysis:
-        self.embed = given.embed
+        self.embed, self.spellings = given.embed, given.spellings
         return super().transform(given)
 
     def fit(self, speech: Speech, previous: Segmentation) -> Iterator[Cycle]:
@@ -112,8 +123,17 @@ class GraphClustering(Refinement):
             self.register_buffer("centre", centre)
             self.register_buffer("distance_scale", torch.tensor(scale))
         edges = self._edges(NeighbourIndex(vectors).others(self.neighbours), len(vectors))
-        fine = communities((edges + edges.T) / 2, self.resolution)
-        for clusters in (fine, self._merged(vectors, fine, spans.lengths / (speech.frame_rate * speech.pace))):
+        if self.translations:
+            translated = Translated.of(speech, spans, self.translations, self.evidence.common_share)
+            edges = with_translations(edges, translated, self.evidence)
+        spellings = self.spellings and self.spellings.at(spans)
+        weighed = with_spellings(edges, spellings, self.evidence) if spellings else edges
+        fine = communities((weighed + weighed.T) / 2, self.resolution)
+        if spellings:
+            final = by_spelling(fine, edges + edges.T, spellings, self.evidence)
+        else:
+            final = self._merged(vectors, fine, spans.lengths / (speech.frame_rate * speech.pace))
+        for clusters in (fine, final):
             self.vectors, self.clusters = vectors.half(), torch.from_numpy(clusters)
             typicality = torch.cosine_similarity(vectors, centres(vectors, clusters)[clusters]).numpy()
             yield Cycle(replace(previous, cluster=clusters, score=typicality))

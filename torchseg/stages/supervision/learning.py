@@ -201,7 +201,9 @@ class Supervision(Preparation):
         own, earlier, bias = self.blend.tolist()
         blended = own * edges + earlier * self._earlier_cuts(speech) + bias
         smooth = gaussian_filter1d(blended, self.ensemble.smoothing * speech.frame_rate)
-        return at_peaks(replace(speech, frames=frames, cepstral=False), self.ensemble.sharpness * smooth)
+        added = frames.shape[1] - speech.frames.shape[1]
+        speech = replace(speech, frames=frames, cepstral=False, supervised_features=added)
+        return at_peaks(speech, self.ensemble.sharpness * smooth)
 
     def _letters(self, odds: Tensor) -> Tensor:
         return (odds[:, 1:] / self.ensemble.temperature).softmax(1)
