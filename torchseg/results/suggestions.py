@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from torchseg._support.files import write_text
 from torchseg._support.table import format_table, read_table
 from torchseg._support.text import canonical, cluster_labels, number
 from torchseg.errors import require
+from torchseg.stages.spelled import Spellings
 
 
 class Suggestion(NamedTuple):
@@ -16,6 +19,24 @@ class Suggestion(NamedTuple):
     spelling: str = ""
     gloss: str = ""  # up to three words, the likeliest first, with "; " between them
     spelling_confidence: float | None = None  # the chance that the spelling is exactly right
+
+
+def suggest(spellings: Spellings | None, clusters: np.ndarray, glosses: Mapping[int, str]) -> dict[int, Suggestion]:
+    """For the clusters of these spelled tokens, numbered from 0. Each gets the spelling that most are expected to have.
+
+    Tokens of one word tend to be misheard alike, so their agreement is discounted by how far the letter network could
+    be trusted on new words. That matters less the more tokens there are.
+    """
+    found = {cluster: Suggestion(gloss=gloss) for cluster, gloss in glosses.items()}
+    if spellings:
+        totals, sizes = spellings.totals(clusters), np.bincount(clusters)
+        best, expected = totals.argmax(axis=1), totals.max(axis=1).toarray().ravel()
+        confidence = expected / sizes * spellings.reliability ** (1 / np.sqrt(expected.clip(1)))
+        for cluster in np.flatnonzero(expected).tolist():
+            found[cluster] = Suggestion(
+                spellings.words[best[cluster]], glosses.get(cluster, ""), round(float(confidence[cluster]), 2)
+            )
+    return found
 
 
 def read_suggestions(lexicon: Path) -> dict[str, Suggestion]:

@@ -18,7 +18,7 @@ from torchseg.results.export.tables import write_examples, write_lexicon, write_
 from torchseg.results.metrics import Scorer
 from torchseg.results.report import listed_clusters, write_report
 from torchseg.results.report.nearest import nearest_clusters
-from torchseg.results.suggestions import Suggestion
+from torchseg.results.suggestions import suggest
 from torchseg.runner.observers.scoring import Metrics, describe
 from torchseg.runner.settings.recipe import NAMING, Recipe
 from torchseg.runner.storage.model import SavedModel
@@ -49,7 +49,8 @@ class Results:
         confidence = trust.confidence
         tokens.write(folder / "segments.tsv")
         glosses = self.recipe.glosser(tokens, self.translations) if self.translations else {}
-        suggestions = {cluster: Suggestion(gloss=gloss) for cluster, gloss in glosses.items()}
+        spellings = self.analysis.spellings and self.analysis.spellings.at(prepared.spans(tokens))
+        suggestions = suggest(spellings, tokens.cluster, glosses)
         write_lexicon(folder / "lexicon.tsv", tokens, confidence, corpus, model.names, suggestions)
         if self.translations:
             write_translations(folder / "translations.tsv", self.translations)

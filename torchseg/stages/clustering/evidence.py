@@ -1,6 +1,7 @@
 """Spellings and translations as evidence of which tokens are one word."""
 
 from dataclasses import dataclass
+from hashlib import blake2b
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -18,6 +19,8 @@ class EvidenceSettings(Settings):
         translations: an edge's weight is multiplied by 1 plus this times the information, in nats, of the rarest word
             that the translations of its two sentences share.
         common_share: a word that is in a larger share of the translations does not count.
+        translations_rise: `merge` rises by up to this much, or it would join again what the translations tell apart.
+        temperature: takes the place of the stage's own where there are spellings to choose among more neighbours.
         spelled_alike: the factor for an edge between tokens that are surely spelled alike.
         spelled_apart: the factor for one between tokens that surely are not.
         min_chance: a token leaves its community if that one's spelling has a lower chance for it.
@@ -26,14 +29,19 @@ class EvidenceSettings(Settings):
 
     translations: float = non_negative(1.6)
     common_share: float = share(0.1)
-    spelled_alike: float = positive(3.0)
-    spelled_apart: float = positive(0.4)
-    min_chance: float = share(0.03)
-    min_support: float = share(0.2)
+    translations_rise: float = non_negative(0.06)
+    temperature: float = positive(0.1)
+    spelled_alike: float = positive(1.2)
+    spelled_apart: float = positive(0.04)
+    min_chance: float = share(0.1)
+    min_support: float = share(0.3)
+
+    def factors(self, alike: np.ndarray) -> np.ndarray:
+        return self.spelled_apart + (self.spelled_alike - self.spelled_apart) * alike
 
 
 def with_translations(edges: csr_array, translated: Translated, settings: EvidenceSettings) -> csr_array:
-    """The (token, token) edges, heavier where the sentences share a rare word. Their total weight stays the same."""
+    """The (token, token) edges, heavier where the sentences share a rare word. Each token keeps its total weight."""
     pairs, words = edges.tocoo(), translated.words
     if not words.nnz:
         return edges
@@ -41,9 +49,7 @@ def with_translations(edges: csr_array, translated: Translated, settings: Eviden
     information = np.log(translated.count / words.sum(0))
     rarest = words[first].multiply(words[second]).multiply(information[None]).tocsr().max(axis=1).toarray().ravel()
     weights = pairs.data * (1 + settings.translations * rarest * (first != second))
-    # A sentence without a translation can share no word, which must not count against its tokens.
-    both = (first < translated.count) & (second < translated.count)
-    weights[both] *= pairs.data[both].sum() / max(weights[both].sum(), np.finfo(float).tiny)
+    weights *= (np.bincount(pairs.row, pairs.data) / np.bincount(pairs.row, weights))[pairs.row]
     return csr_array((weights, (pairs.row, pairs.col)), edges.shape)
 
 
@@ -51,8 +57,7 @@ def with_spellings(edges: csr_array, spellings: Spellings, settings: EvidenceSet
     """The edges, weighed by the Bhattacharyya coefficient of their tokens' spellings."""
     pairs, roots = edges.tocoo(), spellings.chances.sqrt()
     alike = roots[pairs.row].multiply(roots[pairs.col]).sum(1)
-    factors = settings.spelled_apart + (settings.spelled_alike - settings.spelled_apart) * alike
-    return csr_array((pairs.data * factors, (pairs.row, pairs.col)), edges.shape)
+    return csr_array((pairs.data * settings.factors(alike), (pairs.row, pairs.col)), edges.shape)
 
 
 def by_spelling(
@@ -69,3 +74,19 @@ def by_spelling(
     stays = spellings.chances[np.arange(len(words)), words] >= settings.min_chance
     labels = np.where(stays & supported, -1, communities), np.where(stays, words, spellings.chances.argmax(axis=1))
     return np.unique(np.stack(labels, 1), axis=0, return_inverse=True)[1].ravel()
+
+
+def spelling_keys(words: list[str]) -> np.ndarray:
+    """A number for each spelling, which is the same in any run."""
+    return np.array([int.from_bytes(blake2b(word.encode(), digest_size=7).digest()) for word in words], np.int64)
+
+
+def with_cluster_spellings(
+    votes: csr_array, spellings: Spellings, keys: np.ndarray, settings: EvidenceSettings
+) -> csr_array:
+    """New tokens' (token, cluster) votes, weighed by the chance of the spelling that has each cluster's key."""
+    columns = {key: column for column, key in enumerate(spelling_keys(spellings.words).tolist())}
+    pairs = votes.tocoo()
+    words = np.array([columns.get(key, -1) for key in keys.tolist()])[pairs.col]
+    alike = np.sqrt(spellings.chances[pairs.row, words]) * (words >= 0)
+    return csr_array((pairs.data * settings.factors(alike), (pairs.row, pairs.col)), votes.shape)

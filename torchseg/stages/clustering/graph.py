@@ -17,7 +17,14 @@ from torchseg.errors import require, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.segmentation import Segmentation
 from torchseg.stages.base import Analysis, Embed
-from torchseg.stages.clustering.evidence import EvidenceSettings, by_spelling, with_spellings, with_translations
+from torchseg.stages.clustering.evidence import (
+    EvidenceSettings,
+    by_spelling,
+    spelling_keys,
+    with_cluster_spellings,
+    with_spellings,
+    with_translations,
+)
 from torchseg.stages.clustering.merging import centres, merged
 from torchseg.stages.clustering.space import TokenSpace
 from torchseg.stages.context import Context
@@ -78,6 +85,7 @@ class GraphClustering(Refinement):
     clusters: Tensor
     centre: Tensor  # the mean of the embedder's vectors; this buffer and the next exist only with an embedder
     distance_scale: Tensor  # the factor by which its distances are scaled
+    spelled: Tensor  # (cluster,) the key of each one's spelling; it exists only with spellings
     embed: Embed | None = None
     examples = 0  # how many the run has
     spellings: Spellings | None = None
@@ -123,16 +131,20 @@ class GraphClustering(Refinement):
             self.register_buffer("centre", centre)
             self.register_buffer("distance_scale", torch.tensor(scale))
         edges = self._edges(NeighbourIndex(vectors).others(self.neighbours), len(vectors))
+        rise = self.merging.examples_rise * min(1, self.examples / self.merging.ample_examples)
         if self.translations:
             translated = Translated.of(speech, spans, self.translations, self.evidence.common_share)
             edges = with_translations(edges, translated, self.evidence)
+            rise = max(rise, self.evidence.translations_rise * np.mean(translated.sentences < translated.count))
         spellings = self.spellings and self.spellings.at(spans)
         weighed = with_spellings(edges, spellings, self.evidence) if spellings else edges
         fine = communities((weighed + weighed.T) / 2, self.resolution)
         if spellings:
             final = by_spelling(fine, edges + edges.T, spellings, self.evidence)
+            keys = spelling_keys(spellings.words)[spellings.totals(final).argmax(axis=1)]
+            self.register_buffer("spelled", torch.from_numpy(keys))
         else:
-            final = self._merged(vectors, fine, spans.lengths / (speech.frame_rate * speech.pace))
+            final = self._merged(vectors, fine, spans.lengths / (speech.frame_rate * speech.pace), rise)
         for clusters in (fine, final):
             self.vectors, self.clusters = vectors.half(), torch.from_numpy(clusters)
             typicality = torch.cosine_similarity(vectors, centres(vectors, clusters)[clusters]).numpy()
@@ -149,17 +161,19 @@ class GraphClustering(Refinement):
         found = NeighbourIndex(self.vectors.float()).nearest(vectors, self.neighbours)
         members = scipy.sparse.csr_array((np.ones(len(known)), (np.arange(len(known)), known)))
         votes = self._edges(found, len(known)) @ members
+        if self.spellings:
+            votes = with_cluster_spellings(votes, self.spellings.at(spans), self.spelled.numpy(), self.evidence)
         return replace(previous, cluster=votes.argmax(axis=1).ravel(), score=found.similarity[:, 0])
 
     @property
     def _scale(self) -> float:
         return self.distance_scale.item() if self.embed else 1.0
 
-    def _merged(self, vectors: Tensor, clusters: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    def _merged(self, vectors: Tensor, clusters: np.ndarray, seconds: np.ndarray, rise: float) -> np.ndarray:
         """Merge under the strict threshold, and under the looser one where that makes a frequent word."""
         settings = self.merging
         needed = self.merge + settings.duration_slope * np.log(seconds / (settings.usual_duration or seconds.mean()))
-        needed += settings.examples_rise * min(1, self.examples / settings.ample_examples)
+        needed += rise
         limits = (1 - (1 - own) / self._scale for own in (needed, needed - settings.frequent_discount))
         strict = merged(vectors, clusters, next(limits), settings.min_size)
         loose = merged(vectors, strict, next(limits), settings.min_size)
@@ -169,7 +183,8 @@ class GraphClustering(Refinement):
     def _edges(self, found: Neighbours, tokens: int) -> scipy.sparse.csr_array:
         """Weights are relative to each token's nearest neighbour, since tokens of rare words lie further apart."""
         (count, each), similarity = found.rows.shape, 1 - self._scale * (1 - found.similarity.astype(float))
-        weights = similarity[:, :1].clip(1e-3) ** 2 * np.exp((similarity - similarity[:, :1]) / self.temperature)
+        temperature = self.evidence.temperature if self.spellings else self.temperature
+        weights = similarity[:, :1].clip(1e-3) ** 2 * np.exp((similarity - similarity[:, :1]) / temperature)
         row_starts = np.arange(count + 1) * each
         return scipy.sparse.csr_array((weights.ravel(), found.rows.ravel(), row_starts), (count, tokens))
 

@@ -29,10 +29,10 @@ class SearchSettings(Settings):
         least_chance: a letter with a lower probability cannot begin in that frame.
     """
 
-    beam: int = positive(12)
-    spellings: int = positive(8)
-    scale: float = positive(1.2)
-    letter_bonus: float = non_negative(1.0)
+    beam: int = positive(16)
+    spellings: int = positive(10)
+    scale: float = positive(1.5)
+    letter_bonus: float = non_negative(1.8)
     least_chance: float = positive(0.001)
 
 
