@@ -1,5 +1,7 @@
 """Whether the stages after the rounds spoil the cuts, on whole corpora and on single speakers."""
 
+from pathlib import Path
+
 from benchmarks.accuracy.bench import Bench, Result, Run
 from benchmarks.accuracy.corpora import files_by, speakers_of
 from benchmarks.accuracy.examples import every_25th, supervised
@@ -10,15 +12,15 @@ from torchseg._support.table import markdown_table
 
 # Numbered from 1. `yoruba` has one speaker, most of `mboshi` is its first, and `kichwa` does not say who speaks.
 SPEAKERS = ("mboshi", 2), ("mboshi", 3), ("libri", 1)
+_MODELS = WHISPER, NO_MODEL
 
 
-def later_runs(bench: Bench) -> dict[str, list[Run]]:
-    corpora = {name: bench.corpus(name) for name in CORPORA}
-    for name, number in SPEAKERS:
-        files = files_by(whole := corpora[name], [speakers_of(whole)[number - 1]])
-        corpora[f"{name}, speaker {number}"] = bench.copy(subset, whole, files)
-    plain = {name: [auto(corpus, model) for model in (WHISPER, NO_MODEL)] for name, corpus in corpora.items()}
-    return {name: own + [supervised(bench, run, every_25th(run.corpus)) for run in own] for name, own in plain.items()}
+def single_speakers(bench: Bench) -> dict[str, Path]:
+    wholes = {name: bench.corpus(name) for name, _ in SPEAKERS}
+    files = {
+        (name, number): files_by(wholes[name], [speakers_of(wholes[name])[number - 1]]) for name, number in SPEAKERS
+    }
+    return {f"{name}, speaker {number}": bench.copy(subset, wholes[name], own) for (name, number), own in files.items()}
 
 
 def largest_fall(result: Result) -> str:
@@ -30,8 +32,20 @@ def largest_fall(result: Result) -> str:
 
 
 def later_stages(bench: Bench) -> str:
-    runs = later_runs(bench)
+    corpora = {name: bench.corpus(name) for name in CORPORA} | single_speakers(bench)
+    return _table(bench, {name: [auto(corpus, model) for model in _MODELS] for name, corpus in corpora.items()})
+
+
+def later_stages_with_examples(bench: Bench) -> str:
+    """The single speakers, each with the true words of every 25th utterance."""
+    runs = {
+        name: [supervised(bench, auto(corpus, model), every_25th(corpus)) for model in _MODELS]
+        for name, corpus in single_speakers(bench).items()
+    }
+    return _table(bench, runs)
+
+
+def _table(bench: Bench, runs: dict[str, list[Run]]) -> str:
     bench.train(run for own in runs.values() for run in own)
     rows = [[name, *map(largest_fall, bench.train(own))] for name, own in runs.items()]
-    header = ["Speech", WHISPER, "No model", f"{WHISPER}, with examples", "No model, with examples"]
-    return markdown_table(header, rows)
+    return markdown_table(["Speech", WHISPER, "No model"], rows)

@@ -15,12 +15,13 @@ from torchseg.results.metrics.scores import TOLERANCE_MS
 from torchseg.runner.applying import FinishedRun
 from torchseg.stages.alignment import Aligner
 
-STEPS = {"libri": 18, "mboshi": 25, "yoruba": 12, "kichwa": 12}  # every so many utterances are transcribed
+STEPS = {"libri": 18, "mboshi": 25, "yoruba": 12, "kichwa": 12}  # every so many utterances last about ten minutes
 
 
-def sentences_of(corpus: Path) -> Segmentation:
+def sentences_of(corpus: Path, minutes: int = 10) -> Segmentation:
     """Each fills its utterance, so that nothing is known of its times."""
-    spoken, chosen = words_of(corpus).by_utterance(), list(seconds_of(corpus).items())[:: STEPS[corpus.name]]
+    step = round(STEPS[corpus.name] * 10 / minutes)
+    spoken, chosen = words_of(corpus).by_utterance(), list(seconds_of(corpus).items())[::step]
     texts = {name: " ".join(str(word.cluster) for word in words) for name, words in spoken.items()}
     return Segmentation.of((name, 0.0, seconds, texts[name]) for name, seconds in chosen if name in texts)
 

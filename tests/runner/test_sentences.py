@@ -12,9 +12,11 @@ from torchseg import Segmentation
 from torchseg._support.table import read_table
 from torchseg.corpus.annotations.alignments import read_alignments
 from torchseg.results.metrics import Scorer
+from torchseg.results.suggestions import read_suggestions
 
 TRANSCRIBED = 45
-QUICK = [*TINY, "--rounds=1"]
+QUICK = [*TINY, "--rounds=1", "--spelling=Spelling", "--spelling.steps=100"]
+QUICK += ["--spelling.checking.least_words=8", "--spelling.checking.max_errors=9"]  # ten words teach few letters
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +29,8 @@ def project(demo, tmp_path_factory):
     annotate(root / "talk.eaf", sentences, talk.sentences)
     words.write(root / "words.tsv")
     flags = [*QUICK, "--data.path", root / "audio", "--data.alignments", root / "words.tsv", "--out", root / "run"]
+    (root / "words.txt").write_text("seven\nnone\n")
+    flags += ["--data.word_list", root / "words.txt"]
     log = cli("train", *flags, "--data.examples", root / "talk.eaf", "--data.translations", root).err
     later = words.start >= sentences.end[-1]
     wrong = (words.start >= sentences.start[2]) & (words.end <= sentences.end[2])
@@ -49,6 +53,15 @@ def test_entries_get_glosses(project):
     assert json.loads((project.run / "metrics.json").read_text())["translations"]["sentences"] > TRANSCRIBED
 
 
+def test_entries_get_spellings_and_keep_them_for_new_speech(project, tiny, tmp_path):
+    named = [row for _, row in read_table(project.run / "lexicon.tsv", ["spelling"]) if row["name"]]
+    assert sum(row["spelling"] == row["name"] and float(row["spelling_confidence"]) > 0 for row in named) > 7
+    cli("segment", project.run, tiny / "audio", "--out", tmp_path / "new")
+    assert json.loads(cli("evaluate", tmp_path / "new", "--alignments", tiny / "words.wrd", "--json").out)["wer"] < 50
+    assert read_suggestions(tmp_path / "new/lexicon.tsv") == read_suggestions(project.run / "lexicon.tsv")
+    assert "none" in (tmp_path / "new/word_list.tsv").read_text()
+
+
 def test_a_sentence_that_does_not_fit_is_named(project):
     rows = [row for _, row in read_table(project.run / "sentences.tsv", ["fit"])]
     assert [number for number, row in enumerate(rows) if row["left_out"]] == [2] and len(rows) == TRANSCRIBED
@@ -68,6 +81,9 @@ def test_only_the_examples_time_is_left_out_of_the_scores(project):
 def test_a_run_resumes_only_with_its_sentences(project, tmp_path):
     (tmp_path / "talk.eaf").write_text((project.root / "talk.eaf").read_text().replace("forest", "west"))
     assert "examples have changed" in refusal("train", *project.flags, "--resume", "--data.examples", tmp_path)
+    assert "or the translations" in refusal(
+        "train", *project.flags, "--resume", "--data.examples", project.root / "talk.eaf"
+    )
 
 
 def test_a_run_stops_if_no_sentence_can_be_aligned(project, tmp_path):

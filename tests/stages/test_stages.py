@@ -21,6 +21,8 @@ from torchseg.stages.context import Context
 from torchseg.stages.frames import LearnedFrames
 from torchseg.stages.hmm import FrequentWords, HMMRefinement
 from torchseg.stages.hmm.search import SeedSettings
+from torchseg.stages.spelling import Spelling
+from torchseg.stages.spelling.checking import CheckSettings
 from torchseg.stages.supervision import Naming, Supervision
 
 
@@ -54,6 +56,7 @@ STAGES = {
     "graph": GraphClustering,
     "frequent": lambda: FrequentWords(cycles=1, chains=2, attestation=0.1, seeds=SeedSettings(tokens=6)),
     "naming": Naming,
+    "spelling": lambda: Spelling(rounds=1, steps=150, checking=CheckSettings(least_words=8, max_errors=9)),
     "own": Longest,
 }
 
@@ -66,7 +69,7 @@ def saved(state):
 def context_for(stage, words):
     """With examples for the stages that exist only in a run with examples."""
     context = Context()
-    if isinstance(stage, Supervision | Naming):
+    if isinstance(stage, Supervision | Spelling | Naming):
         context.examples = Examples(words)
     return context
 

@@ -22,20 +22,10 @@ class Suggestion(NamedTuple):
 
 
 def suggest(spellings: Spellings | None, clusters: np.ndarray, glosses: Mapping[int, str]) -> dict[int, Suggestion]:
-    """For the clusters of these spelled tokens, numbered from 0. Each gets the spelling that most are expected to have.
-
-    Tokens of one word tend to be misheard alike, so their agreement is discounted by how far the letter network could
-    be trusted on new words. That matters less the more tokens there are.
-    """
+    """For the clusters of these spelled tokens, numbered from 0."""
     found = {cluster: Suggestion(gloss=gloss) for cluster, gloss in glosses.items()}
-    if spellings:
-        totals, sizes = spellings.totals(clusters), np.bincount(clusters)
-        best, expected = totals.argmax(axis=1), totals.max(axis=1).toarray().ravel()
-        confidence = expected / sizes * spellings.reliability ** (1 / np.sqrt(expected.clip(1)))
-        for cluster in np.flatnonzero(expected).tolist():
-            found[cluster] = Suggestion(
-                spellings.words[best[cluster]], glosses.get(cluster, ""), round(float(confidence[cluster]), 2)
-            )
+    for cluster, (word, confidence) in (spellings.of_clusters(clusters) if spellings else {}).items():
+        found[cluster] = Suggestion(word, glosses.get(cluster, ""), round(confidence, 2))
     return found
 
 

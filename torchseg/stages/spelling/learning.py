@@ -39,7 +39,7 @@ class RetrainingSettings(Settings):
 
     Args:
         examples: the share of the training sequences that come from the examples.
-        balance: a word's tokens are drawn less often by its count to this power, or frequent words would swallow others.
+        balance: a word's tokens are drawn less often by its count to this power, so that rare words are learned too.
     """
 
     examples: float = share(0.3)
@@ -57,6 +57,7 @@ class Spelling(Refinement):
         order: letters in the n-grams that give new words their prior.
         concentration: the weight of new words in the prior, in tokens.
         listed_count: the tokens that each word of the word list counts for.
+        caution: the power to which a suggestion's confidence is raised, since a cluster may also be no word.
         network: the letter network, and its training.
         checking: the test of the first network.
         retraining: the training of the later ones.
@@ -73,6 +74,7 @@ class Spelling(Refinement):
         order: int = 3,
         concentration: float = 5000.0,
         listed_count: float = 1.0,
+        caution: float = 2.0,
         network: LetterSettings = LetterSettings(),
         checking: CheckSettings = CheckSettings(),
         retraining: RetrainingSettings = RetrainingSettings(),
@@ -81,10 +83,10 @@ class Spelling(Refinement):
         frequencies: FrequencySettings = FrequencySettings(),
     ) -> None:
         super().__init__()
-        require_positive(rounds=rounds, steps=steps, order=order, concentration=concentration)
+        require_positive(rounds=rounds, steps=steps, order=order, concentration=concentration, caution=caution)
         require_non_negative(listed_count=listed_count)
         self.rounds, self.steps, self.order = rounds, steps, order
-        self.concentration, self.listed_count = concentration, listed_count
+        self.concentration, self.listed_count, self.caution = concentration, listed_count, caution
         self.network, self.checking, self.retraining = network, checking, retraining
         self.cuts, self.search, self.frequencies = cuts, search, frequencies
         self.networks, self.context = torch.nn.ModuleList(), Context()
@@ -196,7 +198,11 @@ class Spelling(Refinement):
 
     def _written(self, decoded: Decoded) -> Spellings:
         return Spellings(
-            decoded.spans, list(map(self.alphabet.written, decoded.words)), decoded.chances, self.reliability
+            decoded.spans,
+            list(map(self.alphabet.written, decoded.words)),
+            decoded.chances,
+            self.reliability,
+            self.caution,
         )
 
     def _with_spelled(self, examples: Words, decoded: Decoded) -> Words:

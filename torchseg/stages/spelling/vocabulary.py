@@ -24,7 +24,7 @@ class LetterModel(NamedTuple):
                 for first in range(max(place - order + 1, 0), place + 1):
                     counts[padded[first:place]][padded[place]] += 1
         contexts = sorted(counts, key=len)
-        states = {context: state for state, context in enumerate(dict.fromkeys([(BLANK,), *contexts]))}
+        states = {context: state for state, context in enumerate(dict.fromkeys([(BLANK,)[: order - 1], *contexts]))}
         chances, following = np.empty((len(states), letters)), np.full((len(states), letters), states[()], np.int32)
         longer = defaultdict(list)
         for context in contexts[1:]:
