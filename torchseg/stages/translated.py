@@ -15,7 +15,7 @@ from torchseg.spans import Spans
 class Translated(NamedTuple):
     sentences: np.ndarray  # (span,) outside the translated sentences, each stretch counts as one
     words: csr_array  # (sentence, word) with 1 where it occurs
-    count: int  # the sentences that have a translation, which come first
+    size: int  # the sentences that have a translation, which come first
 
     @classmethod
     def of(cls, speech: Speech, spans: Spans, translations: Segmentation, common_share: float) -> "Translated":

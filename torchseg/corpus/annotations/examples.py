@@ -136,7 +136,7 @@ def placed_tokens(tokens: list[NamedToken], utterances: list[Utterance], source:
     """Assign the tokens to these utterances, and give them those ids; see `placed`."""
     numbered = Segmentation.of((*token[:3], row) for row, token in enumerate(tokens))
     found = _clipped(placed(numbered, [""] * len(tokens), utterances, source), utterances, source)
-    return [NamedToken(*own[:3], *tokens[int(own.cluster)][3:]) for own in found]
+    return [tokens[int(row)]._replace(utterance=name, start=start, end=end) for name, start, end, row in found]
 
 
 def examples_of(tokens: list[NamedToken], source: Path) -> Examples:

@@ -46,7 +46,7 @@ def with_translations(edges: csr_array, translated: Translated, settings: Eviden
     if not words.nnz:
         return edges
     first, second = translated.sentences[pairs.row], translated.sentences[pairs.col]
-    information = np.log(translated.count / words.sum(0))
+    information = np.log(translated.size / words.sum(0))
     rarest = words[first].multiply(words[second]).multiply(information[None]).tocsr().max(axis=1).toarray().ravel()
     weights = pairs.data * (1 + settings.translations * rarest * (first != second))
     weights *= (np.bincount(pairs.row, pairs.data) / np.bincount(pairs.row, weights))[pairs.row]

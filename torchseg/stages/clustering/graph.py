@@ -135,7 +135,7 @@ class GraphClustering(Refinement):
         if self.translations:
             translated = Translated.of(speech, spans, self.translations, self.evidence.common_share)
             edges = with_translations(edges, translated, self.evidence)
-            rise = max(rise, self.evidence.translations_rise * np.mean(translated.sentences < translated.count))
+            rise = max(rise, self.evidence.translations_rise * np.mean(translated.sentences < translated.size))
         spellings = self.spellings and self.spellings.at(spans)
         weighed = with_spellings(edges, spellings, self.evidence) if spellings else edges
         fine = communities((weighed + weighed.T) / 2, self.resolution)

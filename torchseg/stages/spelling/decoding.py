@@ -1,6 +1,5 @@
 """From the letter network's output to tokens and their spellings."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -52,7 +51,7 @@ class Decoded(NamedTuple):
     spans: Spans
     words: list[Spelled]
     chances: csr_array  # (span, word)
-    counts: Counter[Spelled]  # expected, of the words that recur
+    counts: dict[Spelled, float]  # expected, of the words that recur
     bonus: float
 
 
@@ -87,7 +86,7 @@ class Decoding:
         """Search under the vocabulary, and then estimate the frequencies anew. Only the `known` counts carry over."""
         decoder = Decoder(self.lattice, self.weights, found := search(self.letters, self.spans, vocabulary, searching))
         counts, seen = np.zeros(len(found.counts)), np.flatnonzero(found.counts)
-        counts[seen] = [known.get(found.spelled(word), 0) for word in seen]
+        counts[seen] = [known.get(found.spelled(word), 0) for word in seen.tolist()]
         translated = Translated.of(self.speech, self.spans, translations, settings.common_share)
         frequencies = Frequencies(found, translated, counts, vocabulary.concentration + sum(known.values()), settings)
         posterior = decoder.decode(found.priors / vocabulary.total, self.tokens)
@@ -100,6 +99,6 @@ class Decoding:
         used, columns = np.unique(chances.indices, return_inverse=True)
         # One token is taken off each word, since a token that met its own count would only confirm itself.
         others = np.bincount(found.word, posterior.expected) - 1
-        counts = Counter({found.spelled(word): float(others[word]) for word in np.flatnonzero(others > 0)})
+        counts = {found.spelled(word): float(others[word]) for word in np.flatnonzero(others > 0).tolist()}
         chances = csr_array((chances.data, columns, chances.indptr))
         return Decoded(self.spans[posterior.tokens], list(map(found.spelled, used)), chances, counts, posterior.bonus)

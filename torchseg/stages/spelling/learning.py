@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -90,7 +90,7 @@ class Spelling(Refinement):
         self.network, self.checking, self.retraining = network, checking, retraining
         self.cuts, self.search, self.frequencies = cuts, search, frequencies
         self.networks, self.context = torch.nn.ModuleList(), Context()
-        self.alphabet, self.known, self.counts = Alphabet([]), Counter[Spelled](), Counter[Spelled]()
+        self.alphabet, self.known, self.counts = Alphabet([]), dict[Spelled, float](), dict[Spelled, float]()
         self.duration, self.bonus, self.reliability = 0.0, 0.0, 1.0
         self.spellings: Spellings | None = None  # of the training speech
 
@@ -139,12 +139,12 @@ class Spelling(Refinement):
 
     def get_extra_state(self) -> State:
         numbers = {"duration": self.duration, "bonus": self.bonus, "reliability": self.reliability}
-        words = {"letters": self.alphabet.letters, "known": dict(self.known), "counts": dict(self.counts)}
+        words = {"letters": self.alphabet.letters, "known": self.known, "counts": self.counts}
         return numbers | words | {"spellings": self.spellings and self.spellings.state()}
 
     def set_extra_state(self, state: State) -> None:
         self.duration, self.bonus, self.reliability = state["duration"], state["bonus"], state["reliability"]
-        self.known, self.counts = Counter(state["known"]), Counter(state["counts"])
+        self.known, self.counts = state["known"], state["counts"]
         self.spellings = state["spellings"] and Spellings.from_state(state["spellings"])
 
     def restore(self, state: State) -> None:
@@ -162,12 +162,12 @@ class Spelling(Refinement):
         listed = {word for entry in self.context.word_list for word in entry.split()}
         heard = bases("".join(words.cluster))
         if foreign := sorted(word for word in listed if not bases(word) <= heard):
-            reason = "have letters that no example has, and cannot be suggested"
-            log.info("%s of the word list %s: %s", counted(len(foreign), "word"), reason, some_of(foreign))
+            which = counted(len(foreign), "word"), some_of(foreign)
+            log.info("Cannot suggest %s of the word list, for letters that no example has: %s", *which)
         rows, usable = disjoint(spans := speech.spans(words)), sorted(listed.difference(foreign))
         self.alphabet = Alphabet.of([*words.cluster, *usable])
         spellings = list(map(self.alphabet.spelled, words.cluster[rows]))
-        self.known = Counter(spellings) + Counter(dict.fromkeys(map(self.alphabet.spelled, usable), self.listed_count))
+        self.known = _added(Counter(spellings), dict.fromkeys(map(self.alphabet.spelled, usable), self.listed_count))
         return Words(spans[rows], spellings, np.ones(len(rows)), np.ones(len(rows)))
 
     def _train_network(self, speech: Speech, words: Words) -> None:
@@ -190,20 +190,14 @@ class Spelling(Refinement):
         """(frame, 1 + letter) the networks' mean log odds of an edge, and log probabilities."""
         return LetterNetwork.together([own for own in self.networks if isinstance(own, LetterNetwork)], speech.frames)
 
-    def _vocabulary(self, known: Counter[Spelled] | None = None) -> Vocabulary:
+    def _vocabulary(self, known: Mapping[Spelled, float] | None = None) -> Vocabulary:
         known = known or self.known
-        return Vocabulary(
-            known + self.counts, LetterModel.of(known, len(self.alphabet), self.order), self.concentration
-        )
+        model = LetterModel.of(known, len(self.alphabet), self.order)
+        return Vocabulary(_added(known, self.counts), model, self.concentration)
 
     def _written(self, decoded: Decoded) -> Spellings:
-        return Spellings(
-            decoded.spans,
-            list(map(self.alphabet.written, decoded.words)),
-            decoded.chances,
-            self.reliability,
-            self.caution,
-        )
+        words = list(map(self.alphabet.written, decoded.words))
+        return Spellings(decoded.spans, words, decoded.chances, self.reliability, self.caution)
 
     def _with_spelled(self, examples: Words, decoded: Decoded) -> Words:
         """The examples, and all other tokens with their likeliest spellings."""
@@ -215,6 +209,10 @@ class Spelling(Refinement):
         chances *= (1 - settings.examples) / max(chances.sum(), np.finfo(float).tiny)
         found = Words(decoded.spans[rows], [decoded.words[word] for word in best], weights, chances)
         return replace(examples, chances=np.full(len(examples), settings.examples / len(examples))) + found
+
+
+def _added(first: Mapping[Spelled, float], second: Mapping[Spelled, float]) -> dict[Spelled, float]:
+    return {**first, **{word: first.get(word, 0) + count for word, count in second.items() if count}}
 
 
 def _tokens(speech: Speech, spellings: Spellings) -> Segmentation:
