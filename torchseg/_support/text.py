@@ -36,7 +36,7 @@ def read_text(path: Path) -> str:
     """Decode UTF-8, UTF-16 or UTF-32, with line ends made `\\n`."""
     data = read_bytes(path)
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:64]:
+    if encoding == "utf-8" and b"\0" in data[:64] and data.count(b"\0") > 1:  # a lone one is no sign of UTF-16
         encoding = "utf-16-le" if data.index(b"\0") % 2 else "utf-16-be"
     try:
         text = data.decode(encoding)

@@ -83,3 +83,8 @@ def test_the_kept_list_reads_the_same_and_replaces_an_earlier_one(tmp_path):
         keep_word_list(kept_word_list(tmp_path / "run"), tmp_path / "run")
         assert read_word_list(kept_word_list(tmp_path / "run")) == read_word_list(source)
         assert len(list((tmp_path / "run").iterdir())) == 1
+
+
+def test_one_stray_nul_does_not_garble_the_other_words(tmp_path):
+    (path := tmp_path / "words.txt").write_bytes("wa\0si\nñan\nkilla\n\n".encode())
+    assert [own.word for own in read_word_list(path)][1:] == ["ñan", "killa"]
