@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from torchseg._support.text import canonical
 from torchseg.corpus.audio import SUFFIXES
+from torchseg.errors import require
 
 AnyPath = TypeVar("AnyPath", bound=PurePath)
 
@@ -34,6 +35,7 @@ def locate(name: str, manifest: Path) -> Path:
 
     A relative path starts at the manifest's folder or, as in Kaldi recipes, at the current folder.
     """
+    require("\0" not in name, f"{manifest}: the path {name!r} holds a NUL character, so the file is damaged")
     spellings = [Path(name), Path(name.replace("\\", "/")), Path(canonical(name))]
     places = [root / path for root in (manifest.parent, Path()) for path in spellings]
     return next(filter(os.path.exists, places), places[0])  # unlike Path.exists, this never raises for an odd name
