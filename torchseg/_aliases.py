@@ -44,6 +44,7 @@ ALIASES = {
     "hmm.general": "stages.hmm.background",
     "hmm.voices": "stages.hmm.speakers",
     "metrics": "results.metrics",
+    "metrics.kernels": "_support.matching",
     "neighbours": "_support.neighbours",
     "observers": "runner.observers",
     "progress": "_support.progress",

@@ -107,6 +107,7 @@ def _parser() -> _Parser:
     add(
         "--suggestions", metavar="CONFIDENCE", type=float, help="add suggested spellings this sure or more, from 0 to 1"
     )
+    add("--probabilities", action="store_true", help="for textgrid and elan, add a tier of boundaries' probabilities")
     add("--language", metavar="TAG", help="for lift, the words' writing system (default: the word list's, or qaa)")
     add("--gloss_language", metavar="TAG", help="for lift, the glosses' language (default: the word list's, or en)")
     add("--word_list", metavar="FILE", type=Path, help="for lift, a word list to use in the place of the run's")
@@ -122,6 +123,11 @@ def _parser() -> _Parser:
     add("--transcripts", type=Path, help="lines of an utterance and its words; gives WER alone")
     add("--phones", type=Path, help="phone times; adds the ZeroSpeech scores")
     add("--tier", help="the tier that holds the words")
+    add("--json", action="store_true")
+
+    add = command("compare", _compare, "show how two runs differ in settings, results and scores")
+    add("first", metavar="RUN", type=Path, help="a folder made by train or segment")
+    add("second", metavar="RUN", type=Path, help="another")
     add("--json", action="store_true")
 
     add = command("same-different", _same_different, "judge an embedder by average precision on true words", True)
@@ -141,6 +147,7 @@ def _parser() -> _Parser:
 
     add = command("reproduce", _reproduce, "make the paper's tables and figures", train_flags=True)
     add("--out", type=Path, required=True, help="folder for the runs and the results")
+    add("--preset", choices=["paper", "paper-exact"], default="paper", help="the model that all experiments start from")
     add("--held_out", type=Path, help="a second folder made by `prepare`, for the table of both sets")
 
     add = command("prepare", _prepare, "build a benchmark corpus")
@@ -233,7 +240,9 @@ def _search(options: argparse.Namespace) -> None:
 def _export(options: argparse.Namespace) -> None:
     from torchseg.results.export import export
 
-    further = {key: getattr(options, key) for key in ("onto", "suggestions", "gloss_language", "word_list")}
+    further = {
+        key: getattr(options, key) for key in ("onto", "suggestions", "gloss_language", "word_list", "probabilities")
+    }
     export(options.folder, options.format, options.out, options.names, options.language, **further)
     log.info("Wrote %s", options.out)
 
@@ -243,6 +252,13 @@ def _evaluate(options: argparse.Namespace) -> None:
 
     scores = evaluate(options.segments, options.alignments, options.transcripts, options.phones, options.tier)
     _show(scores, options.json)
+
+
+def _compare(options: argparse.Namespace) -> None:
+    from torchseg.experiments.comparison import compare
+
+    found = compare(options.first, options.second)
+    print(json.dumps(found._asdict()) if options.json else found)
 
 
 def _same_different(options: argparse.Namespace) -> None:
@@ -260,7 +276,7 @@ def _sweep(options: argparse.Namespace) -> None:
 def _reproduce(options: argparse.Namespace) -> None:
     from torchseg.experiments.paper import reproduce
 
-    reproduce(options.rest, options.out, options.held_out)
+    reproduce(options.rest, options.out, options.held_out, options.preset)
 
 
 def _prepare(options: argparse.Namespace) -> None:

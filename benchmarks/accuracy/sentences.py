@@ -11,7 +11,7 @@ from benchmarks.accuracy.corpora import seconds_of, words_of
 from benchmarks.accuracy.natural_speech import SETUPS, natural_runs
 from torchseg import Segmentation
 from torchseg._support.table import markdown_table
-from torchseg.results.metrics.scores import TOLERANCE_MS
+from torchseg.posterior import TOLERANCE_MS
 from torchseg.runner.applying import FinishedRun
 from torchseg.stages.alignment import Aligner
 

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from torchseg._aliases import current_key
+from torchseg._support.part import Part
 from torchseg.errors import TorchsegError, one_line
 
 
@@ -17,7 +18,7 @@ def device_of(module: nn.Module) -> torch.device:
     return next((tensor.device for tensor in chain(module.buffers(), module.parameters())), torch.device("cpu"))
 
 
-class Fitted(nn.Module):
+class Fitted(nn.Module, Part):
     def __init__(self, *buffers: str) -> None:
         super().__init__()
         for name in buffers:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from torchseg._support.text import counted, some_of
 from torchseg.corpus.channels import each_channel
-from torchseg.corpus.manifests.sources import list_utterances
+from torchseg.corpus.manifests.sources import list_together, list_utterances
 from torchseg.corpus.utterance import Utterance
 from torchseg.errors import AudioError, require
 
@@ -24,10 +24,15 @@ class Corpus:
 
     @classmethod
     def find(
-        cls, path: str | Path, strict: bool = False, speaker_per_file: bool = False, speaker_per_channel: bool = False
+        cls,
+        path: str | Path | list[Path],
+        strict: bool = False,
+        speaker_per_file: bool = False,
+        speaker_per_channel: bool = False,
     ) -> "Corpus":
         """Check every file. Bad files are listed and skipped, or are an error if `strict`."""
-        listed = list_utterances(Path(path))
+        listed = list_together(path) if isinstance(path, list) else list_utterances(Path(path))
+        path = some_of(list(map(str, path))) if isinstance(path, list) else path
         require(len(listed) <= MAX_UTTERANCES, f"{path}: {len(listed):,} utterances; the limit is {MAX_UTTERANCES:,}")
         utterances, skipped = [], {}
         for utterance in listed:

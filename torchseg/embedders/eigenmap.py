@@ -20,6 +20,7 @@ from torchseg.spans import Spans
 MAX_REFERENCES = 32_000  # their kernel matrix is held in memory
 _BYTES_PER_PAIR = 10  # fitting holds the costs and their kernel, and needs some room beside them
 _TIMED_REFERENCES = 64
+_NEGLIGIBLE = 1e-5  # an eigenvalue under this share of the largest may be rounding error
 
 
 class Eigenmap(SharedWorkEmbedder):
@@ -35,12 +36,14 @@ class Eigenmap(SharedWorkEmbedder):
         relative_width: the width as a share of the median cost from a reference to its k-th neighbour.
         regularisation: xi.
         rank: leading eigenvectors of the kernel matrix within which the eigenproblem is solved. A DTW kernel
-            is not positive definite, and solutions outside them do not extend to unseen spans.
+            is not positive definite, and solutions outside them do not extend to unseen spans. None takes all
+            with a positive eigenvalue, which is slow.
         discovered_share: the share of the references that are the previous round's tokens; the others are random.
         coverage: discovered references come from the largest clusters, which hold this share of the tokens.
         double_diagonal: count DTW's diagonal step twice.
         quantise: use 16-bit DTW on CPUs.
         merged_frames: DTW aligns the means of so many frames; 2 leaves a quarter of its work.
+        halved_distance: the distance between frames is (1 - cosine) / 2, from 0 to 1. It matters only to `width`.
     """
 
     frames: Tensor
@@ -58,24 +61,29 @@ class Eigenmap(SharedWorkEmbedder):
         width: float | None = None,
         relative_width: float = 0.25,
         regularisation: float = 0.1,
-        rank: int = 300,
+        rank: int | None = 300,
         discovered_share: float = 0.5,
         coverage: float = 0.9,
         double_diagonal: bool = True,
         quantise: bool = True,
         merged_frames: int = 1,
+        *,
+        halved_distance: bool = False,
     ) -> None:
         super().__init__("frames", "lengths", "weights", "fitted_width", "fitted_merging")
         require_positive(dim=dim, neighbours=neighbours, width=width, relative_width=relative_width)
         require_positive(references_per_second=references_per_second, merged_frames=merged_frames)
         require_non_negative(regularisation=regularisation)
         require_share(discovered_share=discovered_share, coverage=coverage)
-        require(dim < min(rank, references), f"dim ({dim}) must be less than rank and references")
+        require(
+            dim < min(references if rank is None else rank, references),
+            f"dim ({dim}) must be less than rank and references",
+        )
         require(references <= MAX_REFERENCES, f"references is limited to {MAX_REFERENCES}, not {references}")
         self.dim, self.references, self.neighbours, self.rank = dim, references, neighbours, rank
         self.width, self.relative_width, self.regularisation = width, relative_width, regularisation
         self.discovered_share, self.coverage = discovered_share, coverage
-        self.double_diagonal, self.quantise = double_diagonal, quantise
+        self.double_diagonal, self.quantise, self.halved_distance = double_diagonal, quantise, halved_distance
         self.references_per_second, self.merged_frames = references_per_second, merged_frames
         self._laid_out: tuple[Tensor, References] | None = None
 
@@ -119,7 +127,9 @@ class Eigenmap(SharedWorkEmbedder):
         require_memory(_BYTES_PER_PAIR * len(references) ** 2, f"{len(references)} references", "use fewer")
         costs = pairwise_dtw(references, double_diagonal=self.double_diagonal, quantise=self.quantise)
         nearest, neighbours = costs.fill_diagonal_(torch.inf).topk(min(self.neighbours, len(costs) - 1), largest=False)
-        width = self.width or max(self.relative_width * float(nearest[:, -1].median()), 1e-3)
+        width = max(self.relative_width * float(nearest[:, -1].median()), 1e-3)
+        if self.width:
+            width = self.width * (2 if self.halved_distance else 1)  # the same kernel as with halved costs
         gram = Projection(width, costs).kernel(costs.fill_diagonal_(0))
         self.weights = solve_eigenmap(gram, self._laplacian(neighbours, gram), self.dim, self.regularisation, self.rank)
         self.fitted_width = costs.new_tensor(width)
@@ -149,7 +159,7 @@ def exemplars(tokens: Segmentation, count: int, coverage: float) -> np.ndarray:
 
 
 def solve_eigenmap(
-    gram: Tensor, laplacian: scipy.sparse.csr_array, dim: int, regularisation: float, rank: int
+    gram: Tensor, laplacian: scipy.sparse.csr_array, dim: int, regularisation: float, rank: int | None
 ) -> Tensor:
     """The (reference, dim) solutions alpha of (LK + xi I) alpha = lambda K alpha, after the trivial one.
 
@@ -172,14 +182,17 @@ def normalised_laplacian(neighbours: np.ndarray, weights: np.ndarray) -> scipy.s
     return scipy.sparse.eye_array(count) - scale @ edges @ scale
 
 
-def leading_eigenpairs(matrix: Tensor, rank: int, iterations: int = 8) -> tuple[Tensor, Tensor]:
+def leading_eigenpairs(matrix: Tensor, rank: int | None, iterations: int = 8) -> tuple[Tensor, Tensor]:
     """At most `rank` of a symmetric matrix's largest positive eigenpairs, by subspace iteration.
 
     Only the large products stay on the matrix's device, since MPS lacks the decompositions. The result is on the CPU.
     """
+    if rank is None:
+        values, vectors = torch.linalg.eigh(matrix.cpu())
+        return values[positive := values > _NEGLIGIBLE * values[-1]], vectors[:, positive]
     basis = torch.randn(len(matrix), min(len(matrix), rank + rank // 3)).to(matrix.dtype)
     for _ in range(iterations):
         basis = torch.linalg.qr((matrix @ basis.to(matrix)).cpu())[0]
     values, rotation = torch.linalg.eigh(basis.T @ (matrix @ basis.to(matrix)).cpu())
-    keep = min(rank, int((values > 1e-5 * values[-1]).sum()))
+    keep = min(rank, int((values > _NEGLIGIBLE * values[-1]).sum()))
     return values[-keep:], basis @ rotation[:, -keep:]

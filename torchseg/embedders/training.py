@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn.functional import cross_entropy, normalize
 
 from torchseg._support.optimising import OptimiserSettings, optimise
+from torchseg._support.part import Part
 from torchseg.dtw import References, pairwise_dtw
 from torchseg.embedders.base import Embedder, checked, numpy_random
 from torchseg.errors import require, require_non_negative, require_positive
@@ -17,7 +18,7 @@ from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 
 
-class ContrastiveTraining:
+class ContrastiveTraining(Part):
     """Draws each token towards similar tokens of other speakers, and away from other tokens and from non-words.
 
     Non-words are spans that match no token. They are also pushed away from each other, so that they scatter

@@ -68,9 +68,9 @@ class _Runs:
         return path
 
 
-def reproduce(flags: Sequence[str], out: Path, held_out: Path | None) -> None:
+def reproduce(flags: Sequence[str], out: Path, held_out: Path | None, preset: str = "paper") -> None:
     """Write `results.md` and its figures. Run it again to go on where it stopped."""
-    flags = ["--config", "paper", *flags]
+    flags = ["--config", preset, *flags]
     config = parse(flags)
     require(isinstance(config.recipe.embedder, Eigenmap), "the paper's experiments need the Eigenmap embedder")
     require(config.data.words or config.data.transcripts, "give --data.alignments or --data.transcripts")

@@ -10,12 +10,13 @@ import torch
 from torch import Tensor, nn
 
 from torchseg._support.fitted import device_of
+from torchseg._support.part import Part
 from torchseg.corpus import Block, Corpus
 
 _ON_DEVICE = Lock()  # blocks are decoded on several threads, and MPS takes only one
 
 
-class Features(nn.Module):
+class Features(nn.Module, Part):
     """Waveform to frames. Frame t describes the time from `t / frame_rate` to `(t + 1) / frame_rate`."""
 
     frame_rate: float = 100.0

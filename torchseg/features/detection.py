@@ -7,6 +7,7 @@ import torch
 from scipy.ndimage import uniform_filter1d
 from torch import Tensor
 
+from torchseg._support.part import Part
 from torchseg.errors import require, require_non_negative, require_positive, require_share
 from torchseg.features.base import Features, windows
 from torchseg.spans import Spans, runs
@@ -29,7 +30,7 @@ class Loudness(Features):
         return 10 * (power + 1e-12).log10()
 
 
-class SpeechDetector:
+class SpeechDetector(Part):
     """Marks as speech what stands out from the background of its own recording.
 
     Args:

@@ -5,12 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from torchseg._support.part import Part
 from torchseg.errors import require, require_positive
 from torchseg.features import Speech
 from torchseg.lattice.lattice import Lattice
 
 
-class Candidates:
+class Candidates(Part):
     """Proposes boundaries; any two of them within the duration limits make a span.
 
     A stretch that such spans cannot tile, for example one shorter than `min_duration`, is cut into the fewest

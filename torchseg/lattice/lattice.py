@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from torchseg.posterior import Cuts
 from torchseg.spans import Spans
 
 
@@ -24,6 +25,7 @@ class Lattice:
     frame_rate: float  # frames per second of speech at the usual speaking rate
     evidence: np.ndarray | None = None  # (span,) added to the log density of each span's embedding
     word_frames: float | None = None  # the mean length of a token, if the sampler is to hold it
+    passed: np.ndarray | None = None  # (node,) the chance that a span which was pruned away passes over it
 
     def __len__(self) -> int:
         return int(self.first_span[-1])
@@ -64,10 +66,11 @@ class Lattice:
         start, end = self.ends(numbers)
         return Spans(self.nodes[start], self.nodes[end])
 
-    def pruned(self, numbers: np.ndarray) -> "Lattice":
+    def pruned(self, numbers: np.ndarray, chances: np.ndarray | None = None) -> "Lattice":
         """A smaller lattice with these spans, each of which must lie on a path of such spans through its stretch.
 
         It holds some others between the same nodes too, since a node's spans must end at consecutive nodes.
+        With the `chances` of all the spans, it records how likely those that it lacks are to pass over each node.
         """
         kept, places = np.unique(np.concatenate(self.ends(numbers)), return_inverse=True)
         start, end = places.reshape(2, -1)
@@ -77,7 +80,21 @@ class Lattice:
         stop = np.maximum.accumulate(stop)  # the search for a node's incoming spans relies on this order
         first = np.minimum(first, stop)
         arrays = {"first_end": first, "first_span": np.r_[0, np.cumsum(stop - first)], "priors": self.priors[kept]}
-        return replace(self, nodes=self.nodes[kept], first_node=np.searchsorted(kept, self.first_node), **arrays)
+        smaller = replace(self, nodes=self.nodes[kept], first_node=np.searchsorted(kept, self.first_node), **arrays)
+        if chances is None:
+            return smaller
+        (start, end), size = (kept[own] for own in smaller.all_ends), len(self.nodes)
+        lost = chances.copy()
+        lost[self.first_span[start] + end - self.first_end[start]] = 0
+        passed = np.cumsum(np.bincount(self.all_ends[0] + 1, lost, size) - np.bincount(self.all_ends[1], lost, size))
+        return replace(smaller, passed=passed[kept].clip(0, 1))
+
+    def cuts(self, stretches: Spans, probability: np.ndarray, tokens: Spans) -> Cuts:
+        """The nodes that lie inside these stretches of speech, given the (node,) chances of a boundary."""
+        frames, rows = np.unique(self.nodes, return_index=True)  # beside an example, two nodes share a frame
+        inside = ~np.isin(frames, np.r_[stretches.start, stretches.end])
+        probability = probability if self.passed is None else probability * (1 - self.passed)
+        return Cuts(frames[inside], probability[rows[inside]].clip(0, 1), tokens.start)
 
     def evidence_in(self, stretch: int) -> np.ndarray:
         """(span,) for that stretch's spans, or a single zero."""

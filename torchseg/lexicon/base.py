@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from torchseg._support.part import Part
 from torchseg.errors import require, require_positive
 from torchseg.lexicon import kernels
 from torchseg.lexicon.spans import SpanLexicon
@@ -15,7 +16,7 @@ from torchseg.spans import Spans
 MAX_CLUSTERS = 100_000
 
 
-class Lexicon(nn.Module):
+class Lexicon(nn.Module, Part):
     """A mixture of spherical Gaussians whose weights and means are integrated out.
 
     Calling it gives the log posterior predictive density. `joint` states the model in torch operations, which
@@ -104,8 +105,16 @@ class Lexicon(nn.Module):
         return self.log_weights() - (distances / variances + self.sums.shape[1] * (2 * math.pi * variances).log()) / 2
 
     def forward(self, embeddings: Tensor) -> Tensor:
-        """log p(x | all embeddings held), summed over the clusters: (embedding, dim) -> (embedding,)."""
-        if self._compiled:
+        """log p(x | all embeddings held), summed over the clusters: (embedding, dim) -> (embedding,).
+
+        It is differentiable in the embeddings.
+        """
+        if (
+            self._compiled
+            and self._can_compile()
+            and embeddings.dtype == torch.float32
+            and not embeddings.requires_grad
+        ):
             return torch.from_numpy(kernels.log_predictive(*self._compiled, embeddings.numpy()))
         return self._total(self.joint(embeddings))
 

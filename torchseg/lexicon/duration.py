@@ -3,10 +3,11 @@
 import numpy as np
 import scipy.stats
 
+from torchseg._support.part import Part
 from torchseg.errors import require_non_negative, require_positive
 
 
-class DurationPrior:
+class DurationPrior(Part):
     """A gamma distribution over the duration of a word.
 
     Args:

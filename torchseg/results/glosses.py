@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.special import xlogy
 
+from torchseg._support.part import Part
 from torchseg.corpus.annotations.translations import words_of_translation
 from torchseg.errors import require_positive, require_share
 from torchseg.segmentation import Segmentation
@@ -15,7 +16,7 @@ from torchseg.stages.translated import incidence
 __all__ = ["Glosser"]
 
 
-class Glosser:
+class Glosser(Part):
     """A cluster's gloss is the translations' word that goes most strongly with it, by the G-test.
 
     How strong is strong enough depends on the corpus, so it is measured on translations that are shuffled.

@@ -1,6 +1,7 @@
 """A finished run's stages, applied to new audio."""
 
 import logging
+from copy import deepcopy
 from functools import cached_property
 from itertools import zip_longest
 from pathlib import Path
@@ -13,20 +14,26 @@ from torchseg.errors import require
 from torchseg.features import Speech
 from torchseg.features.amount import describe_speech
 from torchseg.features.frontend import Extracted, analyse
-from torchseg.runner.settings.recipe import NAMING
+from torchseg.lexicon import Lexicon
+from torchseg.runner.settings.recipe import NAMING, Recipe
 from torchseg.runner.settings.saved import saved_recipe
 from torchseg.runner.storage.folder import RunFolder
 from torchseg.runner.storage.model import load_model
 from torchseg.segmentation import Segmentation
 from torchseg.stages.base import Analysis, Stage
 from torchseg.stages.preparation import Preparation
+from torchseg.stages.rounds.loop import part_of
 
 log = logging.getLogger(__name__)
 
 
 class FinishedRun:
-    def __init__(self, folder: Path, trust: bool) -> None:
-        self.folder, self.recipe = folder, saved_recipe(RunFolder(folder).config(), folder / "config.yaml", trust)
+    def __init__(self, folder: Path, trust: bool, recipe: Recipe | None = None) -> None:
+        """`recipe` holds the run's parts, untrained; by default they are built from its config."""
+        self.folder, self.recipe = (
+            folder,
+            recipe or saved_recipe(RunFolder(folder).config(), folder / "config.yaml", trust),
+        )
         require((folder / "model.pt").exists(), f"{folder} is not finished; {RunFolder(folder).how_to_resume}")
         self.model = load_model(folder)
         self.recipe.features.calibration = self.model.calibration
@@ -48,6 +55,16 @@ class FinishedRun:
     def embedder(self) -> Embedder:
         require(self.recipe.rounds, f"{self.folder} had no rounds, so it has no embedder")
         return self.stages["rounds"].embedder  # type: ignore[return-value]
+
+    def saved_embedder(self) -> Embedder:
+        """A copy with the run's own weights, whatever has been done to `embedder` since."""
+        (embedder := deepcopy(self.embedder).cpu()).restore(part_of(self.model.stages["rounds"], "embedder."))
+        return embedder
+
+    @property
+    def lexicon(self) -> Lexicon:
+        require(self.recipe.rounds, f"{self.folder} had no rounds, so it has no lexicon")
+        return self.stages["rounds"].lexicon  # type: ignore[return-value]
 
     def extract_features(self, corpus: Corpus, own_statistics: bool = True) -> Extracted:
         if low := corpus.files_below(rate := self.model.sample_rate):

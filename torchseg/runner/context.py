@@ -1,6 +1,7 @@
 """The context that a run gives its stages: its folder, the cache, its processes and its observers."""
 
 import logging
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -10,7 +11,7 @@ from torch import Tensor
 from torchseg._support import files
 from torchseg.errors import require_disk, require_memory
 from torchseg.runner.observers.callbacks import Callback
-from torchseg.runner.storage.cache import Cache, fingerprint
+from torchseg.runner.storage.cache import Cache, fingerprint, holds_users_part
 from torchseg.runner.storage.embeddings import EmbeddingFile
 from torchseg.runner.storage.folder import RunFolder
 from torchseg.stages.context import Context, Processes, State, Table
@@ -25,6 +26,7 @@ class RunContext(Context):
     ) -> None:
         super().__init__(seed, processes)
         self.folder, self.cache, self.callbacks, self._forecasts = folder, cache, callbacks, set[str]()
+        self._last_steps = Counter[tuple[str, str]]()  # of each stage's scalars
 
     def save(self, stage: str, part: str, step: int, state: State) -> None:
         self.folder.checkpoints(stage, part).save(step, state)
@@ -39,6 +41,8 @@ class RunContext(Context):
         self.processes.once(lambda: files.save(self.folder.path / f"{name}.pt", state))
 
     def remember(self, kind: str, inputs: object, compute: Callable[[], State]) -> State:
+        if holds_users_part(inputs):  # its code may read a global or a file, which no key can cover
+            return compute()
         return self.cache.remember(kind, fingerprint(inputs, self.processes.device.type), compute)
 
     def tabulate(self, table: Table, before: Callable[[int], None]) -> Tensor:
@@ -70,6 +74,11 @@ class RunContext(Context):
     def report_loss(self, stage: str, step: int, loss: float) -> None:
         for callback in self.callbacks:
             callback.on_training_step(stage, step, loss)
+
+    def report_scalar(self, stage: str, name: str, value: float, step: int | None) -> None:
+        self._last_steps[stage, name] = step = self._last_steps[stage, name] + 1 if step is None else step
+        for callback in self.callbacks if self.processes.leads else []:
+            callback.on_scalar(stage, name, step, value)
 
     def report_step(self, step: Step) -> None:
         for callback in self.callbacks:

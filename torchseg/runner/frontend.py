@@ -3,24 +3,27 @@
 import logging
 from contextlib import suppress
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path
+from uuid import uuid4
 
 import numpy as np
 import torch
 
 from torchseg._support import files, scratch
 from torchseg.corpus import Corpus
-from torchseg.errors import require_disk
+from torchseg.errors import TorchsegError, require_disk
 from torchseg.features import Speech
 from torchseg.features.amount import describe_speech
 from torchseg.features.frontend import Extracted, analyse
 from torchseg.runner.settings.recipe import Recipe
-from torchseg.runner.storage.cache import Cache, fingerprint
+from torchseg.runner.storage.cache import Cache, fingerprint, holds_users_part
 from torchseg.runner.storage.sources import content_digest
 from torchseg.stages.context import State
 
 log = logging.getLogger(__name__)
 _FRAME_COPIES = 4  # the frames are on disk as raw, normalised, cached and learned ones
+_PROBED_UTTERANCES, _PROBED_SECONDS = 4, 30
 
 
 def data_digest(corpus: Corpus, recipe: Recipe) -> str:
@@ -49,7 +52,8 @@ def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, 
         content = {"speech": recipe.normalisation.fit(speech).state(), "bad": bad}
         return content | {"calibration": features.calibration, "normalisation": recipe.normalisation.state_dict()}
 
-    key = fingerprint(digest, recipe.features, recipe.detector, recipe.normalisation, analyse)
+    parts = recipe.features, recipe.detector, recipe.normalisation
+    key = fingerprint(digest, parts, analyse, _probe(corpus, recipe, device) if holds_users_part(parts) else None)
     with cache.entry("features", key) as folder:
         if (content := _load(folder)) is None:
             _save(folder, content := compute())
@@ -60,6 +64,18 @@ def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, 
     if recipe.normalisation.follow_pace:
         log.info("The speech takes %.2f times as long as usual; durations are scaled to match", speech.pace)
     return Extracted(corpus.without(content["bad"]), speech)
+
+
+def _probe(corpus: Corpus, recipe: Recipe, device: torch.device) -> object:
+    """What the front end makes of a few utterances. A user's part may depend on more than its code and settings."""
+    chosen = corpus.utterances[:: 1 + len(corpus.utterances) // _PROBED_UTTERANCES]
+    sample = replace(corpus, utterances=[replace(own, end=min(own.end, own.start + _PROBED_SECONDS)) for own in chosen])
+    features, rate = deepcopy(recipe.features).to(device), corpus.sample_rate
+    try:
+        features.calibration = features.calibrate(sample, rate)
+        return deepcopy(recipe.normalisation).fit(analyse(sample, features, recipe.detector, rate)[0]).state()
+    except TorchsegError:  # the sample may hold no speech; nothing is then reused
+        return uuid4().hex
 
 
 def _save(folder: Path, content: State) -> None:

@@ -13,6 +13,7 @@ from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.examples import Examples
 from torchseg.features import Speech
 from torchseg.features.amount import speech_minutes
+from torchseg.posterior import TOLERANCE_MS, Boundaries, packed
 from torchseg.results.confidence.trust import Trust
 from torchseg.results.export.tables import write_examples, write_lexicon, write_translations, write_utterances
 from torchseg.results.metrics import Scorer
@@ -23,6 +24,7 @@ from torchseg.runner.observers.scoring import Metrics, describe
 from torchseg.runner.settings.recipe import NAMING, Recipe
 from torchseg.runner.storage.model import SavedModel
 from torchseg.segmentation import Segmentation
+from torchseg.spans import Spans
 from torchseg.stages.base import Analysis, Stage
 from torchseg.stages.supervision.naming import Naming
 
@@ -48,6 +50,7 @@ class Results:
         trust = self.recipe.confidence(prepared, prepared.spans(tokens), tokens.cluster, checks, self.analysis.embed)
         confidence = trust.confidence
         tokens.write(folder / "segments.tsv")
+        boundaries = self._write_posterior(folder, tokens)
         glosses = self.recipe.glosser(tokens, self.translations) if self.translations else {}
         spellings = self.analysis.spellings and self.analysis.spellings.at(prepared.spans(tokens))
         suggestions = suggest(spellings, tokens.cluster, glosses)
@@ -75,6 +78,7 @@ class Results:
             suggestions=suggestions,
             sentences=self.sentences,
             translations=self.translations,
+            boundaries=boundaries,
         )
         metrics.seconds["results"] = time.perf_counter() - began
         sizes = {"speech_minutes": minutes, "word_duration": round(float((tokens.end - tokens.start).mean()), 3)}
@@ -85,6 +89,18 @@ class Results:
             log.info("The translations of %s gave glosses to %s; see lexicon.tsv", *counts)
         metrics.write(folder / "metrics.json", scores | trust.figures | sizes | labels, corpus)
         self._summarise(folder, tokens, model, trust, scores)
+
+    def _write_posterior(self, folder: Path, tokens: Segmentation) -> Boundaries | None:
+        if not (posterior := self.analysis.posterior):
+            return None
+        speech = self.analysis.speech
+        frames, probability, _ = posterior.cuts.with_those_of(
+            speech.spans(tokens), TOLERANCE_MS / 1000 * speech.frame_rate
+        )
+        places = speech.segmentation(Spans(frames, frames), frames)
+        (boundaries := Boundaries(places.utterance, places.start, probability)).write(folder / "boundaries.tsv")
+        files.save(folder / "samples.pt", packed(posterior.samples))
+        return boundaries
 
     def _model(self) -> tuple[SavedModel, np.ndarray | None]:
         """The model to save, and how many examples in each cluster have its name and how many do not."""

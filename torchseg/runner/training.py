@@ -3,8 +3,10 @@
 import logging
 import time
 from contextlib import ExitStack
+from functools import partial
 
 from torchseg._support import scratch
+from torchseg._support.part import scalars_to
 from torchseg.corpus.annotations.word_lists import keep_word_list
 from torchseg.errors import require
 from torchseg.runner.aligning import aligned
@@ -32,6 +34,8 @@ def run(config: Config) -> None:
         keep_earlier_presets(config, folder.settings())
     with processes_of(config.hardware) as processes, ExitStack() as stack:
         stack.enter_context(processes.holding(lambda: folder.claimed(config.resolved, config.resume)))
+        if waveforms := config.waveforms:
+            processes.once(lambda: folder.keep_waveforms(waveforms))
         corpus = processes.once(config.data.corpus)
         examples = processes.once(lambda: config.data.known(corpus))
         translations = processes.once(lambda: config.data.translated(corpus))
@@ -70,7 +74,8 @@ def run(config: Config) -> None:
         analysis = Analysis(speech)
         for name, stage in stages.items():
             context.name = name
-            analysis = stage.learn(analysis, context)
+            with scalars_to(partial(context.report_scalar, name)):
+                analysis = stage.learn(analysis, context)
 
         require(context.results, "the refinement gave up, and there were no rounds; loosen its settings")
         if processes.leads:

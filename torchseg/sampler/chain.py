@@ -13,6 +13,7 @@ from torchseg.features import Speech
 from torchseg.lattice import Lattice
 from torchseg.lexicon import Lexicon
 from torchseg.lexicon.spans import SpanLexicon
+from torchseg.sampler.samples import Samples
 from torchseg.sampler.word_size import Weighing
 from torchseg.segmentation import Segmentation
 
@@ -32,6 +33,8 @@ class Chain:
     fixed: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))  # stretches that are never resampled
     index: Any = None  # from `Lexicon.index`
     weighing: Weighing | None = None  # of the last sweep, if the sampler has a `word_size`
+    samples: Samples = field(default_factory=Samples)
+    chances: np.ndarray | None = None  # (node,) of a boundary; filled during a sweep that is to be kept
 
     @cached_property
     def words(self) -> SpanLexicon:
@@ -56,8 +59,10 @@ class Chain:
         lexicon = {name: value.to("cpu", copy=True) for name, value in self.lexicon.state_dict().items()}
         if self.weighing:
             arrays["weighing"] = torch.from_numpy(np.stack(self.weighing))
-        return arrays | {"lexicon": lexicon, "sweep": self.sweep, "random": json.dumps(self.random.bit_generator.state)}
+        place = {"sweep": self.sweep, "random": json.dumps(self.random.bit_generator.state)}
+        return arrays | place | {"lexicon": lexicon, "samples": self.samples.state()}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.tokens, self.clusters, self.scores = (state[name].numpy() for name in ("tokens", "clusters", "scores"))
         self.sweep, self.random.bit_generator.state = state["sweep"], json.loads(state["random"])
+        self.samples = Samples.from_state(state.get("samples"))  # checkpoints of formats 1 and 2 have none

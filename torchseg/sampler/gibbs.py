@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from torch import Tensor
 
+from torchseg._support.part import Part
 from torchseg.embedders.encoding import BLOCK_SPANS
 from torchseg.errors import require, require_finite, require_non_negative, require_positive
 from torchseg.lattice import Lattice
@@ -19,7 +20,7 @@ PAPER_FRAME_RATE = 100  # a span's density counts once per 10 ms, whatever the f
 Tokens = tuple[np.ndarray, np.ndarray, np.ndarray]  # span numbers, clusters, scores
 
 
-class GibbsSampler:
+class GibbsSampler(Part):
     """Resamples the words of one stretch of speech at a time, given all the others.
 
     Args:
@@ -32,6 +33,8 @@ class GibbsSampler:
         duration_prior: a prior on the duration of every word.
         final_inverse_temperature: 1 / gamma of the last step; above 1, the draws close in on the best path.
         word_size: holds the tokens' mean duration, in the place of `word_penalty` and `duration_prior`.
+        samples: the most sweeps that are kept as samples. They are the last ones, and none is from before the inverse
+            temperature has reached 1.
     """
 
     def __init__(
@@ -46,8 +49,10 @@ class GibbsSampler:
         *,
         final_inverse_temperature: float = 1.0,
         word_size: WordSize | None = None,
+        samples: int = 10,
     ) -> None:
         require_non_negative(warmup_sweeps=warmup_sweeps)
+        require_positive(samples=samples)
         require_positive(
             sweeps=sweeps, annealing_steps=annealing_steps, final_inverse_temperature=final_inverse_temperature
         )
@@ -57,7 +62,7 @@ class GibbsSampler:
         self.warmup_sweeps, self.sweeps, self.annealing_steps = warmup_sweeps, sweeps, annealing_steps
         self.initial_inverse_temperature, self.viterbi = initial_inverse_temperature, viterbi
         self.word_penalty, self.duration_prior = word_penalty, duration_prior
-        self.final_inverse_temperature, self.word_size = final_inverse_temperature, word_size
+        self.final_inverse_temperature, self.word_size, self.samples = final_inverse_temperature, word_size, samples
 
     def __len__(self) -> int:
         return self.warmup_sweeps + self.sweeps
@@ -69,9 +74,15 @@ class GibbsSampler:
         values = np.linspace(self.final_inverse_temperature, self.initial_inverse_temperature, steps)
         return float(values[max(steps - 1 - step, 0)])
 
+    def keeps(self, sweep: int) -> bool:
+        """Whether this sweep gives a sample."""
+        is_late = sweep >= max(self.warmup_sweeps, len(self) - self.samples)
+        return is_late and self.inverse_temperature(sweep) >= min(1, self.final_inverse_temperature)
+
     def sweep(self, chain: Chain) -> None:
         """Advance the chain by one sweep over the corpus."""
         chain.words.reset(chain.tokens, chain.clusters)  # so that rounding errors never build up
+        chain.chances = np.full(len(chain.lattice.nodes), np.nan) if self.keeps(chain.sweep) else None
         if chain.sweep < self.warmup_sweeps:
             order = chain.random.permutation(np.delete(np.arange(len(chain.tokens)), chain.fixed_rows))
             clusters, random = chain.clusters[order], None if self.viterbi else chain.random
@@ -88,6 +99,8 @@ class GibbsSampler:
         if len(fixed := chain.fixed_rows):
             chain.scores[fixed] = chain.words.scores(chain.tokens[fixed])
         chain.words.end_sweep()
+        if chain.chances is not None:
+            chain.samples.add(chain.lattice, chain.tokens, chain.clusters, chain.chances)
         chain.sweep += 1
 
     def decoder(
@@ -114,7 +127,7 @@ class GibbsSampler:
             chain.weighing = self.word_size.weighing(
                 lattice, scores + (0 if lattice.evidence is None else lattice.evidence)
             )
-        search = self._search(lattice, chain.weighing)
+        search = self._search(lattice, chain.weighing, chain.chances)
 
         def resample(stretch: int, tokens: np.ndarray, clusters: np.ndarray) -> Tokens:
             first, stop = blocks[stretch]
@@ -128,9 +141,12 @@ class GibbsSampler:
         return resample
 
     def _search(
-        self, lattice: Lattice, weighing: Weighing | None = None
+        self, lattice: Lattice, weighing: Weighing | None = None, chances: np.ndarray | None = None
     ) -> Callable[[int, np.ndarray, float, np.random.Generator], np.ndarray]:
-        """A function that draws a path through a stretch, given its spans' log densities."""
+        """A function that draws a path through a stretch, given its spans' log densities.
+
+        It also writes the untempered chance of each of the stretch's boundaries into `chances`.
+        """
         graph, edges, bonus = lattice.graph, lattice.first_node.tolist(), self._bonus(lattice)
         scale = PAPER_FRAME_RATE / lattice.frame_rate * np.arange(len(bonus))
         if weighing:
@@ -141,6 +157,8 @@ class GibbsSampler:
         ) -> np.ndarray:
             first, last = edges[stretch], edges[stretch + 1] - 1
             weights = paths.weigh(graph, first, last, scores, scale, bonus)
+            if chances is not None:
+                chances[first : last + 1] = paths.node_posteriors(graph, first, last, weights)
             if weighing and inverse_temperature < math.inf:  # whole paths are tempered, not just the backward draws
                 weights, inverse_temperature = weights * inverse_temperature, 1.0
             return paths.sample_path(graph, first, last, weights, inverse_temperature, random.random(last - first + 1))

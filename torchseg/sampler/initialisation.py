@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import maximum_filter1d
 
+from torchseg._support.part import Part
 from torchseg.corpus.annotations.alignments import read_classes
 from torchseg.corpus.annotations.names import match_names, warn_of_unmatched
 from torchseg.errors import require, require_non_negative
@@ -18,7 +19,7 @@ from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 
 
-class Initialisation:
+class Initialisation(Part):
     """A path drawn uniformly from each stretch with a random cluster for each word, or one guided by known terms.
 
     Args:

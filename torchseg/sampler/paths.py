@@ -64,6 +64,20 @@ def forward(graph: Graph, first: int, last: int, weights: Array, maximise: bool)
     return alpha
 
 
+@kernel
+def node_posteriors(graph: Graph, first: int, last: int, weights: Array) -> Array:
+    """The chance of a boundary at each node, by the forward-backward algorithm."""
+    _, first_end, first_span, _ = graph
+    beta = np.full(last - first + 1, -np.inf)
+    beta[-1] = 0
+    for node in range(last - 1, first - 1, -1):
+        for span in range(first_span[node], first_span[node + 1]):
+            after = beta[first_end[node] + span - first_span[node] - first]
+            if after > -np.inf:
+                beta[node - first] = log_add(beta[node - first], after + weights[span - first_span[first]], False)
+    return np.exp(forward(graph, first, last, weights, False) + beta - beta[0])
+
+
 @inner
 def incoming(graph: Graph, first: int, end: int, starts: Array, spans: Array) -> int:
     """List the spans that end at a node, and their start nodes. Returns how many."""

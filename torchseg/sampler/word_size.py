@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from torchseg._support.part import Part
 from torchseg.errors import require_non_negative, require_positive
 from torchseg.lattice import Lattice
-from torchseg.lattice.search import best_spans, bonus_for, max_marginals
+from torchseg.lattice.search import best_spans, bonus_for, max_marginals, span_posteriors
 from torchseg.lexicon import DurationPrior
 
 
@@ -23,7 +24,7 @@ class Weighing(NamedTuple):
         return Weighing(*(np.pad(own, (0, max(0, frames + 1 - len(own))), "edge") for own in self))
 
 
-class WordSize:
+class WordSize(Part):
     """Scores each span against others of its length, and holds the tokens at the mean duration of the prepared cuts.
 
     Short spans match better than long ones whether or not they are words, so plain densities would favour syllables.
@@ -48,7 +49,8 @@ class WordSize:
         tokens = len(lattice.stretches) + (lattice.priors > 0).sum()
         lattice = replace(lattice, word_frames=lattice.frames / tokens)
         start, end, weights = self._paths(lattice, self.weighing(lattice))
-        return lattice.pruned(np.flatnonzero(max_marginals(start, end, weights, lattice.first_node)[1] > -self.beam))
+        within = max_marginals(start, end, weights, lattice.first_node)[1] > -self.beam
+        return lattice.pruned(np.flatnonzero(within), span_posteriors(start, end, weights, lattice.first_node))
 
     def first_tokens(self, lattice: Lattice) -> np.ndarray:
         """The span numbers of the best cuts by the evidence of boundaries alone."""

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from torchseg._support.fitted import Fitted
 from torchseg.features import Speech
+from torchseg.posterior import Posterior
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.context import Context
@@ -24,6 +25,7 @@ class Analysis:
     segmentation: Segmentation = field(default_factory=lambda: Segmentation.of([]))
     embed: Embed | None = None  # the rounds' embedder, if the later stages are to share it
     spellings: Spellings | None = None  # of the tokens, in a run that has learned to spell
+    posterior: Posterior | None = None  # of the training speech, once it has been sampled
 
 
 class Stage(Fitted):

@@ -102,6 +102,9 @@ class Context:
     def report_loss(self, stage: str, step: int, loss: float) -> None:
         """A network has been trained on one batch."""
 
+    def report_scalar(self, stage: str, name: str, value: float, step: int | None) -> None:
+        """A part has called `log_scalar`."""
+
     def report_step(self, step: Step) -> None:
         """A segmentation has changed."""
 

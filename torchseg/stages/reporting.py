@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from torchseg.segmentation import Segmentation
+from torchseg.stages.agreement import ChainAgreement
 
 History = list[dict[str, float]]  # `statistics` at each step
 
@@ -31,6 +32,7 @@ class StageResult:
     collapsed: bool = False  # the clusters are garbage, so nothing is built on this round
     last_step: int = 0
     seconds: dict[str, float] = field(default_factory=dict)  # by task, in this process
+    agreement: ChainAgreement | None = None  # of a round with several chains
 
     @property
     def best_chain(self) -> int:

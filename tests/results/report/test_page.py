@@ -43,6 +43,12 @@ def test_a_moved_report_shows_and_plays_everything(page, run, tmp_path):
     button = page.locator(".track button").nth(1)
     assert heard(page, button) == named_duration(button)
     assert page.locator(".track img").first.evaluate("image => image.naturalWidth") > 100
+    expect(bar := page.locator(".track .chance").first).to_be_hidden()
+    page.check(".chances input")
+    height = page.locator(".track img").first.bounding_box()["height"] * int(
+        bar.get_attribute("title").split()[-1][:-1]
+    )
+    assert bar.bounding_box()["height"] == pytest.approx(height / 100, abs=1)
     page.click("text=Annealing")
     expect(page.locator("polyline")).to_have_count(6 * 2 * 2)  # measures, rounds, chains
     page.click("text=Mapping")

@@ -20,6 +20,7 @@ _SENTENCES = "tx|txt|text|trs|transcript(?:ion)?s?|sentences?|phrases?|utterance
 _TRANSLATIONS = "(?i:translations?|traductions?|traducci[oó]n|tradu[cç][aã]o|phrase-gls)|^ft[a-z]?"
 _NO_SPEECH = f"{_TRANSLATIONS}|(?i:{_NO_WORDS}|gls|lit|segnum|title|morph(?:eme)?s?)|^(?:ref|mb|ge|ps)$"
 _GUESSES = "guesses", "guessed glosses"  # an export's tiers, from which a run must not learn
+PROBABILITIES = "boundary probability"  # an export's tier, which holds no words
 _MAX_WORD_SECONDS = 1.5  # annotations with a longer median duration are sentences
 _MAX_SPEAKER_OVERLAP = 0.3  # tiers that overlap by a larger share are layers of annotation, not speakers' turns
 
@@ -46,6 +47,7 @@ def word_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str],
     These are the tiers named `wanted`, or else those named "words", alone or with a speaker. Failing that, each tier is
     taken for one speaker's words.
     """
+    tiers = [tier for tier in tiers if not tier.name.startswith(PROBABILITIES)]
     names, filled = [tier.name for tier in tiers], [tier for tier in tiers if tier.intervals]
     advice = f"{path}: choose the word tier with the `tier` setting from {names}"
     if wanted:
@@ -70,7 +72,7 @@ def example_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[st
     """Choose the tiers of words and of sentences to learn from. A file that has only translations gives none."""
     if wanted:
         return word_tiers(tiers, wanted, speakers, path)
-    tiers = [tier for tier in tiers if not tier.name.startswith(_GUESSES)]
+    tiers = [tier for tier in tiers if not tier.name.startswith((*_GUESSES, PROBABILITIES))]
     filled = [tier for tier in tiers if tier.intervals]
     spoken = [tier for tier in filled if tier.name in speakers or not _is_kind(tier, _NO_SPEECH)]
     words = [tier for tier in spoken if _part(_WORDS).search(tier.name)]

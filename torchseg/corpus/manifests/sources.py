@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from torchseg._support.text import canonical
@@ -10,7 +11,7 @@ from torchseg.corpus.audio import PLAIN_SUFFIXES, is_audio
 from torchseg.corpus.manifests.kaldi import read_kaldi
 from torchseg.corpus.manifests.lhotse import read_lhotse
 from torchseg.corpus.manifests.table import read_manifest
-from torchseg.corpus.paths import stem, visible_files
+from torchseg.corpus.paths import normal, short_names, stem, visible_files
 from torchseg.corpus.utterance import Utterance
 from torchseg.errors import require
 
@@ -31,8 +32,26 @@ def list_utterances(path: Path) -> list[Utterance]:
         found = [Utterance(_name(Path(path.name), path), path.absolute().parent.name, path)]
     else:
         found = read_lhotse(path) if path.name.lower().endswith(_LHOTSE) else read_manifest(path)
+    require(found, f"{path}: found no audio")
+    return _in_order(found)
+
+
+def list_together(paths: list[Path]) -> list[Utterance]:
+    """Several files, folders or manifests. Their ids and speakers are as if their common folder had been given."""
+    if len(paths) == 1:
+        return list_utterances(paths[0])
+    names, found = short_names(map(normal, paths)), list[Utterance]()
+    for path in paths:
+        listed, name = list_utterances(path), canonical(names[normal(path)])
+        if is_audio(path):
+            found.append(replace(listed[0], id=name, speaker=name.rpartition("/")[0] or listed[0].speaker))
+        else:
+            found += [replace(own, id=f"{name}/{own.id}", speaker=f"{name}/{own.speaker}") for own in listed]
+    return _in_order(found)
+
+
+def _in_order(found: list[Utterance]) -> list[Utterance]:
     utterances = sorted(found, key=lambda utterance: utterance.id)
-    require(utterances, f"{path}: found no audio")
     name, count = Counter(utterance.id for utterance in utterances).most_common(1)[0]
     twins = " and ".join(str(utterance.path) for utterance in utterances if utterance.id == name)
     require(count == 1, f"{twins} have the same utterance id, '{name}'; rename or remove one")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from torchseg._support.part import Part
 from torchseg._support.settings import Settings, positive, share
 from torchseg.embedders.slices import Slices, SliceSettings
 from torchseg.errors import require_non_negative, require_share
@@ -40,7 +41,7 @@ class FrequentSettings(Settings):
     full_consistency: float = share(0.95)
 
 
-class Confidence:
+class Confidence(Part):
     """Estimates the chance that each cluster is one whole word. It changes no segment.
 
     Args:

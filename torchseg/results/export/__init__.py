@@ -4,6 +4,7 @@ from pathlib import Path
 
 from torchseg.corpus.annotations.word_lists import WordList
 from torchseg.errors import require
+from torchseg.posterior import Boundaries, posterior_file
 from torchseg.results.export.annotations import write_elan, write_textgrids
 from torchseg.results.export.lift import write_lift
 from torchseg.results.export.listings import write_classes, write_csv, write_ctm, write_transcription
@@ -27,6 +28,7 @@ def export(
     suggestions: float | None = None,
     gloss_language: str | None = None,
     word_list: Path | None = None,
+    probabilities: bool = False,
 ) -> None:
     """Write the segments of a folder made by `train` or `segment`. Clusters without a name keep their number.
 
@@ -34,7 +36,8 @@ def export(
     """
     for flag, value in {"language": language, "gloss_language": gloss_language, "word_list": word_list}.items():
         require(value is None or kind == "lift", f"--{flag} is only for --format lift")
-    require(onto is None or kind in _TIERED, "--onto is only for --format elan and --format textgrid")
+    for flag, given in {"onto": onto, "probabilities": probabilities}.items():
+        require(not given or kind in _TIERED, f"--{flag} is only for --format elan and --format textgrid")
     require(0 <= (suggestions or 0) <= 1, f"--suggestions takes a confidence from 0 to 1, not {suggestions}")
     least = 0.0 if onto and suggestions is None else suggestions
     words, utterances = read_folder(folder, names, least)
@@ -46,7 +49,9 @@ def export(
         write_lift(words, utterances, out, Sentences(folder), known, language, gloss_language)
     elif kind in _TIERED:
         glossary = None if least is None else Glossary(WordList.kept_in(folder).words)
-        _TIERED[kind](recordings(words, utterances, glossary), out, onto)
+        boundaries = Boundaries.read(posterior_file(folder, "boundaries.tsv")) if probabilities else None
+        shown = boundaries and boundaries.worth_showing(Segmentation.of(word[:4] for word in words))
+        _TIERED[kind](recordings(words, utterances, glossary, shown), out, onto)
     else:
         labelled = names or any(word.written for word in words)
         tokens = Segmentation.of((*word[:3], word.label if labelled else word.cluster) for word in words)

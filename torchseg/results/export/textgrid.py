@@ -4,6 +4,7 @@ import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from torchseg._support.text import number, read_bytes, read_text
 from torchseg.corpus.annotations.textgrid import read_textgrid
@@ -15,7 +16,16 @@ _HEADER = re.compile(
     r"(?:xmin\s*=\s*)?(?P<start>(?<!\S)[-+.\d]\S*|(?<==)\S+)\s+(?:xmax\s*=\s*)?(?P<end>\S+)\s+"
     r"(?:tiers\?\s*)?<exists>\s*(?P<long>size\s*=\s*)?(?P<size>\d+)"
 )
-_Filled = tuple[str, list[tuple[float, float, str]]]  # a tier's name, and intervals that leave no gap
+
+
+class _Filled(NamedTuple):
+    name: str
+    rows: list[tuple[tuple[float, ...], str]]  # the times and labels of points, or of intervals that leave no gap
+    points: bool = False
+
+    @property
+    def kind(self) -> str:
+        return "TextTier" if self.points else "IntervalTier"
 
 
 def new_textgrid(recording: Recording, target: Path) -> bytes:
@@ -32,9 +42,14 @@ def textgrid_with_tiers(source: Path, tiers: list[Tier]) -> bytes:
     kind, start, end, _, size = _BINARY.unpack_from(data)
     filled = list(_filled(renamed(tiers, lambda name: _packed(name) in data), start, end, source))
     parts = [_BINARY.pack(kind, start, end, True, size + len(filled)), data[_BINARY.size :]]
-    for name, intervals in filled:
-        parts += [b"\x0cIntervalTier", _packed(name), struct.pack(">ddi", start, end, len(intervals))]
-        parts += [struct.pack(">dd", *times) + _packed(label) for *times, label in intervals]
+    for tier in filled:
+        parts += [
+            bytes([len(tier.kind)]),
+            tier.kind.encode(),
+            _packed(tier.name),
+            struct.pack(">ddi", start, end, len(tier.rows)),
+        ]
+        parts += [struct.pack(f">{len(times)}d", *times) + _packed(label) for times, label in tier.rows]
     return b"".join(parts)
 
 
@@ -43,12 +58,13 @@ def _appended(text: str, tiers: list[Tier], path: Path) -> bytes:
         raise TorchsegError(f"{path}: tiers cannot be added to this form of TextGrid; in Praat, use Save as text file")
     start, end, size = number(header["start"]), number(header["end"]), int(header["size"])
     rows, filled = list[tuple[int, str, str]](), list(_filled(tiers, start, end, path))  # (depth, key, value)
-    for item, (name, intervals) in enumerate(filled, size + 1):
-        rows += [(1, f"item [{item}]:", ""), (2, "class", '"IntervalTier"'), (2, "name", _quoted(name))]
-        rows += [(2, "xmin", _number(start)), (2, "xmax", _number(end)), (2, "intervals: size", str(len(intervals)))]
-        for index, (first, last, label) in enumerate(intervals, 1):
-            rows += [(2, f"intervals [{index}]:", ""), (3, "xmin", _number(first)), (3, "xmax", _number(last))]
-            rows.append((3, "text", _quoted(label)))
+    for item, tier in enumerate(filled, size + 1):
+        plural, *keys = ("points", "number", "mark") if tier.points else ("intervals", "xmin", "xmax", "text")
+        rows += [(1, f"item [{item}]:", ""), (2, "class", _quoted(tier.kind)), (2, "name", _quoted(tier.name))]
+        rows += [(2, "xmin", _number(start)), (2, "xmax", _number(end)), (2, f"{plural}: size", str(len(tier.rows)))]
+        for index, (times, label) in enumerate(tier.rows, 1):
+            values = zip(keys, [*map(_number, times), _quoted(label)], strict=True)
+            rows += [(2, f"{plural} [{index}]:", ""), *((3, key, value) for key, value in values)]
     if header["long"]:
         lines = ["    " * depth + key + (value and f" = {value} ") for depth, key, value in rows]
     else:
@@ -59,20 +75,25 @@ def _appended(text: str, tiers: list[Tier], path: Path) -> bytes:
 
 def _filled(tiers: list[Tier], start: float, end: float, path: Path) -> Iterator[_Filled]:
     for tier in clipped(tiers, start, end, path):
-        yield tier.name, _with_gaps([own[:3] for own in tier.intervals], start, end)
-        if tier.has_glosses:
-            yield (
-                tier.gloss_name,
-                _with_gaps([(*own[:2], own.gloss) for own in tier.intervals if own.gloss], start, end),
+        if tier.points:
+            yield _Filled(
+                tier.name, [((round((own.start + own.end) / 2, 3),), own.label) for own in tier.intervals], True
             )
+            continue
+        yield _Filled(tier.name, _with_gaps([own[:3] for own in tier.intervals], start, end))
+        if tier.has_glosses:
+            glosses = [(*own[:2], own.gloss) for own in tier.intervals if own.gloss]
+            yield _Filled(tier.gloss_name, _with_gaps(glosses, start, end))
 
 
-def _with_gaps(intervals: list[tuple[float, float, str]], start: float, end: float) -> list[tuple[float, float, str]]:
+def _with_gaps(
+    intervals: list[tuple[float, float, str]], start: float, end: float
+) -> list[tuple[tuple[float, ...], str]]:
     filled = []
     for interval in intervals:
         filled += [(start, interval[0], ""), interval]
         start = interval[1]
-    return [own for own in [*filled, (start, end, "")] if own[0] < own[1]]
+    return [(own[:2], own[2]) for own in [*filled, (start, end, "")] if own[0] < own[1]]
 
 
 def _number(time: float) -> str:

@@ -8,13 +8,13 @@ import numpy as np
 import scipy.sparse
 
 from torchseg._support.edits import edit_distances
+from torchseg._support.matching import count_matches
+from torchseg.posterior import TOLERANCE_MS
 from torchseg.results.metrics.held_out import outside
-from torchseg.results.metrics.kernels import count_matches
 from torchseg.results.metrics.lexicon import MIN_OVERLAP, Dictionary
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans, runs
 
-TOLERANCE_MS = 40
 _UTTERANCE_MS = 2**36  # utterances are laid on one time line, this far apart
 
 

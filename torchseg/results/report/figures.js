@@ -19,12 +19,14 @@ function stack(track) {
   track.style.height = `calc(var(--picture) + ${ends.length * line}px)`;
 }
 
+const showsChances = () => document.body.classList.contains("with-chances");
+
 function utterances(page) {
   const size = 10;
   const excerpt = (segments, index) => {
     const track = element("div", { className: "track" });
     const heading = element("h2", {}, heard(segments[0][0]));
-    load(`sound/excerpt-${page * size + index}`).then(({ start, end, sound, picture }) => {
+    load(`sound/excerpt-${page * size + index}`).then(({ start, end, sound, picture, boundaries }) => {
       const share = (seconds) => `${(100 * seconds) / (end - start)}%`;
       track.style.width = `${Math.min(1100, 260 * (end - start))}px`;
       heading.prepend(element("button", { ariaLabel: "Play all", onclick: (event) => play(event.currentTarget, () => decoded(sound)) }, "▶"));
@@ -37,12 +39,17 @@ function utterances(page) {
         label.classList.add(kind);
         return element("button", { title: place({ utterance, start: from, end: to }), style: { left: share(from - start), width: share(to - from) }, onclick }, label);
       }));
+      track.append(...boundaries.map(([time, probability]) => element("span", {
+        className: "chance", title: `A boundary at ${time.toFixed(2)} s: ${Math.round(100 * probability)}%`,
+        style: { left: share(time - start), height: `calc(var(--picture) * ${probability})` },
+      })));
       stack(track);
     });
     return element("section", { className: "excerpt" }, heading, track);
   };
   return [
     note("Excerpts from across the corpus. Click a segment to hear it. Spellings in italics are suggestions."),
+    ...(report.has_boundaries ? [element("label", { className: "chances" }, element("input", { type: "checkbox", checked: showsChances(), onchange: ({ target }) => document.body.classList.toggle("with-chances", target.checked) }), " Show how likely each boundary is. A bar of full height is certain.")] : []),
     pager(page, report.excerpts.length, size, (to) => (location.hash = `utterances/${to}`)),
     ...report.excerpts.slice(page * size, (page + 1) * size).map(excerpt),
   ];

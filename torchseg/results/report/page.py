@@ -16,6 +16,7 @@ from matplotlib.image import imsave
 
 from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.examples import NOT_TEXT, SLIGHT_OVERLAP, Examples
+from torchseg.posterior import Boundaries
 from torchseg.results.report.entries import (
     MAX_HOURS,
     entry,
@@ -53,6 +54,7 @@ def write_report(
     suggestions: Mapping[int, Suggestion] | None = None,
     sentences: Segmentation | None = None,
     translations: Segmentation | None = None,
+    boundaries: Boundaries | None = None,
 ) -> None:
     """Write the report into `folder`.
 
@@ -90,14 +92,15 @@ def write_report(
                 if own in numbers
             ]
 
-    excerpts = _excerpts(tokens)
+    excerpts, shown_boundaries = _excerpts(tokens), boundaries and boundaries.worth_showing(tokens)
     for number, segments in enumerate(excerpts):
         utterance = utterances[segments[0].utterance]
         start, end = max(segments[0].start - 0.2, utterance.start), min(segments[-1].end + 0.2, utterance.end)
         waveform, picture = utterance.read(start, end, rate), io.BytesIO()
         imsave(picture, spectrogram(waveform, rate), cmap="gray_r", vmin=0, vmax=1, format="jpeg")
         content = {"start": start, "end": end, "sound": flac(waveform.numpy(), rate), "picture": picture.getvalue()}
-        _script(folder, f"sound/excerpt-{number}", content)
+        candidates = _between(shown_boundaries, utterance.id, start, end) if shown_boundaries else []
+        _script(folder, f"sound/excerpt-{number}", content | {"boundaries": candidates})
 
     minutes, speakers = sum(u.duration for u in corpus.utterances) / 60, len({u.speaker for u in corpus.utterances})
     summary = {"title": folder.resolve().parent.name, "skipped": list(corpus.skipped.values()), "minutes": minutes}
@@ -108,6 +111,7 @@ def write_report(
         "trust": trust,
     }
     summary |= {"speech_minutes": speech_minutes, "faults": corpus.faults, "translated": len(texts[1])}
+    summary["has_boundaries"] = bool(boundaries)
     summary |= {"channels": [(u.id, u.own_channel) for u in corpus.utterances if u.own_channel is not None]}
     mapping = matrix and {"seconds": matrix[0].round(1).tolist(), "words": matrix[1], "clusters": matrix[2]}
     parts: dict[str, Any] = {"clusters": clusters, "examples": known, "excerpts": excerpts}
@@ -145,6 +149,11 @@ def _excerpts(tokens: Segmentation) -> list[list[Segment]]:
                 pieces.append([])
             pieces[-1].append(segment)
     return [pieces[index] for index in np.linspace(0, len(pieces) - 1, min(len(pieces), _EXCERPTS)).round().astype(int)]
+
+
+def _between(boundaries: Boundaries, utterance: str, start: float, end: float) -> list[tuple[float, float]]:
+    own = boundaries[(start < boundaries.time) & (boundaries.time < end) & (boundaries.utterance == utterance)]
+    return [(time, round(probability, 2)) for _, time, probability in own]
 
 
 def _script(folder: Path, name: str, content: Any) -> None:

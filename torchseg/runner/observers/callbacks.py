@@ -12,6 +12,9 @@ class Callback:
     def on_training_step(self, stage: str, step: int, loss: float) -> None:
         """The embedder has been trained on one batch."""
 
+    def on_scalar(self, stage: str, name: str, step: int, value: float) -> None:
+        """A part has called `log_scalar`."""
+
     def on_step(self, step: Step) -> None:
         """A chain has made a sweep, or a refinement a cycle."""
 

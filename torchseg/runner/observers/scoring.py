@@ -78,6 +78,11 @@ def describe(chains: list[dict[str, float]]) -> str:
     return ", ".join(f"{label} {mean_and_spread(own, int(label != 'entries'))}" for label, own in values.items())
 
 
+def describe_stuck(stage: StageResult, chain: int) -> str:
+    own, best = (stage.histories[index][-1]["log_probability"] for index in (chain, stage.best_chain))
+    return f"chain {chain} is stuck, with a log density of {own:.2f} per frame where the best chain has {best:.2f}"
+
+
 class Metrics(Callback):
     """Prints a line for each stage, and gathers `metrics.json`."""
 
@@ -98,11 +103,17 @@ class Metrics(Callback):
         std = {name: float(np.std(values, ddof=min(1, len(values) - 1))) for name, values in columns.items()}
         summary = {"name": stage.name, "collapsed": stage.collapsed, "best_chain": stage.best_chain}
         self.rounds.append(summary | {"mean": mean, "std": std, "chains": chains})
+        if stage.agreement:
+            self.rounds[-1]["agreement"] = stage.agreement._asdict()
         self.seconds = dict(Counter(self.seconds) + Counter(stage.seconds))
         counts = counted(round(mean["tokens"]), "token")
         if is_clustered(stage.segmentation):
             counts += f", {counted(round(mean['clusters']), 'cluster')} (90% in {mean['clusters_covering_90']:.0f})"
         log.info("%s: %s", stage.name.capitalize(), "; ".join(filter(None, [counts, describe(chains)])))
+        if stage.agreement:
+            log.info("%s: %s", stage.name.capitalize(), stage.agreement)
+            for chain in stage.agreement.stuck:
+                log.warning("%s: %s", stage.name.capitalize(), describe_stuck(stage, chain))
         if stage.collapsed:
             log.warning("%s collapsed into garbage clusters, and is not built upon", stage.name.capitalize())
 

@@ -10,7 +10,7 @@ from torchseg.corpus import Corpus
 from torchseg.results.metrics import Scorer, TranscriptScorer
 from torchseg.results.report import figures
 from torchseg.runner.observers.callbacks import Callback
-from torchseg.runner.observers.scoring import HEADLINES, is_clustered, scores_of
+from torchseg.runner.observers.scoring import HEADLINES, describe_stuck, is_clustered, scores_of
 from torchseg.stages.reporting import StageResult, Step
 
 _AUDIO_CLUSTERS = 10  # the largest clusters, whose sound is logged after each stage
@@ -33,6 +33,9 @@ class TensorBoard(Callback):
     def on_training_step(self, stage: str, step: int, loss: float) -> None:
         self._writer(f"embedder-{stage}", step).add_scalar("embedder/loss", loss, step)
 
+    def on_scalar(self, stage: str, name: str, step: int, value: float) -> None:
+        self._writer(f"own-{stage}", 0).add_scalar(name, value, step)
+
     def on_step(self, step: Step) -> None:
         writer = self._writer(step.curve, step.number)
         for name, value in step.statistics.items():
@@ -42,6 +45,12 @@ class TensorBoard(Callback):
                 writer.add_scalar(f"scores/{name}", value, step.number)
 
     def on_stage_end(self, stage: StageResult) -> None:
+        if stage.agreement:
+            writer = self._writer("agreement", stage.last_step)
+            for name, value in (stage.agreement.figures | {"stuck_chains": len(stage.agreement.stuck)}).items():
+                writer.add_scalar(f"agreement/{name}", value, stage.last_step)
+            if said := [f"{stage.name}: {describe_stuck(stage, chain)}" for chain in stage.agreement.stuck]:
+                writer.add_text("agreement/stuck", "\n\n".join(said), stage.last_step)
         if not is_clustered(stage.segmentation):
             return
         writer, tokens = self._writer("lexicon", stage.last_step), stage.segmentation

@@ -4,7 +4,7 @@ import json
 import logging
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
@@ -15,8 +15,11 @@ import torch
 import yaml
 
 from torchseg._aliases import current_classes
+from torchseg._support.part import Part
+from torchseg.corpus.waveforms import Waveform, is_waveform
 from torchseg.errors import TorchsegError, require
 from torchseg.runner.observers.callbacks import Callback
+from torchseg.runner.settings.objects import obstacles, path_of, plain, require_buildable, require_importable
 from torchseg.runner.settings.overrides import STAGE_LISTS, Override, listed_stages, overridden_stage, split_overrides
 from torchseg.runner.settings.presets import EARLIER_PRESETS, preset_names, read_config
 from torchseg.runner.settings.recipe import CONFIG_KEYS, DEMO, Data, Hardware, Recipe, own_parts
@@ -41,6 +44,12 @@ class Config:
     out: Path
     resume: bool
     resolved: dict[str, Any]  # all settings as plain values, defaults included
+    waveforms: dict[str, Waveform] | None = None  # audio from memory, which the run is to write to `data.path`
+    objects: tuple[str, ...] = ()  # the keys of the recipe that hold objects from Python
+
+
+# Puts objects among the parts, and their records among the settings, before the recipe is checked.
+Insertion = Callable[[dict[str, Any], dict[str, Any]], None]
 
 
 class _Parser(jsonargparse.ArgumentParser):
@@ -48,22 +57,22 @@ class _Parser(jsonargparse.ArgumentParser):
         raise TorchsegError(_one_line(message)) from ex
 
 
-def parse(arguments: Sequence[str]) -> Config:
+def parse(arguments: Sequence[str], insert: Insertion | None = None) -> Config:
     """Build a config from the arguments of `torchseg train`.
 
     A preset that has changed its parts is read as it was, to resume a run of that time or for flags that need it.
     """
     try:
-        config = _parse(arguments, earlier=False)
+        config = _parse(arguments, False, insert)
     except TorchsegError as error:
         with suppress(TorchsegError):
-            config = _parse(arguments, earlier=True)
+            config = _parse(arguments, True, insert)
             log.warning("The settings fit only the parts that the preset had before, so it runs with those (%s)", error)
             return config
         raise
     if config.resume and _has_earlier_format(config.out):
         with suppress(TorchsegError):
-            return _parse(arguments, earlier=True)
+            return _parse(arguments, True, insert)
     return config
 
 
@@ -73,7 +82,7 @@ def _has_earlier_format(run: Path) -> bool:
     return False
 
 
-def _parse(arguments: Sequence[str], earlier: bool) -> Config:
+def _parse(arguments: Sequence[str], earlier: bool, insert: Insertion | None) -> Config:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # for the user's own classes; last, so that it shadows no package
     parser, configs = _parser(), list[dict[Path, str]]()
@@ -94,10 +103,13 @@ def _parse(arguments: Sequence[str], earlier: bool) -> Config:
         parsed["features.init_args.model"] = _absolute(model)  # to be found from anywhere
     require(parsed.out or not parsed.resume, "--resume needs the run folder: add --out")
     out = Path(parsed.out).expanduser() if parsed.out else _unused_folder([*configs[0]][-1].stem if configs else "run")
-    resolved, parts = _as_plain_values(parser, parsed), _instantiate(parser, parsed)
+    resolved, built = _as_plain_values(parser, parsed), _instantiate(parser, parsed)
+    parts = {key: built[key] for key in (*RECIPE_KEYS, "callbacks")}
+    if insert:
+        insert(parts, resolved)
     recipe = Recipe(**{key: parts[key] for key in RECIPE_KEYS})
     resolved = {key: value for key, value in resolved.items() if key not in ("out", "resume", "set")}
-    return Config(recipe, parts.data, parts.hardware, parts.callbacks, out, parsed.resume, resolved)
+    return Config(recipe, built.data, built.hardware, parts["callbacks"], out, parsed.resume, resolved)
 
 
 def parse_recipe(settings: dict[str, Any]) -> Config:
@@ -109,6 +121,16 @@ def arguments_for(settings: dict[str, Any]) -> list[str]:
     """Python values as flags. A class stands for its import path."""
     flags = [f"--{key}={_text(value)}" for key, value in settings.items() if key not in ("resume", "set")]
     return flags + _set_flags(settings.get("set"), "set") + ["--resume"] * bool(settings.get("resume"))
+
+
+def with_defaults(record: dict[str, Any]) -> dict[str, Any]:
+    """A part's record as a config would resolve it, or as it is if no config could give it."""
+    parser = _Parser()
+    parser.add_argument("--part", type=Part)
+    try:
+        return _as_plain_values(parser, parser.parse_args(arguments_for({"part": record})))["part"]
+    except TorchsegError:
+        return record
 
 
 def _set_flags(overrides: Any, source: object) -> list[str]:
@@ -148,9 +170,15 @@ def _text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, default=_plain)
 
 
-def _plain(value: Any) -> str:
-    require(isinstance(value, type | Path), f"give a class, or its class_path and init_args, not {value!r}")
-    return f"{value.__module__}.{value.__qualname__}" if isinstance(value, type) else str(value)
+def _plain(value: Any) -> Any:
+    """An object within a part's settings is built again from its record."""
+    if isinstance(value, type):
+        require_importable(value)
+        return path_of(value)
+    advice = "audio in memory belongs in data.waveforms" if is_waveform(value) else "give the whole part as an object"
+    record = plain(value)
+    require(not any(obstacles(record)), f"a config cannot hold this {type(value).__name__}; {advice}")
+    return record
 
 
 def _parser() -> _Parser:
@@ -211,6 +239,7 @@ def _with_files_inlined(arguments: Sequence[str], configs: list[dict[Path, str]]
         if flag == "--config":
             configs.append({})
             for path, settings in read_config(name or next(remaining, ""), earlier=earlier):
+                require_buildable(settings, path)
                 overrides = _set_flags(settings.pop("set", None), f"{path}: set")
                 configs[-1][path] = f"--config={json.dumps(current_classes(settings), default=str)}"
                 yield from (configs[-1][path], *overrides)

@@ -62,3 +62,13 @@ def read_yaml(path: Path) -> dict[str, Any]:
         raise TorchsegError(f"{path}: not valid YAML ({one_line(error)})") from error
     require(isinstance(content, dict), f"{path}: expected lines of 'key: value'")
     return content
+
+
+def flattened(settings: Any, prefix: str = "") -> dict[str, Any]:
+    """Nested settings by their dotted keys, as flags name them."""
+    if isinstance(settings, list):
+        settings = {"length": len(settings)} | dict(enumerate(settings))
+    if not isinstance(settings, dict):
+        return {prefix: settings}
+    names = {key: prefix if key == "init_args" else f"{prefix}.{key}".lstrip(".") for key in settings}
+    return {name: value for key, inner in settings.items() for name, value in flattened(inner, names[key]).items()}

@@ -33,6 +33,7 @@ from torchseg.stages.supervision.naming import Naming
 MAX_ROUNDS, MAX_CHAINS = 99, 256
 DEMO, DEMO_FOLDER = "@demo", Path(__file__).parents[2] / "corpus" / "demo"
 NAMING = "naming"  # the stage that examples add
+WAVEFORMS = "waveforms"  # the folder in which a run keeps audio that it was given in memory
 
 
 @dataclass

@@ -7,24 +7,48 @@ from pathlib import Path
 from typing import Any
 
 from torchseg._support.settings import Settings
+from torchseg._support.text import nearest
 from torchseg.embedders import Eigenmap
 from torchseg.errors import TorchsegError, require
 from torchseg.features import SpeechDetector
-from torchseg.runner.settings.parsing import RECIPE_KEYS, Config, parse_recipe
+from torchseg.runner.settings.objects import require_buildable
+from torchseg.runner.settings.parsing import RECIPE_KEYS, Config
+from torchseg.runner.settings.python import checked_object, parse_settings
 from torchseg.runner.settings.recipe import Recipe, own_parts
 
 log = logging.getLogger(__name__)
 
 
-def saved_recipe(config: dict[str, Any], file: Path, trust: bool) -> Recipe:
-    """Without `trust`, only torchseg's own parts are built, and nothing else is imported."""
+def saved_recipe(config: dict[str, Any], file: Path, trust: bool, parts: dict[str, Any] | None = None) -> Recipe:
+    """Without `trust`, only torchseg's own parts are built, and nothing else is imported.
+
+    `parts` are objects that take the places of the config's entries.
+    """
     settings = {key: value for key, value in config.items() if key in RECIPE_KEYS}
+    for key, given in (parts or {}).items():
+        settings[key] = _with_objects(key, settings.get(key), given, file)
+    require_buildable(settings, file)
     if trust:
-        return parse_recipe(settings).recipe
+        return parse_settings(settings | {"data.path": "unused"}).recipe
     try:
         return Recipe(**{key: _build(value, file) for key, value in settings.items()})
     except TypeError as error:
         raise TorchsegError(f"{file}: {error}") from error
+
+
+def _with_objects(key: str, saved: Any, given: Any, file: Path) -> Any:
+    """In a list, an object replaces the stage that has its class's name."""
+    require(saved, f"{file} has no {key}{nearest(key, RECIPE_KEYS) * (key not in RECIPE_KEYS)}")
+    objects = [checked_object(key, own) for own in (given if isinstance(given, list | tuple) else [given])]
+    if not isinstance(saved, list):
+        require(len(objects) == 1, f"{file} has one {key}, not {len(objects)}")
+        return objects[0]
+    entries, names = list(saved), [str(own["class_path"]).rpartition(".")[2] for own in saved]
+    for own in objects:
+        require((name := type(own).__name__) in names, f"{file} has no further {name} in its {key}")
+        place = names.index(name)
+        entries[place], names[place] = own, ""
+    return entries
 
 
 def keep_earlier_presets(config: Config, saved: dict[str, Any]) -> None:

@@ -17,9 +17,11 @@ from torch import Tensor, nn
 
 from torchseg import __version__
 from torchseg._support import files
+from torchseg._support.part import is_users
 from torchseg.runner.storage.sources import source_digests
 
 _ENTRY = re.compile(r"[a-z]+-[0-9a-f]{32}")
+_USERS_PART = "a part from outside torchseg"
 
 
 class Cache:
@@ -69,6 +71,10 @@ def fingerprint(*values: Any) -> str:
     return digest.hexdigest()
 
 
+def holds_users_part(value: Any) -> bool:
+    return any(part is _USERS_PART for part in _parts(value, set()))
+
+
 def _parts(value: Any, parents: set[int]) -> Iterator[Any]:
     if id(value) in parents or nn.parameter.is_lazy(value):
         return
@@ -88,6 +94,7 @@ def _parts(value: Any, parents: set[int]) -> Iterator[Any]:
         yield f"{getattr(value, '__module__', '')}.{value.__qualname__}"
         yield from source_digests(value)
     elif hasattr(value, "__dict__"):
+        yield from [_USERS_PART] * is_users(value)
         attributes = {name: item for name, item in vars(value).items() if name not in _BOOKKEEPING}
         if isinstance(value, nn.Module):
             attributes["trained"] = [parameter.requires_grad for parameter in value.parameters(recurse=False)]
@@ -98,4 +105,5 @@ def _parts(value: Any, parents: set[int]) -> Iterator[Any]:
 
 # Attributes that do not affect a module's output, and so are left out of its fingerprint.
 _BOOKKEEPING = set(vars(nn.Module())) - {"_parameters", "_buffers", "_modules"} | {"_laid_out", "_flat_weight_refs"}
+_BOOKKEEPING |= {"_arguments"}
 _BOOKKEEPING |= {"_initialize_hook", "_load_hook"}  # a lazy layer's hooks, whose ids differ from run to run

@@ -3,7 +3,8 @@
 import json
 import logging
 import shlex
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,12 +17,15 @@ import torchseg
 from torchseg._aliases import current_classes
 from torchseg._support import files
 from torchseg._support.text import read_text
+from torchseg.corpus.waveforms import Waveform, digest_of, write_waveforms
 from torchseg.errors import TorchsegError, require
 from torchseg.runner.settings.parsing import RECIPE_KEYS, parse_recipe
-from torchseg.runner.settings.presets import read_yaml
+from torchseg.runner.settings.presets import flattened, read_yaml
+from torchseg.runner.settings.recipe import WAVEFORMS
 
 log = logging.getLogger(__name__)
 _KEPT_CHECKPOINTS = 2
+_WAVEFORMS_DIGEST = ".waveforms"
 
 
 @dataclass(frozen=True)
@@ -70,15 +74,16 @@ class RunFolder:
 
     def _check(self, config: dict[str, Any], resume: bool) -> None:
         """Refuse a folder that is not empty, unless `resume` is set and it holds a run with the same settings."""
-        if not any(not file.name.startswith(".") for file in self.path.glob("*")):
+        found = {file.name for file in self.path.glob("*") if not file.name.startswith(".")}
+        if not found or (found == {WAVEFORMS} and (self.path / _WAVEFORMS_DIGEST).exists()):
             return
         advice = "choose another --out"
         require((self.path / "run.json").exists(), f"{self.path} already holds other files; {advice}")
-        before, now = _flat(self.settings()), _flat({key: config[key] for key in RECIPE_KEYS})
+        before, now = flattened(self.settings()), flattened({key: config[key] for key in RECIPE_KEYS})
         if before.keys() < now.keys() and all(before[key] == now[key] for key in before):
             # The run was saved before some settings existed. Their defaults match how it behaved, so fill them in.
             resolved = parse_recipe(self.settings()).resolved
-            before = _flat({key: resolved[key] for key in RECIPE_KEYS})
+            before = flattened({key: resolved[key] for key in RECIPE_KEYS})
         changes = [
             f"{key} was {before[key]}, and is now {now.get(key, 'otherwise')}"
             for key in before
@@ -95,6 +100,20 @@ class RunFolder:
         """Whether the saved run has the same `data` settings: those in `keys`, or all. It may lack newer ones."""
         saved = self.config().get("data") or {}
         return all((saved.get(key) or None) == (config["data"].get(key) or None) for key in keys or config["data"])
+
+    def keep_waveforms(self, waveforms: Mapping[str, Waveform]) -> None:
+        """Write the audio of a run that was given it in memory, unless the run has begun with it."""
+        record, digest = self.path / _WAVEFORMS_DIGEST, digest_of(waveforms)
+        if (self.path / "run.json").exists():
+            same = record.exists() and read_text(record) == digest
+            require(same, f"cannot resume {self.path} with other data: the waveforms have changed")
+            waveforms = {
+                name: own for name, own in waveforms.items() if not (self.path / WAVEFORMS / f"{name}.wav").exists()
+            }
+        else:
+            shutil.rmtree(self.path / WAVEFORMS, ignore_errors=True)  # left by a start that failed
+            files.write_text(record, digest)
+        write_waveforms(waveforms, self.path / WAVEFORMS)
 
     def check_data(self, digest: str) -> None:
         same = not (self.path / "run.json").exists() or self.info()["data"] == digest
@@ -152,12 +171,3 @@ class Checkpoints:
     def _newest_first(self) -> list[tuple[int, Path]]:
         found = ((path.stem.rpartition("-")[2], path) for path in self.folder.glob(f"{self.name}-step-*.pt"))
         return sorted(((int(step), path) for step, path in found if step.isdecimal()), reverse=True)
-
-
-def _flat(settings: Any, prefix: str = "") -> dict[str, Any]:
-    if isinstance(settings, list):
-        settings = {"length": len(settings)} | dict(enumerate(settings))
-    if not isinstance(settings, dict):
-        return {prefix: settings}
-    names = {key: prefix if key == "init_args" else f"{prefix}.{key}".lstrip(".") for key in settings}
-    return {name: value for key, inner in settings.items() for name, value in _flat(inner, names[key]).items()}

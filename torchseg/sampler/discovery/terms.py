@@ -7,6 +7,7 @@ import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 from torch.nn.functional import normalize
 
+from torchseg._support.part import Part
 from torchseg._support.settings import Settings, non_negative, positive
 from torchseg.errors import require_positive, require_share
 from torchseg.features import Speech
@@ -60,7 +61,7 @@ class Pairs:
     cost: np.ndarray  # mean cosine distance along the alignment, rising
 
 
-class TermDiscovery:
+class TermDiscovery(Part):
     """Finds similar frames by hashing, looks for diagonal runs of them, and confirms each run by DTW.
 
     Args:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from torchseg._support.part import Part
 from torchseg._support.progress import progress
 from torchseg.corpus.annotations.orthography import GAP, letters_of, words_of_sentences
 from torchseg.errors import require, require_non_negative, require_positive, require_share
@@ -22,7 +23,7 @@ class Alignment(NamedTuple):
     left_out: dict[int, str]  # by the sentences' rows: why
 
 
-class Aligner:
+class Aligner(Part):
     """Finds the word times of sentences, from a flat start and with no pronunciation dictionary.
 
     Args:

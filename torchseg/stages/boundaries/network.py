@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from torchseg._support.optimising import OptimiserSettings, optimise
+from torchseg._support.part import Part
 from torchseg.errors import require, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
@@ -59,7 +60,7 @@ class BoundaryNetwork(nn.Module):
         return self.layers(windows_around(speech, rows, self.context).flatten(1))[:, 0]
 
 
-class BoundaryTraining:
+class BoundaryTraining(Part):
     """In each round a new network learns the last tokens' cuts, and its log odds join those of the lattice.
 
     Args:

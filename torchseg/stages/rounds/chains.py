@@ -18,9 +18,12 @@ from torchseg.errors import require
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
 from torchseg.lexicon import Lexicon
+from torchseg.posterior import Posterior
 from torchseg.sampler import Chain
+from torchseg.sampler.samples import Samples
 from torchseg.segmentation import Segmentation
 from torchseg.spans import slice_means
+from torchseg.stages.agreement import chain_agreement
 from torchseg.stages.context import State
 from torchseg.stages.reporting import History, StageResult, Step, statistics
 from torchseg.stages.rounds.task import CHAIN, Task
@@ -35,6 +38,7 @@ class Sample:
     tokens: np.ndarray  # this field and those below are the best chain's
     lexicon: State
     weighing: Tensor | None
+    chains: list[Samples]
 
 
 @dataclass
@@ -97,8 +101,20 @@ def sample(
     columns = ([state[key].numpy() for key in ("tokens", "clusters", "scores")] for state in states)
     found = [task.speech.segmentation(task.lattice.spans(tokens), *rest) for tokens, *rest in columns]
     result = StageResult(name, found, [state["history"] for state in states])
-    best = states[result.best_chain]
-    return Sample(result, best["tokens"].numpy(), best["lexicon"], best.get("weighing"))
+    result.agreement = chain_agreement(found, result.histories)
+    best, kept = states[result.best_chain], [Samples.from_state(state.get("samples")) for state in states]
+    for own, state in zip(kept, states, strict=True):
+        if not own.draws:  # as from an earlier release, or from a sampler with its own `sweep`
+            own.add(task.lattice, state["tokens"].numpy(), state["clusters"].numpy(), None)
+    return Sample(result, best["tokens"].numpy(), best["lexicon"], best.get("weighing"), kept)
+
+
+def posterior_of(task: Task, sample: Sample) -> Posterior:
+    """Every chain counts alike, but for those that are stuck."""
+    speech, lattice, stuck = task.speech, task.lattice, sample.result.agreement.stuck if sample.result.agreement else []
+    probability = np.mean([own.probability for index, own in enumerate(sample.chains) if index not in stuck], 0)
+    draws = [[speech.segmentation(lattice.spans(own[0]), own[1]) for own in chain.draws] for chain in sample.chains]
+    return Posterior(lattice.cuts(speech.stretches, probability, lattice.spans(sample.tokens)), draws)
 
 
 def _first_tokens(

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,11 @@ import torch
 from torch import Tensor
 from torch.nn.parameter import is_lazy
 
+from torchseg._support.part import as_number, is_users, scalars_to
 from torchseg._support.progress import progress
 from torchseg.embedders import Embedder
 from torchseg.embedders.encoding import BLOCK_SPANS, embed, log_lengths, on_sphere, sample_embeddings
-from torchseg.errors import require
+from torchseg.errors import TorchsegError, require
 from torchseg.lexicon import Lexicon
 from torchseg.segmentation import Segmentation
 from torchseg.stages.context import State, Table
@@ -57,7 +57,7 @@ def fit_embedder(task: Task, number: int, last: FittedEmbedder | None, tokens: S
         context.save(name, "embedder", 0, saved)
         return saved
 
-    with context.timed("fitting"):
+    with context.timed("fitting"), scalars_to(partial(context.report_scalar, name)):
         saved = context.processes.once(lambda: context.load(name, "embedder") or fit_or_recall())
     embedder.restore(saved["state"])
     return FittedEmbedder(embedder, number, **saved)
@@ -72,10 +72,11 @@ def _fit(
     def record(steps: Iterable[Any]) -> None:
         for loss in steps:
             if loss is not None:
-                is_number = isinstance(loss, Real) or (isinstance(loss, Tensor) and loss.numel() == 1)
-                require(is_number, f"{type(embedder).__name__}.fit may yield only losses, not {type(loss).__name__}")
-                losses.append(float(loss.detach() if isinstance(loss, Tensor) else loss))
-                report(losses[-1])
+                if (number := as_number(loss)) is None:
+                    problem = f"{type(embedder).__name__}.fit may yield only losses, not {type(loss).__name__}"
+                    raise TorchsegError(f"{problem}; for other figures, call self.log_scalar(name, value)")
+                losses.append(number)
+                report(number)
 
     forecast_before_fitting(task, number, embedder)
     log.info("Round %d: fitting %s", number, type(embedder).__name__)
@@ -125,8 +126,14 @@ def embed_lattice(task: Task, number: int, fitted: FittedEmbedder, lexicon: Lexi
         units = on_sphere(vectors, noise, seed + block)
         return torch.column_stack([units, log_lengths(vectors)]) if lengths else units
 
-    embedder = task.settings.embedder_of(fitted.round)
-    inputs = speech, lattice.graph[:3], embedder, fitted.state, noise, seed, on_sphere, lengths
-    table = Table(f"Round {number}: embedding", inputs, blocks, fitted.dim + lengths, compute)
-    before = partial(forecast, task, number, lexicon, Speed(fitted.dim, fitted.seconds_per_span))
-    return partial(context.tabulate, table, before)
+    def tabulate() -> Tensor:
+        embedder = task.settings.embedder_of(fitted.round)
+        # A user's class may depend on more than its code and state, so a sample of its output is part of the key.
+        probe = sample_embeddings(fitted.module, speech, lattice, device) if is_users(embedder) else None
+        inputs = speech, lattice.graph[:3], embedder, fitted.state, probe, noise, seed, on_sphere, lengths
+        table = Table(f"Round {number}: embedding", inputs, blocks, fitted.dim + lengths, compute)
+        return context.tabulate(
+            table, partial(forecast, task, number, lexicon, Speed(fitted.dim, fitted.seconds_per_span))
+        )
+
+    return tabulate

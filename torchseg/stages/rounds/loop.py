@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from torch import Tensor
 
+from torchseg._support.fitted import device_of
 from torchseg._support.progress import progress
 from torchseg.embedders.encoding import BLOCK_SPANS, embed, log_lengths, on_sphere, unit_embeddings
 from torchseg.sampler.word_size import Weighing
@@ -14,7 +15,7 @@ from torchseg.segmentation import Segmentation
 from torchseg.stages.base import Analysis, Embed, Stage
 from torchseg.stages.context import Context, State
 from torchseg.stages.rounds.boundaries import with_boundaries
-from torchseg.stages.rounds.chains import explained_variance, has_collapsed, initial_tokens, sample
+from torchseg.stages.rounds.chains import explained_variance, has_collapsed, initial_tokens, posterior_of, sample
 from torchseg.stages.rounds.embedder import embed_lattice, fit_embedder, warn_if_untrained
 from torchseg.stages.rounds.task import RoundSettings, Task
 
@@ -60,7 +61,7 @@ class Rounds(Stage):
         self.weighing = kept.weighing
         self._restore_parts(fitted.state, kept.lexicon)
         context.publish("embedder", {"state": fitted.state})
-        return self._passed_on(given, self.tokens)
+        return replace(self._passed_on(given, self.tokens), posterior=posterior_of(task, kept))
 
     def transform(self, given: Analysis) -> Analysis:
         """The best path through each stretch, under the lexicon as it is."""
@@ -75,7 +76,9 @@ class Rounds(Stage):
         weighing = {} if self.weighing is None else {"weighing": Weighing(*self.weighing.numpy())}
         decode, stretches = settings.sampler.decoder(lattice, self.lexicon, self.tokens, **weighing), lattice.stretches
         for first, stop in progress(lattice.blocks(BLOCK_SPANS), "Segmenting", "block"):
-            vectors = embed(self.embedder, speech.frames, lattice.spans(np.arange(first, stop)))
+            vectors = embed(
+                self.embedder, speech.frames, lattice.spans(np.arange(first, stop)), device_of(self.embedder)
+            )
             if lattice.evidence is not None:
                 lattice.evidence[first:stop] = weight * log_lengths(vectors).numpy()
             vectors, own = on_sphere(vectors, self.noise, 0), stretches.shifted(-first)
@@ -93,7 +96,7 @@ class Rounds(Stage):
         self.round, self.noise, self.tokens = own["round"], own["noise"], Segmentation.from_state(own["tokens"])
         self.boundaries, self.weighing = own.get("boundaries"), own.get("weighing")
         if self.round:
-            self._restore_parts(_part(state, "embedder."), _part(state, "lexicon."))
+            self._restore_parts(part_of(state, "embedder."), part_of(state, "lexicon."))
 
     @property
     def shared_embedder(self) -> Embed | None:
@@ -106,9 +109,9 @@ class Rounds(Stage):
     def _restore_parts(self, embedder: State, lexicon: State) -> None:
         self.embedder = deepcopy(self.settings.embedder_of(self.round))
         self.lexicon = deepcopy(self.settings.final_lexicon or self.settings.lexicon)
-        self.embedder.restore(embedder)
+        self.embedder.eval().restore(embedder)
         self.lexicon.restore(lexicon)
 
 
-def _part(state: State, prefix: str) -> State:
+def part_of(state: State, prefix: str) -> State:
     return {name.removeprefix(prefix): value for name, value in state.items() if name.startswith(prefix)}

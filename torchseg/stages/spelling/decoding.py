@@ -13,6 +13,7 @@ from torchseg.features import Speech
 from torchseg.lattice import Evidence
 from torchseg.lattice.known import lattice_around
 from torchseg.lexicon import DurationPrior
+from torchseg.posterior import Cuts
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.spelling.alphabet import Spelled
@@ -53,6 +54,7 @@ class Decoded(NamedTuple):
     chances: csr_array  # (span, word)
     counts: dict[Spelled, float]  # expected, of the words that recur
     bonus: float
+    cuts: Cuts
 
 
 class Decoding:
@@ -101,4 +103,8 @@ class Decoding:
         others = np.bincount(found.word, posterior.expected) - 1
         counts = {found.spelled(word): float(others[word]) for word in np.flatnonzero(others > 0).tolist()}
         chances = csr_array((chances.data, columns, chances.indptr))
-        return Decoded(self.spans[posterior.tokens], list(map(found.spelled, used)), chances, counts, posterior.bonus)
+        tokens, lattice = self.spans[posterior.tokens], self.lattice
+        ending = np.bincount(lattice.all_ends[1][found.span], posterior.expected, len(lattice.nodes))
+        ending[lattice.first_node[:-1]] = 1
+        cuts = lattice.cuts(self.speech.stretches, ending, tokens)
+        return Decoded(tokens, list(map(found.spelled, used)), chances, counts, posterior.bonus, cuts)

@@ -15,6 +15,7 @@ from torchseg._support.text import counted, some_of
 from torchseg.errors import require_non_negative, require_positive
 from torchseg.features import Speech
 from torchseg.lattice.known import disjoint
+from torchseg.posterior import Cuts
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.base import Analysis
@@ -93,6 +94,7 @@ class Spelling(Refinement):
         self.alphabet, self.known, self.counts = Alphabet([]), dict[Spelled, float](), dict[Spelled, float]()
         self.duration, self.bonus, self.reliability = 0.0, 0.0, 1.0
         self.spellings: Spellings | None = None  # of the training speech
+        self.found_cuts: Cuts | None = None  # likewise
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
         return CostEstimate(self.rounds * (self.steps / 3000 + 0.08 * hours), 1.4 + 0.2 * hours)
@@ -100,9 +102,12 @@ class Spelling(Refinement):
     def learn(self, given: Analysis, context: Context) -> Analysis:
         self.context = context
         try:
-            return replace(super().learn(given, context), spellings=self.spellings)
+            found = replace(super().learn(given, context), spellings=self.spellings)
         finally:
             self.context = Context()
+        if self.found_cuts and given.posterior:
+            return replace(found, posterior=replace(given.posterior, cuts=self.found_cuts))
+        return found
 
     @torch.no_grad()
     def transform(self, given: Analysis) -> Analysis:
@@ -132,6 +137,7 @@ class Spelling(Refinement):
             arguments = self.known, self.context.translations, self.search, self.frequencies
             decoded = decoding.learn(self._vocabulary(), *arguments)
             self.counts, self.bonus, self.spellings = decoded.counts, decoded.bonus, self._written(decoded)
+            self.found_cuts = decoded.cuts
             yield Cycle(_tokens(speech, self.spellings))
             if number < self.rounds:
                 self._train_network(speech, self._with_spelled(examples, decoded))
@@ -140,12 +146,14 @@ class Spelling(Refinement):
     def get_extra_state(self) -> State:
         numbers = {"duration": self.duration, "bonus": self.bonus, "reliability": self.reliability}
         words = {"letters": self.alphabet.letters, "known": self.known, "counts": self.counts}
-        return numbers | words | {"spellings": self.spellings and self.spellings.state()}
+        cuts = self.found_cuts and list(map(torch.tensor, self.found_cuts))
+        return numbers | words | {"spellings": self.spellings and self.spellings.state(), "cuts": cuts}
 
     def set_extra_state(self, state: State) -> None:
         self.duration, self.bonus, self.reliability = state["duration"], state["bonus"], state["reliability"]
         self.known, self.counts = state["known"], state["counts"]
         self.spellings = state["spellings"] and Spellings.from_state(state["spellings"])
+        self.found_cuts = Cuts(*(own.numpy() for own in state["cuts"])) if state.get("cuts") else None
 
     def restore(self, state: State) -> None:
         self.alphabet = Alphabet(state["_extra_state"]["letters"])

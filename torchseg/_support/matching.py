@@ -1,4 +1,4 @@
-"""The loops of scoring, compiled so that every sweep can be scored."""
+"""Matching intervals, compiled so that every sweep can be scored."""
 
 import numpy as np
 
