@@ -15,7 +15,7 @@ def execute(name, folder):
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
-@pytest.mark.parametrize(("name", "pictures"), [("method", 6), ("analysis", 2)])
+@pytest.mark.parametrize(("name", "pictures"), [("method", 6), ("analysis", 3)])
 def test_notebooks_run_and_draw(name, pictures, tmp_path):
     outputs = [output for cell in execute(name, tmp_path) for output in cell.outputs]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == pictures
@@ -25,8 +25,9 @@ def test_the_embedder_examples_are_short_and_work(tmp_path):
     cells = execute("embedders", tmp_path)
     blocks = re.findall(r"```python\n(.*?)\n```", (ROOT / "docs" / "embedders.md").read_text(), re.DOTALL)
     assert [cell.source for cell in cells] == blocks and max(block.count("\n") for block in blocks) < 19
-    fixed, trained, frozen = (float(next(o.text for o in cell.outputs if o.get("name") == "stdout")) for cell in cells)
-    assert fixed < 20 and trained < 60 and frozen < 60
+    printed = "".join(output.text for cell in cells for output in cell.outputs if output.get("name") == "stdout")
+    fixed, trained, frozen, first_loss, last_loss = map(float, printed.split())
+    assert fixed < 20 and trained < 60 and frozen < 60 and last_loss < first_loss / 2
     assert len(list(tmp_path.glob("runs/neural-*/tensorboard/embedder-round-*"))) == 1  # the frozen one is not trained
 
 

@@ -112,7 +112,7 @@ def _plotted(curves: dict[str, list[dict[str, float]]]) -> Figure:
     figure, measures = Figure(figsize=(11, 3), layout="constrained"), (*DICTIONARY, "spelled")
     for axes, measure in zip(figure.subplots(1, len(measures)), measures, strict=True):
         for name, curve in curves.items():
-            axes.plot(MINUTES, [scores[measure] for scores in curve], "o-", label=name)
+            axes.plot(MINUTES, [scores[measure] for scores in curve], "o-", label=name, clip_on=False)
         axes.set(title=TITLES.get(measure, "Spelled"), xlabel="minutes of transcripts", xticks=MINUTES, ylim=0)
         axes.spines[["top", "right"]].set_visible(False)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=len(curves), frameon=False)
