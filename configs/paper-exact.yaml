@@ -5,6 +5,7 @@ features:
   init_args: {coefficients: 15}
 normalisation:  # The paper names none. This gives each speaker zero mean and unit variance.
   class_path: torchseg.features.Normalisation
+  init_args: {warp: false, deltas: 0.0}
 detector:  # The paper does not say how it treats silence. Here it is never made into words.
   class_path: torchseg.features.VoiceDetector
 lattice:
@@ -20,10 +21,9 @@ embedder:
     width: 0.04
     regularisation: 2.0
     rank: null
-    double_diagonal: false  # This line and the next are the convention of the authors' code.
+    double_diagonal: false  # The paper does not give this line and the next; they follow its authors' other code.
     halved_distance: true
     quantise: false
-    merged_frames: 1
     discovered_share: 0.5
     coverage: 0.9
 noise: 0.05

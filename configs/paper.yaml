@@ -1,5 +1,5 @@
-# The model of Kamper, Jansen and Goldwater (2016), unconstrained. Every departure is marked, with its reason.
-# docs/paper.md maps the paper's equations and settings to code, and docs/reproduction.md measures the departures.
+# The model of Kamper, Jansen and Goldwater (2016), unconstrained, set for less speech than theirs.
+# Every departure from `paper-exact` is marked, with its reason, and docs/reproduction.md measures them.
 features:
   class_path: torchseg.features.FDLP
   init_args:
@@ -7,7 +7,7 @@ features:
 normalisation:  # Departure: the paper names none. With few speakers, the embeddings otherwise cluster by voice.
   class_path: torchseg.features.Normalisation
   init_args: {warp: true, deltas: 0.7}
-detector:  # Departure: the paper does not say how it treats silence. Here it is never made into words.
+detector:  # The paper does not say how it treats silence. Here it is never made into words.
   class_path: torchseg.features.VoiceDetector
 lattice:
   class_path: torchseg.lattice.Grid
@@ -19,12 +19,11 @@ embedder:
     references: 8000
     references_per_second: 2.0  # Departure: fewer references for under an hour of speech, which has too few words.
     neighbours: 100  # Departure: 30. So few are mostly one speaker's tokens, and the graph falls apart by voice.
-    relative_width: 0.25  # Departure: the width 0.04 belongs to the paper's own costs; this one follows the data.
-    rank: 300  # Departure: a DTW kernel is not positive definite, so the eigenproblem is solved in this subspace.
-    regularisation: 0.1  # Departure: 2.0, which belongs to the paper's kernel matrix.
-    double_diagonal: true  # The paper gives no step pattern.
+    relative_width: 0.25  # Departure: the width 0.04. This one follows the data, and so suits any features.
+    rank: 300  # Departure: all the kernel's eigenvectors. The lesser ones blur the boundaries.
+    regularisation: 2.0
+    double_diagonal: true  # Departure: the authors' code counts it once, which favours spans of equal length.
     quantise: true  # Departure: 16-bit DTW, for speed. A cost errs by about 0.0002.
-    merged_frames: 2  # Departure: DTW aligns the means of two frames, for speed.
     discovered_share: 0.5
     coverage: 0.9
 noise: 0.1  # Departure: 0.05. The top of the range that the paper calls equivalent; it scatters more non-words.

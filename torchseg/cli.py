@@ -1,6 +1,7 @@
 """The command line. It only parses and calls, and imports late so that help comes at once."""
 
 import argparse
+import io
 import json
 import logging
 import os
@@ -11,11 +12,12 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from torchseg import __version__
-from torchseg._support.text import counted, nearest
-from torchseg.errors import TorchsegError, require, require_positive
+from torchseg._support.text import nearest
+from torchseg.errors import TorchsegError, require_positive
 
 log = logging.getLogger("torchseg")
 _TRAIN_FLAGS = "Further flags are those of `torchseg train`."
+_OVERWRITE = "also replace files that torchseg did not write, or that have changed since"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -41,6 +43,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     log.propagate = False
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Windows gives a redirected stream its legacy code page
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     try:
         options, rest = (parser := _parser()).parse_known_args(arguments)
         if rest and not options.takes_train_flags:
@@ -52,7 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+        problem = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        _fail("; ".join([problem, *getattr(error, "__notes__", [])]))
     except MemoryError:
         _fail("out of memory; use less audio, a coarser lattice or fewer references")
     except KeyboardInterrupt as interruption:
@@ -85,6 +90,7 @@ def _parser() -> _Parser:
     add("folder", metavar="RUN", type=Path)
     add("audio", metavar="AUDIO_OR_DIR", type=Path, help="a file, a folder or a manifest")
     add("--out", type=Path, required=True, help="folder for segments.tsv")
+    add("--overwrite", action="store_true", help=_OVERWRITE)
     add("--strict", action="store_true", help="stop at unreadable files instead of skipping them")
     add("--speaker_per_file", action="store_true", help="treat every utterance as another speaker")
     add("--speaker_per_channel", action="store_true", help="treat every channel as another speaker")
@@ -95,6 +101,7 @@ def _parser() -> _Parser:
     add("query", metavar="QUERY", help="a recording of the word, or text: a name, a suggested spelling or a gloss")
     add("--count", type=int, default=10, help="how many places to list")
     add("--clips", metavar="DIR", type=Path, help="folder in which to save the places as WAV files")
+    add("--overwrite", action="store_true", help=_OVERWRITE)
     add("--trust", action="store_true", help="let the run import classes from outside torchseg")
 
     add = command("export", _export, "write segments for Praat, ELAN, FieldWorks and other tools")
@@ -102,6 +109,7 @@ def _parser() -> _Parser:
     formats = ["textgrid", "elan", "ctm", "zerospeech", "csv", "text", "lift"]
     add("--format", required=True, type=str.lower, choices=formats)
     add("--out", type=Path, required=True, help="folder to write to")
+    add("--overwrite", action="store_true", help=_OVERWRITE)
     add("--names", type=Path, help="the report's names.tsv, or a table with the columns cluster and name")
     add("--onto", metavar="FILE_OR_DIR", type=Path, help="your ELAN files or TextGrids; copies get the new tiers")
     add(
@@ -147,7 +155,6 @@ def _parser() -> _Parser:
 
     add = command("reproduce", _reproduce, "make the paper's tables and figures", train_flags=True)
     add("--out", type=Path, required=True, help="folder for the runs and the results")
-    add("--preset", choices=["paper", "paper-exact"], default="paper", help="the model that all experiments start from")
     add("--held_out", type=Path, help="a second folder made by `prepare`, for the table of both sets")
 
     add = command("prepare", _prepare, "build a benchmark corpus")
@@ -171,7 +178,7 @@ def _train(options: argparse.Namespace) -> None:
     config = parse(options.rest)
     try:
         run(config)
-    except KeyboardInterrupt as interruption:
+    except (KeyboardInterrupt, OSError) as interruption:
         if (config.out / "config.yaml").exists():
             interruption.add_note(RunFolder(config.out).how_to_resume)
         raise
@@ -182,33 +189,12 @@ def _train(options: argparse.Namespace) -> None:
 
 def _segment(options: argparse.Namespace) -> None:
     from torchseg.corpus import Corpus
-    from torchseg.corpus.annotations.word_lists import keep_word_list, kept_word_list
-    from torchseg.results.export.tables import read_names, write_utterances
-    from torchseg.results.suggestions import read_suggestions, write_labels
     from torchseg.runner.applying import FinishedRun
+    from torchseg.runner.segmenting import write_segments
 
-    target = options.out / "segments.tsv"
-    holds_run = (options.out / "run.json").exists()
-    require(not holds_run, f"{options.out} holds a run, whose segments would be lost; choose another --out")
     run = FinishedRun(options.folder, options.trust)
-    lexicon, names = options.out / "lexicon.tsv", {str(cluster): name for cluster, name in run.model.names.items()}
-    suggestions = read_suggestions(own) if (own := options.folder / "lexicon.tsv").exists() else {}
-    if lexicon.exists() and names:
-        require(
-            read_names(lexicon) == names, f"{lexicon} has other names, which may be your edits; choose another --out"
-        )
-    elif lexicon.exists() and not (suggestions and read_suggestions(lexicon) == suggestions):
-        log.warning("%s is not from this run, but `export` will use its names", lexicon)
     corpus = Corpus.find(options.audio, options.strict, options.speaker_per_file, options.speaker_per_channel)
-    corpus, speech = run.extract_features(corpus)
-    tokens = run.segment(speech)
-    write_utterances(options.out / "utterances.tsv", corpus)
-    if (names or suggestions) and not lexicon.exists():
-        write_labels(lexicon, names, suggestions)
-    if (word_list := kept_word_list(options.folder)) and not kept_word_list(options.out):
-        keep_word_list(word_list, options.out)
-    tokens.write(target)
-    log.info("Wrote %s to %s", counted(len(tokens), "segment"), target)
+    write_segments(run, corpus, options.audio, options.out, options.overwrite)
 
 
 def _search(options: argparse.Namespace) -> None:
@@ -231,7 +217,7 @@ def _search(options: argparse.Namespace) -> None:
         columns["checked"] = ["yes" * own.checked for own in found]
     if options.clips:
         utterances = read_utterances(options.folder / "utterances.tsv")
-        columns["clip"] = write_matches([match[:3] for match in matches], utterances, options.clips)
+        columns["clip"] = write_matches([match[:3] for match in matches], utterances, options.clips, options.overwrite)
     rows = zip(matches, *columns.values(), strict=True)
     table = [(*match._replace(cost=round(match.cost, 4)), *rest) for match, *rest in rows]
     print(format_table([(*Match._fields, *columns), *table]), end="")
@@ -241,7 +227,8 @@ def _export(options: argparse.Namespace) -> None:
     from torchseg.results.export import export
 
     further = {
-        key: getattr(options, key) for key in ("onto", "suggestions", "gloss_language", "word_list", "probabilities")
+        key: getattr(options, key)
+        for key in ("onto", "suggestions", "gloss_language", "word_list", "probabilities", "overwrite")
     }
     export(options.folder, options.format, options.out, options.names, options.language, **further)
     log.info("Wrote %s", options.out)
@@ -276,7 +263,7 @@ def _sweep(options: argparse.Namespace) -> None:
 def _reproduce(options: argparse.Namespace) -> None:
     from torchseg.experiments.paper import reproduce
 
-    reproduce(options.rest, options.out, options.held_out, options.preset)
+    reproduce(options.rest, options.out, options.held_out)
 
 
 def _prepare(options: argparse.Namespace) -> None:

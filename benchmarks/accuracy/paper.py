@@ -1,42 +1,61 @@
 """The paper's model on `digits`: its presets, its own experiments, and what separates our figures from its."""
 
 import shutil
+from itertools import accumulate
 from pathlib import Path
+from statistics import fmean
 
 from benchmarks.accuracy.bench import Bench, Run
 from benchmarks.accuracy.columns import cells, titles
 from benchmarks.common import data_flags
-from benchmarks.copies import files_of, subset
 from torchseg._support.table import markdown_table
 
 MEASURES = "wer", "purity", "boundary_f"
 COARSE_GRID = "--lattice.step=0.04"
-CHANGES = {
-    "none": (),
-    "another seed": ("--seed=1",),
-    "MFCCs": ("--features=MFCC",),
-    "15 cepstra, no warping or deltas": (
-        "--features.coefficients=15",
-        "--normalisation.warp=false",
-        "--normalisation.deltas=0",
-    ),
-    "diagonal step counted once": ("--embedder.double_diagonal=false",),
-    "every frame aligned": ("--embedder.merged_frames=1",),
-    "half the references": ("--embedder.references_per_second=1.0", "--embedder.neighbours=50"),
-    "downsampling in place of the eigenmap": ("--embedder=Downsample",),
+SEEDS = 0, 1, 2
+# From `paper-exact` to `paper`. Those that save time come first.
+STEPS = {
+    "at most 2 references for a second of speech": ("--embedder.references_per_second=2.0",),
+    "300 eigenvectors": ("--embedder.rank=300",),
+    "16-bit DTW": ("--embedder.quantise=true",),
+    "100 neighbours": ("--embedder.neighbours=100",),
+    "a width that follows the data": ("--embedder.width=null", "--embedder.halved_distance=false"),
+    "the diagonal step counted twice": ("--embedder.double_diagonal=true",),
+    "9 cepstra and their deltas": ("--features.coefficients=9", "--normalisation.deltas=0.7"),
+    "vocal-tract warping": ("--normalisation.warp=true",),
+    "a variance of 0.02": ("--lexicon.variance=0.02",),
+    "noise of 0.1, which makes `paper`": ("--noise=0.1",),
 }
 
 
-def quick_run(corpus: Path, *flags: str) -> Run:
-    return Run("paper-constrained", corpus, (COARSE_GRID, "--chains=1", *flags))
+def quick_run(corpus: Path, *flags: str, preset: str = "paper-constrained") -> Run:
+    return Run(preset, corpus, (COARSE_GRID, "--chains=1", *flags))
 
 
 def paper_presets(bench: Bench) -> str:
-    unconstrained = Run("paper", digits := bench.corpus("digits"))
-    runs = unconstrained, Run("paper-constrained", digits, after=unconstrained)
-    results = zip(runs, bench.train(runs), strict=True)
-    rows = [[f"`{run.preset}`", digits.name, *cells(result.metrics, MEASURES)] for run, result in results]
-    return markdown_table(["Preset", "Corpus", *titles(MEASURES)], rows)
+    """`paper-constrained` begins with the rounds of `paper`, so one run gives both."""
+    digits = bench.corpus("digits")
+    exact, *results = bench.train(
+        [Run("paper-exact", digits), *(Run("paper-constrained", digits, (f"--seed={seed}",)) for seed in SEEDS)]
+    )
+    unconstrained = [
+        next(own["chains"][own["best_chain"]] for own in result.metrics["rounds"][-2::-1] if not own["collapsed"])
+        for result in results
+    ]
+    scores = {
+        "paper-exact": [exact.metrics],
+        "paper": unconstrained,
+        "paper-constrained": [own.metrics for own in results],
+    }
+    rows = [
+        [
+            f"`{preset}`",
+            ", ".join(f"{own['wer']:.1f}" for own in runs),
+            *(fmean(own[key] for own in runs) for key in MEASURES),
+        ]
+        for preset, runs in scores.items()
+    ]
+    return markdown_table(["Preset", "WER by seed", *titles(MEASURES)], rows)
 
 
 def paper_experiments(bench: Bench) -> str:
@@ -50,11 +69,11 @@ def paper_experiments(bench: Bench) -> str:
 
 
 def departures(bench: Bench) -> str:
-    digits = bench.corpus("digits")
-    runs = {change: quick_run(digits, *flags) for change, flags in CHANGES.items()}
-    runs["half the corpus"] = quick_run(bench.copy(subset, digits, files_of(digits)[::2]), "--embedder.neighbours=50")
-    rows = [
-        [change, result.metrics["rounds"][-2]["mean"]["wer"], *cells(result.metrics, MEASURES)]
-        for change, result in zip(runs, bench.train(runs.values()), strict=True)
+    runs = [
+        quick_run(bench.corpus("digits"), *flags, preset="paper-exact")
+        for flags in accumulate(STEPS.values(), initial=())
     ]
-    return markdown_table(["Change", "WER, K = 100", "WER, K = 15", "Purity", "Boundary F"], rows)
+    labels = "`paper-exact`", *(f"+ {step}" for step in STEPS)
+    measures = *MEASURES, "clusters"
+    rows = [[label, *cells(result.metrics, measures)] for label, result in zip(labels, bench.train(runs), strict=True)]
+    return markdown_table(["Model", *titles(measures)], rows)

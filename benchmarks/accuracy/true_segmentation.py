@@ -22,7 +22,7 @@ from torchseg.runner.applying import FinishedRun
 from torchseg.sampler import Chain, GibbsSampler, paths
 from torchseg.spans import Spans
 
-LENGTH_WEIGHTS = {0: (), 1: ("--length_weight=1",)}  # with no flag, the run is shared with the departures
+LENGTH_WEIGHTS = {0: (), 1: ("--length_weight=1",)}
 
 
 def nearest_path(lattice: Lattice, tokens: Spans) -> tuple[np.ndarray, np.ndarray]:

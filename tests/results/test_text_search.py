@@ -71,6 +71,7 @@ def test_clips_are_saved_and_never_overwritten(folder, tmp_path):
     first, second = sorted((tmp_path / "clips").iterdir())
     assert first.name == "01-día_1_talk-3.50s.wav"
     first.unlink()
+    second.write_bytes(b"mine")
     assert "choose another --clips" in refusal("search", folder, "ñàn", "--clips", tmp_path / "clips")
     assert list((tmp_path / "clips").iterdir()) == [second]
 

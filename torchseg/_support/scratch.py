@@ -16,6 +16,7 @@ import psutil
 import torch
 from torch import Tensor
 
+from torchseg._support.files import naming
 from torchseg.spans import batches
 
 IN_MEMORY = 2**27  # bytes; a larger matrix goes to disk
@@ -79,17 +80,29 @@ def kept_in(folder: Path) -> Iterator[None]:
         _folders.pop()
 
 
+def unnamed_file() -> IO[bytes]:
+    """A file that the system deletes however the process ends. It has no buffer, so closing it cannot fail."""
+    with naming(_folder()):
+        return tempfile.TemporaryFile(dir=_folder(), buffering=0)
+
+
+def append(file: IO[bytes], values: np.ndarray) -> None:
+    rest = np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
+    with naming(_folder()):
+        while rest:
+            rest = rest[file.write(rest) :]
+
+
+def _folder() -> Path:
+    return _folders[-1] if _folders else Path(tempfile.gettempdir())
+
+
 def _on_disk(parts: Iterable[Tensor]) -> Tensor:
-    """Concatenate the parts in an unnamed file, which the system deletes however the process ends."""
-    folder = _folders[-1] if _folders else tempfile.gettempdir()
-    with tempfile.TemporaryFile(dir=folder) as file:
+    """Concatenate the parts in an unnamed file."""
+    with unnamed_file() as file:
         for part in parts:
             values = part.contiguous().numpy()
-            try:
-                file.write(values.data)
-                file.flush()
-            except OSError as error:
-                raise OSError(error.errno, error.strerror, str(folder)) from error
+            append(file, values)
         return torch.from_numpy(mapped(file, values.dtype).reshape(-1, *values.shape[1:]))
 
 

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-from torchseg._support.text import number, read_text
+from torchseg._support.text import RETURN_SIGN, number, read_text
 from torchseg.errors import TorchsegError, require
 
 Rows = list[tuple[str, dict[str, str]]]
@@ -15,6 +15,18 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _FENCE = re.compile(r"```\w*")
 _UNIT = re.compile(r"-?|[\[(]?(s|secs?|seconds)[\])]?")  # any other unit belongs in the column's name
 _TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|summe|gesamt|somme|totale|totaal)\b.*", re.IGNORECASE)
+
+
+class NoHeader(TorchsegError):
+    """No line of a table has the columns that are needed."""
+
+
+def standard_names(written: list[str], other_names: Callable[[str], str]) -> dict[str, str]:
+    """Each column's standard name, unless another column has that already."""
+    names = dict[str, str]()
+    for name in written:
+        names.setdefault(name, name if other_names(name) in (*written, *names.values()) else other_names(name))
+    return names
 
 
 def read_table(path: Path, required: Sequence[str], other_names: Callable[[str], str] = str) -> Rows:
@@ -92,12 +104,11 @@ def _find_header(
     for row, line in enumerate(lines[:20], 1):
         for delimiter in sorted("\t;,|", key=line.count, reverse=True):
             cells = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), [])
-            written, header = [cell.strip().lower() for cell in cells], list[str]()
-            for name in written:
-                header.append(name if other_names(name) in written + header else other_names(name))
+            written = [cell.strip().lower() for cell in cells]
+            header = list(map(standard_names(written, other_names).get, written, written))
             if set(required) <= set(header):
                 return row, delimiter, written, header
-    raise TorchsegError(f"{path}: found no header row with the columns {', '.join(required)}")
+    raise NoHeader(f"{path}: found no header row with the columns {', '.join(required)}")
 
 
 def format_table(rows: Iterable[Sequence[object]], delimiter: str = "\t", for_spreadsheets: bool = False) -> str:
@@ -108,7 +119,8 @@ def format_table(rows: Iterable[Sequence[object]], delimiter: str = "\t", for_sp
     text = io.StringIO()
     writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
     for row in rows:
-        writer.writerow(_guard(cell) if for_spreadsheets else cell for cell in row)
+        cells = (cell.replace("\r", RETURN_SIGN) if isinstance(cell, str) else cell for cell in row)
+        writer.writerow(map(_guard, cells) if for_spreadsheets else cells)
     return text.getvalue()
 
 

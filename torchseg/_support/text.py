@@ -3,15 +3,19 @@
 import gzip
 import math
 import re
+import shlex
+import sys
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 
 from torchseg.errors import TorchsegError, require
 
-MAX_TEXT_BYTES = 2**30
+MAX_TEXT_BYTES, _PIECE_BYTES = 2**30, 2**20
+RETURN_SIGN = "\u240d"  # stands for a carriage return in a name, which readers of tables take for the end of a line
 _MAX_TIME = 1e12  # a sanity limit on any time, whatever its unit
 _BYTE_ORDER_MARKS = [
     ("\ufeff".encode(f"{name}-{order}"), name) for name in ("utf-32", "utf-16") for order in ("le", "be")
@@ -25,7 +29,8 @@ def read_bytes(path: Path) -> bytes:
     """Read a file, and decompress it if its name ends in .gz."""
     try:
         with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
-            data = file.read(MAX_TEXT_BYTES + 1)
+            pieces = iter(lambda: file.read(_PIECE_BYTES), b"")  # one read would reserve memory up to the limit
+            data = b"".join(islice(pieces, MAX_TEXT_BYTES // _PIECE_BYTES + 1))
     except (OSError, EOFError, zlib.error) as error:
         raise TorchsegError(f"{path}: {getattr(error, 'strerror', None) or error}") from error
     require(len(data) <= MAX_TEXT_BYTES, f"{path}: text files are limited to {MAX_TEXT_BYTES >> 20} MB")
@@ -114,6 +119,13 @@ def some_of(names: list[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def command_line(words: list[str]) -> str:
+    """Quoted for this system's shell. Double quotes serve both of Windows' shells, and its file names hold none."""
+    if sys.platform == "win32":
+        return " ".join(own if re.fullmatch(r"[\w.:\\/-]+", own) else f'"{own}"' for own in words)
+    return shlex.join(words)
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import torch
 from torch import Tensor
 
 from torchseg.corpus import audio
+from torchseg.corpus.audio.levels import LEAST_LEVEL, gain_for, level_of
 from torchseg.errors import AudioError, TorchsegError
 
 MAX_FILE_HOURS = 48
@@ -49,6 +51,7 @@ class Utterance:
     channels: int = 1
     fault: str = ""  # a defect of the file or the times that did not prevent reading
     recording: str = ""  # the file's name in a manifest
+    digest: str = ""  # of the file when it was segmented, if a run's table says so
 
     @property
     def duration(self) -> float:
@@ -81,7 +84,11 @@ class Utterance:
             length + 1 < self.end < math.inf
         )
         known = replace(self, sample_rate=rate, channels=channels, file_duration=length)
-        return replace(known, end=min(self.end, length), fault=source.fault or late)
+        steady = audio.steady_channels(self.path) if self.channel is None else []
+        buzz = [
+            f"channel {own} (from 0) is a steady sound such as timecode or a buzz, and is left out" for own in steady
+        ]
+        return replace(known, end=min(self.end, length), fault="; ".join(filter(None, [source.fault or late, *buzz])))
 
     def read(self, start: float, end: float, sample_rate: int) -> Tensor:
         """Mono samples between two times in the file."""
@@ -93,6 +100,17 @@ class Utterance:
         return resampled(waveform - waveform.mean(), self.sample_rate, sample_rate)
 
     def blocks(self, sample_rate: int) -> Iterator[Block]:
+        """A very quiet utterance is amplified, by one factor throughout."""
+        gain = 0.0
+        for block in self._blocks(sample_rate):
+            if not gain:
+                level, rest = level_of(block.waveform.numpy()), islice(self._blocks(sample_rate), 1, None)
+                while level < LEAST_LEVEL and block.end < self.duration and (later := next(rest, None)):
+                    level = max(level, level_of(later.waveform.numpy()))
+                gain = gain_for(level)
+            yield block if gain == 1 else replace(block, waveform=gain * block.waveform)
+
+    def _blocks(self, sample_rate: int) -> Iterator[Block]:
         for start in range(0, math.ceil(self.duration), _BLOCK_SECONDS):
             offset, end = max(start - _CONTEXT_SECONDS, 0), min(start + _BLOCK_SECONDS, self.duration)
             waveform = self.read(self.start + offset, self.start + end + _CONTEXT_SECONDS, sample_rate)

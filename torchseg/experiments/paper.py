@@ -10,6 +10,7 @@ from typing import Any
 import torch
 
 from torchseg._support import files
+from torchseg._support.outputs import preserving
 from torchseg._support.table import markdown_table
 from torchseg.embedders import Eigenmap
 from torchseg.errors import require
@@ -68,9 +69,12 @@ class _Runs:
         return path
 
 
-def reproduce(flags: Sequence[str], out: Path, held_out: Path | None, preset: str = "paper") -> None:
-    """Write `results.md` and its figures. Run it again to go on where it stopped."""
-    flags = ["--config", preset, *flags]
+def reproduce(flags: Sequence[str], out: Path, held_out: Path | None) -> None:
+    """Write `results.md` and its figures. Run it again to go on where it stopped.
+
+    The model is `paper`, unless the flags change it, as `--config paper-exact` does.
+    """
+    flags = ["--config", "paper", *flags]
     config = parse(flags)
     require(isinstance(config.recipe.embedder, Eigenmap), "the paper's experiments need the Eigenmap embedder")
     require(config.data.words or config.data.transcripts, "give --data.alignments or --data.transcripts")
@@ -93,10 +97,12 @@ def reproduce(flags: Sequence[str], out: Path, held_out: Path | None, preset: st
         "## Figures",
     ]
     figures = _variance_figures(runs, config.recipe.embedder.dim) | _analysis_figures(runs, flags)  # type: ignore[arg-type]
-    for name, figure in figures.items():
-        figure.savefig(out / f"{name}.png", dpi=100)
-        text.append(f"![{name.replace('-', ' ')}]({name}.png)")
-    files.write_text(out / "results.md", "\n\n".join(text) + "\n")
+    with preserving(out):
+        for name, figure in figures.items():
+            with files.replacing(out / f"{name}.png") as file:
+                figure.savefig(file, format="png", dpi=100)
+            text.append(f"![{name.replace('-', ' ')}]({name}.png)")
+        files.write_text(out / "results.md", "\n\n".join(text) + "\n")
     log.info("Wrote %s", out / "results.md")
 
 

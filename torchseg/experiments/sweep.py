@@ -6,14 +6,17 @@ import logging
 import math
 import re
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from torchseg._support.files import write_text
+from torchseg._support.outputs import preserving
 from torchseg._support.table import format_table
 from torchseg.errors import TorchsegError, require
+from torchseg.runner.observers.events import EventFile
 from torchseg.runner.observers.scoring import HEADLINES
 from torchseg.runner.settings.parsing import arguments_for, parse
 from torchseg.runner.storage.cache import fingerprint
@@ -33,7 +36,7 @@ def finished(flags: Sequence[str], settings: dict[str, Any], out: Path) -> dict[
 
 def sweep(flags: Sequence[str], vary: Sequence[str], out: Path) -> str:
     """Write a run folder for each combination, TensorBoard hparams and `sweep.tsv`, and return that table."""
-    from torch.utils.tensorboard import SummaryWriter  # slow to import
+    from torch.utils.tensorboard import summary  # slow to import
 
     axes = dict(map(_axis, vary))
     require(len(axes) == len(vary), "--vary names a setting twice")
@@ -51,12 +54,13 @@ def sweep(flags: Sequence[str], vary: Sequence[str], out: Path) -> str:
         scores = {key: round(metrics[key], 1) for key in (*HEADLINES, "tokens", "clusters") if key in metrics}
         for stage in (stage for stage in metrics["rounds"] if "log_probability" in stage["mean"]):
             scores["log_probability"] = round(stage["chains"][stage["best_chain"]]["log_probability"], 3)
-        if not (out / "hparams" / name).exists():
-            with SummaryWriter(str(out / "hparams")) as writer:
-                writer.add_hparams(shown, scores, run_name=name)
+        with closing(EventFile(out / "hparams" / name, 0)) as events:
+            for own in (*summary.hparams(shown, scores), *map(summary.scalar, scores, scores.values())):
+                events.add(own, 0)
         rows.append([*shown.values(), *scores.values(), name])
         table = format_table([[*shown, *scores, "run"], *rows], for_spreadsheets=True)
-        write_text(out / "sweep.tsv", table)
+        with preserving(out):
+            write_text(out / "sweep.tsv", table)
     return table
 
 

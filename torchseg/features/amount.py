@@ -7,6 +7,7 @@ import numpy as np
 
 from torchseg._support.text import counted, some_of
 from torchseg.corpus import Corpus
+from torchseg.features.duplicates import warn_of_duplicates
 from torchseg.features.speech import Speech
 
 log = logging.getLogger(__name__)
@@ -29,6 +30,7 @@ def describe_speech(speech: Speech, corpus: Corpus) -> None:
     if silent := [name for name, frames in zip(speech.ids, spoken, strict=True) if not frames]:
         log.warning("Found no speech in %s, and so no segments: %s", counted(len(silent), "utterance"), some_of(silent))
 
+    warn_of_duplicates(speech, corpus)
     files, utterances = defaultdict[str, np.ndarray](lambda: np.zeros(3)), corpus.by_id()
     for name, frames in zip(speech.ids, spoken, strict=True):
         own = utterances[name]

@@ -12,6 +12,7 @@ from torch import Tensor, nn
 from torchseg._support.fitted import device_of
 from torchseg._support.part import Part
 from torchseg.corpus import Block, Corpus
+from torchseg.errors import require
 
 _ON_DEVICE = Lock()  # blocks are decoded on several threads, and MPS takes only one
 
@@ -23,6 +24,7 @@ class Features(nn.Module, Part):
     cepstral: bool = False  # cepstra from the zeroth on, which can be warped and which show the envelope
     batch_seconds: float = 0.0  # a speaker's short utterances come to `of_blocks` together, up to so many seconds
     calibration: Mapping[str, Tensor] = MappingProxyType({})
+    origin: Mapping[str, str] = MappingProxyType({})  # the result of `find_origin` when the run began
 
     def forward(self, waveform: Tensor, sample_rate: int) -> Tensor:
         """(sample,) -> (frame, feature)."""
@@ -31,6 +33,14 @@ class Features(nn.Module, Part):
     def sources(self, corpus: Corpus) -> list[Path]:
         """Files besides the audio that the features depend on, so that caches notice changes to them."""
         return []
+
+    def find_origin(self) -> dict[str, str]:
+        """What tells the pretrained weights from any others of that name. A run records it, and caches depend on it."""
+        return {}
+
+    def require_origin(self, name: object, digest: str) -> None:
+        problem = f"{name} is not the model that this run began with: its files have changed"
+        require(self.origin.get("digest", digest) == digest, f"{problem}; put the earlier ones back, or train again")
 
     def calibrate(self, corpus: Corpus, sample_rate: int) -> dict[str, Tensor]:
         """What must be learned from the training corpus before any frames are made. It becomes `calibration`."""

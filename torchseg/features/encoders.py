@@ -62,10 +62,10 @@ class _Wav2Vec2(Encoder):
 _DEPTHS = {"whisper": [0.67, 0.8], "hubert": [0.75], "wavlm": [0.75], "wav2vec2": [0.6]}
 
 
-def load_encoder(name: str, layers: list[int] | None) -> Encoder:
+def load_encoder(name: str, folder: Path, layers: list[int] | None) -> Encoder:
     """Load a model up to the last of these layers. Code that comes with a model is never run."""
     with _transformers(name) as transformers:
-        settings, _ = transformers.PreTrainedConfig.get_config_dict(name)
+        settings, _ = transformers.PreTrainedConfig.get_config_dict(folder)
         family = settings.get("model_type")
         require(family in _DEPTHS, f"{name} is a model of type {family}; the types supported are {', '.join(_DEPTHS)}")
         config = transformers.CONFIG_MAPPING[family].from_dict(settings)
@@ -76,10 +76,10 @@ def load_encoder(name: str, layers: list[int] | None) -> Encoder:
         config.update({"encoder_layers": last, "decoder_layers": 0} if whisper else {"num_hidden_layers": last})
         config.add_adapter = False
         model, loading = transformers.MODEL_MAPPING[type(config)].from_pretrained(
-            name, config=config, dtype=torch.float32, weights_only=True, output_loading_info=True
+            folder, config=config, dtype=torch.float32, weights_only=True, output_loading_info=True
         )
         kind = transformers.WhisperFeatureExtractor if whisper else transformers.Wav2Vec2FeatureExtractor
-        preprocessor = kind.from_pretrained(name)
+        preprocessor = kind.from_pretrained(folder)
     missing = [key for key in loading["missing_keys"] if not key.startswith(("decoder.", "masked_spec_embed"))]
     require(not missing, f"{name} has no weights for {min(missing, default='')}")
     require(preprocessor.sampling_rate == SAMPLE_RATE, f"{name} is not a model of 16 kHz speech")
@@ -95,20 +95,15 @@ def _transformers(name: str) -> Iterator[Any]:
         import transformers
     except ImportError:
         raise TorchsegError("Pretrained needs torchseg's `pretrained` extra (pip install transformers)") from None
-    from safetensors import SafetensorError
-
-    is_path = Path(name).is_absolute() or name.startswith((".", "~"))
-    require(not is_path or Path(name, "config.json").is_file(), f"{name}: no such folder with a config.json")
     verbosity, had_bars = transformers.logging.get_verbosity(), transformers.logging.is_progress_bar_enabled()
     transformers.logging.set_verbosity_error()
-    if Path(name).is_dir():  # a download keeps its bar
-        transformers.logging.disable_progress_bar()
+    transformers.logging.disable_progress_bar()
     try:
         yield transformers
     except TorchsegError:
         raise
-    except (OSError, ValueError, RuntimeError, SafetensorError) as error:
-        raise TorchsegError(f"could not load {name} as a local folder or from the hub: {one_line(error)}") from error
+    except Exception as error:  # a mistyped field in its config can cause any kind
+        raise TorchsegError(f"could not load {name}: {one_line(error)}") from error
     finally:
         transformers.logging.set_verbosity(verbosity)
         if had_bars:

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from torchseg._support.files import content_digest
 from torchseg.corpus import Block, Corpus
 from torchseg.corpus.utterance import torchaudio
 from torchseg.errors import TorchsegError, one_line, require, require_positive
@@ -58,6 +59,9 @@ class SelfSupervised(Features):
     def sources(self, corpus: Corpus) -> list[Path]:
         return [Path(self.checkpoint)] if self.checkpoint else []
 
+    def find_origin(self) -> dict[str, str]:
+        return {"digest": content_digest(Path(self.checkpoint))} if self.checkpoint else {}
+
     def forward(self, waveform: Tensor, sample_rate: int) -> Tensor:
         device = self.get_buffer("anchor").device
         with _LOADING:
@@ -82,6 +86,7 @@ class SelfSupervised(Features):
                 return bundle.get_model()
             except OSError as error:
                 raise TorchsegError(f"could not download {self.bundle} ({error}); give a local checkpoint") from error
+        self.require_origin(self.checkpoint, self.find_origin()["digest"])
         build = torchaudio().models.wavlm_model if bundle._model_type == "WavLM" else torchaudio().models.wav2vec2_model
         try:
             model = build(**bundle._params | {"aux_num_out": None} | (self.architecture or {}))

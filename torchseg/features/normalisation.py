@@ -27,7 +27,6 @@ class Normalisation(Fitted):
         deltas: append the frames' deltas, with this standard deviation; 0 appends none.
         follow_pace: measure the corpus's speaking rate, and scale the frame rate and all durations to match.
         local_mean: seconds around each frame whose mean is taken off, to follow a changing channel; 0 takes none.
-        accelerations: append the deltas' own deltas too, with the same standard deviation.
         delta_window: seconds on either side of a frame from which its deltas are computed.
         prior_seconds: the weight of the corpus's statistics in each speaker's, so that a lone word is not flattened.
         vtln: how `warp` chooses each speaker's warp.
@@ -47,7 +46,6 @@ class Normalisation(Fitted):
         follow_pace: bool = False,
         local_mean: float = 0.0,
         *,
-        accelerations: bool = False,
         delta_window: float = 0.03,
         prior_seconds: float = 0.3,
         vtln: VTLNSettings = VTLNSettings(),
@@ -56,10 +54,9 @@ class Normalisation(Fitted):
         super().__init__("mean", "variance", "reference_gmm", "pace", "delta_scale")
         require_non_negative(deltas=deltas, local_mean=local_mean)
         require_positive(delta_window=delta_window, prior_seconds=prior_seconds)
-        require(deltas or not accelerations, "accelerations need deltas above 0")
         self.warp, self.deltas, self.follow_pace, self.local_mean = warp, deltas, follow_pace, local_mean
         self.delta_window, self.prior_seconds = delta_window, prior_seconds
-        self.vtln, self.speaking_rate, self.accelerations = vtln, speaking_rate, accelerations
+        self.vtln, self.speaking_rate = vtln, speaking_rate
 
     def fit(self, speech: Speech) -> Speech:
         """Learn the corpus's statistics, by which later audio is normalised too, and normalise it."""
@@ -80,7 +77,7 @@ class Normalisation(Fitted):
         speech = self._resample(speech)
         if self.deltas:
             rows = scratch.thinned(speech.stretches.rows(), speech.frames.shape[1])
-            spread = torch.cat([own[rows].std(0, correction=0) for own in self._derivatives(speech)])
+            spread = deltas_of(speech, speech.frames, self.delta_window)[rows].std(0, correction=0)
             self.delta_scale = self.deltas / (spread + 1e-6)
         return self._append_deltas(speech)
 
@@ -114,16 +111,9 @@ class Normalisation(Fitted):
     def _append_deltas(self, speech: Speech) -> Speech:
         if not self.deltas:
             return speech
-        frames, derivatives = speech.frames, self._derivatives(speech)
-
-        def within(block: slice) -> Tensor:
-            return torch.cat([frames[block], torch.cat([own[block] for own in derivatives], 1) * self.delta_scale], 1)
-
-        return replace(speech, frames=scratch.joined(map(within, scratch.blocks(*frames.shape))))
-
-    def _derivatives(self, speech: Speech) -> list[Tensor]:
-        deltas = deltas_of(speech, speech.frames, self.delta_window)
-        return [deltas, deltas_of(speech, deltas, self.delta_window)] if self.accelerations else [deltas]
+        frames, deltas = speech.frames, deltas_of(speech, speech.frames, self.delta_window)
+        parts = (torch.cat([frames[own], deltas[own] * self.delta_scale], 1) for own in scratch.blocks(*frames.shape))
+        return replace(speech, frames=scratch.joined(parts))
 
 
 def deltas_of(speech: Speech, frames: Tensor, seconds: float) -> Tensor:

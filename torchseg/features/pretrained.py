@@ -14,12 +14,14 @@ from torchseg._support.progress import progress
 from torchseg._support.settings import Settings, positive, share
 from torchseg.corpus import Block, Corpus
 from torchseg.corpus.audio import AudioError
+from torchseg.corpus.audio.levels import gain_for, level_of
 from torchseg.corpus.utterance import torchaudio
 from torchseg.errors import require, require_positive
 from torchseg.features.base import Features
 from torchseg.features.chunks import ChunkSettings, in_chunks
 from torchseg.features.detection import Loudness, SpeechDetector
 from torchseg.features.encoders import HOP, SAMPLE_RATE, Encoder, load_encoder
+from torchseg.features.hub import model_files
 
 _RUNNING = Lock()  # one call at a time, since each already uses all of torch's threads
 
@@ -65,13 +67,16 @@ class Pretrained(Features):
         self.model, self.layer, self.dim = model, [layer] if isinstance(layer, int) else layer, dim
         require_positive(layer=min(self.layer or [1]), dim=dim)
         self.chunks, self.reduction, self.batch_seconds = chunks, reduction, chunks.frames / self.frame_rate
-        self.encoder: Encoder | None = None  # loaded on first use, so that cached features need no weights
+        self.encoder: Encoder | None = None  # loaded on first use, which cached features spare
         self.register_buffer("anchor", torch.zeros(0))  # follows the device
 
     def sources(self, corpus: Corpus) -> list[Path]:
         folder = Path(self.model)
         found = folder.iterdir() if folder.is_dir() else ()
         return sorted(path for path in found if path.suffix in (".json", ".safetensors", ".bin"))
+
+    def find_origin(self) -> dict[str, str]:
+        return {"revision": (found := model_files(self.model)).revision, "digest": found.digest}
 
     def calibrate(self, corpus: Corpus, sample_rate: int) -> dict[str, Tensor]:
         """Learn the reduction from a sample of the speech, so that the corpus is never held at full width."""
@@ -109,7 +114,9 @@ class Pretrained(Features):
         waveforms = [pad(own, (0, count * HOP - len(own))) for own, count in zip(waveforms, counts, strict=True)]
         with _RUNNING:
             if self.encoder is None:
-                self.encoder = load_encoder(self.model, self.layer).to(self.get_buffer("anchor").device)
+                found = model_files(self.model, self.origin.get("revision") or None)
+                self.require_origin(self.model, found.digest)
+                self.encoder = load_encoder(self.model, found.folder, self.layer).to(self.get_buffer("anchor").device)
             if self.encoder.joins:
                 return list(_encoded(self.encoder, torch.cat(waveforms), self.chunks).split(counts))
             return [_encoded(self.encoder, own, self.chunks) for own in waveforms]
@@ -132,4 +139,4 @@ def _sample(corpus: Corpus, sample_rate: int, settings: ReductionSettings) -> li
             pieces.append(utterance.read(start, start + settings.seconds, sample_rate))
         except AudioError:
             continue  # the pass over the whole corpus reports it
-    return [piece for piece in pieces if len(piece)]
+    return [piece * gain_for(level_of(piece.numpy())) for piece in pieces if len(piece)]

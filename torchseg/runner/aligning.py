@@ -13,6 +13,7 @@ from torchseg.errors import require
 from torchseg.features import MFCC, Normalisation, Speech, VoiceDetector
 from torchseg.features.frontend import analyse
 from torchseg.results.export.tables import write_sentences
+from torchseg.runner.storage.folder import RunFolder
 from torchseg.segmentation import Segmentation
 from torchseg.stages.alignment import Aligner
 
@@ -20,17 +21,18 @@ log = logging.getLogger(__name__)
 
 
 def aligned(
-    examples: Examples, speech: Speech, aligner: Aligner, table: Path | None = None
+    examples: Examples, speech: Speech, aligner: Aligner, folder: RunFolder | None = None
 ) -> tuple[Examples, Segmentation]:
     """The examples with words in the place of their sentences, and the sentences that fit their audio.
 
-    `table` is written with how well each one fits.
+    How well each one fits is written into the `folder`.
     """
     if not len(sentences := examples.sentences):
         return examples, sentences
     found = aligner(speech, sentences)
-    if table:
-        write_sentences(table, sentences, found.fits, found.left_out)
+    if folder:
+        with folder.writing():
+            write_sentences(folder.path / "sentences.tsv", sentences, found.fits, found.left_out)
     for row, reason in found.left_out.items():
         name, start, _, text = next(iter(sentences[row : row + 1]))
         log.warning("Left out the sentence of '%s' at %.1f s, since %s: %.50s", name, start, reason, text)

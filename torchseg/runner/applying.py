@@ -1,6 +1,8 @@
 """A finished run's stages, applied to new audio."""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from functools import cached_property
 from itertools import zip_longest
@@ -35,7 +37,9 @@ class FinishedRun:
             recipe or saved_recipe(RunFolder(folder).config(), folder / "config.yaml", trust),
         )
         require((folder / "model.pt").exists(), f"{folder} is not finished; {RunFolder(folder).how_to_resume}")
-        self.model = load_model(folder)
+        with self._repairable():
+            self.model = load_model(folder)
+        self.recipe.features.origin = RunFolder(folder).origin()
         self.recipe.features.calibration = self.model.calibration
         self.recipe.normalisation.restore(self.model.normalisation)
 
@@ -49,7 +53,8 @@ class FinishedRun:
 
     @cached_property
     def speech(self) -> Speech:
-        return Speech.from_state(files.load(self.folder / "frames.pt"))
+        with self._repairable():
+            return Speech.from_state(files.load(self.folder / "frames.pt"))
 
     @property
     def embedder(self) -> Embedder:
@@ -84,6 +89,14 @@ class FinishedRun:
 
     def segment(self, speech: Speech) -> Segmentation:
         return self.model.numbered(self._transform(speech, list(self.stages.values())).segmentation)
+
+    @contextmanager
+    def _repairable(self) -> Iterator[None]:
+        try:
+            yield
+        except (files.DamagedFile, FileNotFoundError) as error:
+            problem = f"{error.filename} is missing" if isinstance(error, OSError) else error
+            raise files.DamagedFile(f"{problem}; to repair the run, {RunFolder(self.folder).how_to_resume}") from error
 
     def _transform(self, speech: Speech, stages: list[Stage]) -> Analysis:
         analysis = Analysis(speech)

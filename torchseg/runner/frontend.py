@@ -11,14 +11,14 @@ import numpy as np
 import torch
 
 from torchseg._support import files, scratch
-from torchseg.corpus import Corpus
-from torchseg.errors import TorchsegError, require_disk
+from torchseg._support.files import content_digest
+from torchseg.corpus import Corpus, Utterance
+from torchseg.errors import AudioError, TorchsegError, require_disk
 from torchseg.features import Speech
 from torchseg.features.amount import describe_speech
 from torchseg.features.frontend import Extracted, analyse
 from torchseg.runner.settings.recipe import Recipe
 from torchseg.runner.storage.cache import Cache, fingerprint, holds_users_part
-from torchseg.runner.storage.sources import content_digest
 from torchseg.stages.context import State
 
 log = logging.getLogger(__name__)
@@ -52,10 +52,11 @@ def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, 
         content = {"speech": recipe.normalisation.fit(speech).state(), "bad": bad}
         return content | {"calibration": features.calibration, "normalisation": recipe.normalisation.state_dict()}
 
+    recipe.features.origin = recipe.features.origin or recipe.features.find_origin()
     parts = recipe.features, recipe.detector, recipe.normalisation
     key = fingerprint(digest, parts, analyse, _probe(corpus, recipe, device) if holds_users_part(parts) else None)
     with cache.entry("features", key) as folder:
-        if (content := _load(folder)) is None:
+        if (content := _load(folder)) is None or any(_is_readable(corpus.by_id()[own], rate) for own in content["bad"]):
             _save(folder, content := compute())
     recipe.features.calibration = content["calibration"]
     recipe.normalisation.restore(content["normalisation"])
@@ -78,8 +79,17 @@ def _probe(corpus: Corpus, recipe: Recipe, device: torch.device) -> object:
         return uuid4().hex
 
 
+def _is_readable(utterance: Utterance, rate: int) -> bool:
+    """A file may have failed for a moment only, as on a network drive."""
+    try:
+        return sum(1 for _ in utterance.blocks(rate)) > 0
+    except AudioError:
+        return False
+
+
 def _save(folder: Path, content: State) -> None:
     """Save the features with a file for each block of frames, so that they need never all be in memory."""
+    (folder / "content.pt").unlink(missing_ok=True)  # or a crash could leave it beside other frames
     frames = content["speech"]["frames"]
     for number, block in enumerate(blocks := scratch.blocks(*frames.shape)):
         files.save(folder / f"frames-{number}.pt", {"frames": frames[block].clone()})

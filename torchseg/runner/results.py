@@ -4,6 +4,7 @@ import logging
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,10 +23,12 @@ from torchseg.results.report.nearest import nearest_clusters
 from torchseg.results.suggestions import suggest
 from torchseg.runner.observers.scoring import Metrics, describe
 from torchseg.runner.settings.recipe import NAMING, Recipe
+from torchseg.runner.storage.folder import RunFolder
 from torchseg.runner.storage.model import SavedModel
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
 from torchseg.stages.base import Analysis, Stage
+from torchseg.stages.clustering import GraphClustering
 from torchseg.stages.supervision.naming import Naming
 
 log = logging.getLogger(__name__)
@@ -43,14 +46,28 @@ class Results:
     analysis: Analysis  # as the last stage left it
     metrics: Metrics
 
-    def write(self, folder: Path) -> None:
-        began, corpus, prepared, metrics = time.perf_counter(), self.corpus, self.analysis.speech, self.metrics
-        model, checks = self._model()
+    def write(self, run: RunFolder) -> None:
+        began, folder, (model, checks) = time.perf_counter(), run.path, self._model()
         tokens = model.numbered(self.analysis.segmentation)
+        files.save(folder / "frames.pt", self.speech.state())
+        files.save(folder / "model.pt", vars(model))
+        if self.analysis.posterior:
+            files.save(folder / "samples.pt", packed(self.analysis.posterior.samples))
+        with run.writing():
+            trust, scores, figures = self._write_for_people(folder, tokens, model, checks)
+        self.metrics.seconds["results"] = time.perf_counter() - began
+        self.metrics.write(folder / "metrics.json", scores | trust.figures | figures, self.corpus)
+        self._summarise(folder, tokens, model, trust, scores)
+
+    def _write_for_people(
+        self, folder: Path, tokens: Segmentation, model: SavedModel, checks: np.ndarray | None
+    ) -> tuple[Trust, dict[str, float], dict[str, Any]]:
+        """The tables and the report. Returns the trust, the scores and the other figures of metrics.json."""
+        corpus, prepared, metrics = self.corpus, self.analysis.speech, self.metrics
         trust = self.recipe.confidence(prepared, prepared.spans(tokens), tokens.cluster, checks, self.analysis.embed)
         confidence = trust.confidence
         tokens.write(folder / "segments.tsv")
-        boundaries = self._write_posterior(folder, tokens)
+        boundaries = self._write_boundaries(folder, tokens)
         glosses = self.recipe.glosser(tokens, self.translations) if self.translations else {}
         spellings = self.analysis.spellings and self.analysis.spellings.at(prepared.spans(tokens))
         suggestions = suggest(spellings, tokens.cluster, glosses)
@@ -60,8 +77,6 @@ class Results:
         write_utterances(folder / "utterances.tsv", corpus)
         if self.examples:
             write_examples(folder / "examples.tsv", self.examples)
-        files.save(folder / "frames.pt", self.speech.state())
-        files.save(folder / "model.pt", vars(model))
 
         scores, minutes = metrics.score(tokens, confidence), speech_minutes(self.speech)
         matrix = metrics.scorer.mapping_matrix(tokens) if isinstance(metrics.scorer, Scorer) else None
@@ -80,17 +95,15 @@ class Results:
             translations=self.translations,
             boundaries=boundaries,
         )
-        metrics.seconds["results"] = time.perf_counter() - began
         sizes = {"speech_minutes": minutes, "word_duration": round(float((tokens.end - tokens.start).mean()), 3)}
         labels = {"examples": self.examples.figures} if self.examples else {}
         if self.translations:
             labels["translations"] = {"sentences": len(self.translations), "glosses": len(glosses)}
             counts = counted(len(self.translations), "sentence"), counted(len(glosses), "type")
             log.info("The translations of %s gave glosses to %s; see lexicon.tsv", *counts)
-        metrics.write(folder / "metrics.json", scores | trust.figures | sizes | labels, corpus)
-        self._summarise(folder, tokens, model, trust, scores)
+        return trust, scores, sizes | labels
 
-    def _write_posterior(self, folder: Path, tokens: Segmentation) -> Boundaries | None:
+    def _write_boundaries(self, folder: Path, tokens: Segmentation) -> Boundaries | None:
         if not (posterior := self.analysis.posterior):
             return None
         speech = self.analysis.speech
@@ -99,7 +112,6 @@ class Results:
         )
         places = speech.segmentation(Spans(frames, frames), frames)
         (boundaries := Boundaries(places.utterance, places.start, probability)).write(folder / "boundaries.tsv")
-        files.save(folder / "samples.pt", packed(posterior.samples))
         return boundaries
 
     def _model(self) -> tuple[SavedModel, np.ndarray | None]:
@@ -120,9 +132,9 @@ class Results:
             log.info("The examples named %s, with %.0f%% of the tokens", counted(len(model.names), "type"), share)
         log.info("%s", trust)
         if trust.lumped:
-            log.warning(
-                "This speech seems to hold far more words than these clusters; `--config auto` finds rare words too"
-            )
+            finds_rare_words = any(isinstance(stage, GraphClustering) for stage in self.stages.values())
+            advice = "more speech would help most" if finds_rare_words else "`--config auto` finds rare words too"
+            log.warning("This speech seems to hold far more words than these clusters; %s", advice)
         if self.metrics.scorer:
             where = ", in the speech without examples" * bool(self.examples)
             log.info("Against the reference%s: %s", where, describe([scores]))

@@ -50,15 +50,16 @@ def run(config: Config) -> None:
             log.info("%s is already complete", folder.path)
             return
         stack.enter_context(scratch.kept_in(cache.folder))
+        recipe.features.origin = processes.once(lambda: folder.origin() or recipe.features.find_origin())
         corpus, speech = processes.once(lambda: extract_features(corpus, digest, recipe, cache, processes.device))
         recipe.load_weights()
-        processes.once(lambda: folder.begin(config.resolved, given))
+        processes.once(lambda: folder.begin(config.resolved, given, corpus.skipped, recipe.features.origin))
         processes.once(lambda: upgrade_checkpoints(folder, speech))
         if source := config.data.word_list:
-            processes.once(lambda: keep_word_list(source, folder.path))
+            with processes.holding(folder.writing):
+                processes.once(lambda: keep_word_list(source, folder.path))
         examples = examples.without(corpus.skipped)
-        table = folder.path / "sentences.tsv"
-        examples, sentences = processes.once(lambda: aligned(examples, speech, recipe.aligner, table))
+        examples, sentences = processes.once(lambda: aligned(examples, speech, recipe.aligner, folder))
         if examples:
             log.info("Learning from %s", examples)
 
@@ -80,6 +81,6 @@ def run(config: Config) -> None:
         require(context.results, "the refinement gave up, and there were no rounds; loosen its settings")
         if processes.leads:
             texts = sentences, translations
-            Results(corpus, speech, examples, *texts, recipe, stages, analysis, metrics).write(folder.path)
+            Results(corpus, speech, examples, *texts, recipe, stages, analysis, metrics).write(folder)
             cache.prune()
         processes.wait()

@@ -145,10 +145,11 @@ class GibbsSampler(Part):
     ) -> Callable[[int, np.ndarray, float, np.random.Generator], np.ndarray]:
         """A function that draws a path through a stretch, given its spans' log densities.
 
-        It also writes the untempered chance of each of the stretch's boundaries into `chances`.
+        It also writes the chance of each of the stretch's boundaries into `chances`, whatever the temperature.
         """
         graph, edges, bonus = lattice.graph, lattice.first_node.tolist(), self._bonus(lattice)
         scale = PAPER_FRAME_RATE / lattice.frame_rate * np.arange(len(bonus))
+        tempering = self.word_size.tempering if self.word_size else 1.0
         if weighing:
             scale, bonus = weighing.up_to(len(bonus))
 
@@ -158,7 +159,7 @@ class GibbsSampler(Part):
             first, last = edges[stretch], edges[stretch + 1] - 1
             weights = paths.weigh(graph, first, last, scores, scale, bonus)
             if chances is not None:
-                chances[first : last + 1] = paths.node_posteriors(graph, first, last, weights)
+                chances[first : last + 1] = paths.node_posteriors(graph, first, last, tempering * weights)
             if weighing and inverse_temperature < math.inf:  # whole paths are tempered, not just the backward draws
                 weights, inverse_temperature = weights * inverse_temperature, 1.0
             return paths.sample_path(graph, first, last, weights, inverse_temperature, random.random(last - first + 1))

@@ -35,14 +35,23 @@ class WordSize(Part):
         phone_duration: seconds; the gamma prior on durations has as its shape the number of such phones in a word.
         beam: spans whose best path trails the best of all by more than these log odds are left out of the lattice.
         smoothing: the mean and deviation of a length are drawn towards those of similar lengths, as by so many spans.
+        tempering: multiplies the log weights for the boundaries' probabilities, and changes no token. The weights count
+            their evidence more than once, since the networks behind them have learned from the last tokens.
     """
 
     def __init__(
-        self, *, weight: float = 2.0, phone_duration: float = 0.06, beam: float = 4.0, smoothing: float = 5.0
+        self,
+        *,
+        weight: float = 2.0,
+        phone_duration: float = 0.06,
+        beam: float = 4.0,
+        smoothing: float = 5.0,
+        tempering: float = 0.25,
     ) -> None:
         require_non_negative(weight=weight)
-        require_positive(phone_duration=phone_duration, beam=beam, smoothing=smoothing)
+        require_positive(phone_duration=phone_duration, beam=beam, smoothing=smoothing, tempering=tempering)
         self.weight, self.phone_duration, self.beam, self.smoothing = weight, phone_duration, beam, smoothing
+        self.tempering = tempering
 
     def prepared(self, lattice: Lattice) -> Lattice:
         """The lattice within the beam. The prepared cuts are as many as its nodes with positive log odds."""
@@ -50,7 +59,9 @@ class WordSize(Part):
         lattice = replace(lattice, word_frames=lattice.frames / tokens)
         start, end, weights = self._paths(lattice, self.weighing(lattice))
         within = max_marginals(start, end, weights, lattice.first_node)[1] > -self.beam
-        return lattice.pruned(np.flatnonzero(within), span_posteriors(start, end, weights, lattice.first_node))
+        return lattice.pruned(
+            np.flatnonzero(within), span_posteriors(start, end, self.tempering * weights, lattice.first_node)
+        )
 
     def first_tokens(self, lattice: Lattice) -> np.ndarray:
         """The span numbers of the best cuts by the evidence of boundaries alone."""

@@ -45,6 +45,7 @@ def test_textgrid_opens_in_another_reader(folder):
     grid = textgrid.TextGrid.fromFile(str(export(folder, "textgrid") / f"{NAME}.TextGrid"))
     assert [(i.minTime, i.maxTime, i.mark) for i in grid.getFirst("words") if i.mark] == NAMED
     assert (folder / "out" / "kim" / "silent.TextGrid").exists() and len(read_alignments(folder / "out")) == 4
+    (folder / "out" / "kim" / "silent.TextGrid").write_text("mine")
     assert "may hold your edits" in refusal("export", folder, "--format", "textgrid", "--out", folder / "out")
 
 

@@ -120,6 +120,7 @@ def test_lift_refuses_and_writes_nothing(folder):
     assert "is not as long" in refusal(*command, *flags) and not (folder / "out").exists()
     audio.replace(folder / "audio" / "ana" / "talk.wav")
     cli(*command, *flags)
+    (folder / "out" / "lexicon.lift").write_text("mine")
     assert "may hold your edits" in refusal(*command, *flags)
 
 

@@ -106,7 +106,7 @@ def test_elan_copies_keep_all_that_was_there(field_run, tmp_path):
 
 def test_a_copy_can_be_added_to_again_and_nothing_is_overwritten(field_run, tmp_path):
     source = own_eaf(field_run)
-    assert "talk.eaf exists" in refusal(*command(field_run, "elan", tmp_path / "field", "field"))
+    assert "talk.eaf is read by" in refusal(*command(field_run, "elan", tmp_path / "field", "field"), "--overwrite")
     assert list((tmp_path / "field").rglob("*.eaf")) == [source]
     cli(*command(field_run, "elan", source))
     cli(*command(field_run, "elan", tmp_path / "out", "out/again"))
@@ -144,7 +144,7 @@ def test_a_file_that_links_two_recordings_gets_both(field_run, tmp_path):
     source = own_eaf(field_run, "both")
     source.write_text(source.read_text("utf-8").replace("camera.mp4", "story.wav"), "utf-8")
     cli(*command(field_run, "elan", source))
-    assert [path.name for path in (tmp_path / "out").iterdir()] == ["both.eaf"]
+    assert [path.name for path in (tmp_path / "out").glob("[!.]*")] == ["both.eaf"]
     tiers = elan_tiers(tmp_path / "out" / "both.eaf")
     assert tiers["guesses@talk"] == TIERS["guesses"] and len(tiers["guesses@story"]) == 3
 

@@ -1,5 +1,6 @@
 import pytest
 
+from benchmarks.accuracy.paper import STEPS
 from tests.helpers import refusal
 from torchseg import TorchsegError
 from torchseg.runner.settings.parsing import parse
@@ -14,6 +15,23 @@ def test_the_constrained_preset_only_adds_to_the_papers():
     paper, constrained = (config("--config", name) for name in ("paper", "paper-constrained"))
     assert constrained.resolved["final_lexicon"] and constrained.resolved | {"final_lexicon": None} == paper.resolved
     assert constrained.out.name.startswith("paper-constrained-")
+
+
+def test_the_exact_preset_has_the_published_numbers_and_the_measured_steps_lead_to_paper():
+    exact = config("--config=paper-exact")
+    embedder, prior = exact.recipe.embedder, exact.recipe.lexicon.prior
+    assert (embedder.dim, embedder.references, embedder.neighbours, embedder.width) == (11, 8000, 30, 0.04)
+    assert (embedder.regularisation, prior.variance, prior.mean_strength, exact.recipe.noise) == (2, 0.005, 0.05, 0.05)
+    assert config("--config=paper", "--config=paper-exact").resolved == exact.resolved  # as `reproduce` gives them
+    steps = [flag for flags in STEPS.values() for flag in flags]
+    assert config("--config=paper-exact", *steps).resolved == config("--config=paper").resolved
+
+
+def test_a_run_that_began_with_the_earlier_paper_goes_on_with_it(tmp_path):
+    for version, expected in ((2, (2, 0.1)), (3, (1, 2.0))):
+        (tmp_path / "run.json").write_text(f'{{"format_version": {version}}}')
+        embedder = config("--config=paper-constrained", f"--out={tmp_path}", "--resume").recipe.embedder
+        assert (embedder.merged_frames, embedder.regularisation) == expected
 
 
 def test_a_file_includes_presets_and_its_neighbours(tmp_path):

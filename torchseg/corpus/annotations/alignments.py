@@ -3,45 +3,32 @@
 import logging
 import math
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from torchseg._support.table import is_total, read_table, without_sums
-from torchseg._support.text import canonical, interval, number, read_lines, seconds, whole
+from torchseg._support.text import canonical, counted, interval, number, read_lines, seconds, some_of, whole
 from torchseg.corpus.annotations.elan import read_elan
+from torchseg.corpus.annotations.labels import is_no_speech, without_punctuation
+from torchseg.corpus.annotations.links import by_name
+from torchseg.corpus.annotations.names import file_names
 from torchseg.corpus.annotations.placing import placed
 from torchseg.corpus.annotations.textgrid import read_textgrid
-from torchseg.corpus.annotations.tiers import Tier, word_tiers
+from torchseg.corpus.annotations.tiers import Tier, are_sentences, names_phones, names_words, word_tiers
 from torchseg.corpus.corpus import Corpus
-from torchseg.corpus.paths import visible_files
+from torchseg.corpus.paths import normal, visible_files
 from torchseg.corpus.times import TimeColumns
 from torchseg.corpus.utterance import Utterance
 from torchseg.errors import TorchsegError, require
 from torchseg.segmentation import Segmentation
 
 log = logging.getLogger(__name__)
-_SILENCE = {
-    "",
-    "sil",
-    "sp",
-    "spn",
-    "!sil",
-    "<sil>",
-    "<sp>",
-    "<spn>",
-    "<eps>",
-    "<s>",
-    "</s>",
-    "<p:>",
-    "<noise>",
-    "[noise]",
-}
 _TIME = r"[-+]?[\d.,:]++(?:[eE][-+]?\d+)?"
 # Names may hold spaces and digits, so a one-word label is tried first.
 _WRD = [re.compile(rf"(.*\S)\s++({_TIME})\s++({_TIME})\s++({label})") for label in (r"\S+", ".+")]
-# Of two files with one name, the later kind is read.
-_TIERED: dict[str, Callable[[Path], list[Tier]]] = {".eaf": read_elan, ".textgrid": read_textgrid}
+_TIERED = ".eaf", ".textgrid"  # of two files with one name, the later kind is read
+_TIER_COLUMNS = "tier", "tier name", "tier_name", "type", "level"
 _COLUMNS = dict.fromkeys(("word", "label", "text", "annotation"), "cluster")
 _COLUMNS |= dict.fromkeys(("file", "filename", "recording", "id"), "utterance")
 Row = tuple[str, float, float, str, str]  # the utterance's name, start, end, word and owner
@@ -59,19 +46,45 @@ class Words(Segmentation):
         return cls(**vars(words), owners=[row[4] for row in rows])
 
 
-def read_alignments(path: str | Path, tier: str | None = None, speakers: Collection[str] = ()) -> Words:
+def read_alignments(
+    path: str | Path, tier: str | None = None, speakers: Collection[str] = (), *, utterances: Sequence[Utterance] = ()
+) -> Words:
     """Read a .wrd, CTM, TextGrid, ELAN file, class file or table, or a folder of them."""
-    path = Path(path)
-    rows = [row for name, file in annotation_files(path).items() for row in rows_of(file, name, tier, speakers)]
+    path, project = Path(path), Project(utterances, speakers)
+    found = {file: rows_of(file, name, tier, project) for name, file in annotation_files(path).items()}
+    if longer := [file for file, own in found.items() if _hold_sentences(own)]:
+        advice = "choose a tier of words with the `tier` setting; sentences can be examples, or `transcripts`"
+        require(len(longer) < sum(map(bool, found.values())), f"{longer[0]} holds sentences, not words; {advice}")
+        names = some_of([file.name for file in longer])
+        log.warning("%s: left out %s of sentences without word times: %s", path, counted(len(longer), "file"), names)
+    _require_apart(found := {file: own for file, own in found.items() if file not in longer})
+    rows = [row for own in found.values() for row in own]
+    rows = rows if tier and names_phones(tier) else as_words(rows, path)  # SAMPA writes sounds with punctuation
     require(rows, f"{path}: found no words")
     return Words.of_rows(rows)
+
+
+def _hold_sentences(rows: list[Row]) -> bool:
+    labels = {row[3] for row in rows}
+    return 2 * sum(" " in own for own in labels) > len(labels) and are_sentences([row[1:4] for row in rows])
+
+
+def _require_apart(files: dict[Path, list[Row]]) -> None:
+    """Two versions of one ELAN file would count every word twice."""
+    holders = dict[tuple[str, float, float, str], Path]()
+    for file, rows in files.items():
+        for name, start, end, _, owner in rows:
+            other = holders.setdefault((name, start, end, owner), file)
+            require(
+                other == file, f"{other} and {file} both have the word at {start:g} s of '{name}'; keep one of them"
+            )
 
 
 def read_words(
     path: str | Path, tier: str | None, utterances: list[Utterance], keep_others: bool = False
 ) -> Segmentation:
     """Read alignments, and assign each word to one of these utterances; see `placed`."""
-    words = read_alignments(path, tier, {utterance.speaker for utterance in utterances})
+    words = read_alignments(path, tier, utterances=utterances)
     return placed(words, words.owners, utterances, path, keep_others)
 
 
@@ -82,10 +95,6 @@ def words_of_corpus(words: Segmentation, corpus: Corpus, source: object) -> Segm
 
 def placed_rows(rows: list[Row], utterances: list[Utterance], source: object) -> Segmentation:
     return placed(own := Words.of_rows(rows), own.owners, utterances, source) if rows else Segmentation.of([])
-
-
-def _is_silence(label: str) -> bool:
-    return label.strip().lower() in _SILENCE
 
 
 def annotation_files(folder: Path) -> dict[str, Path]:
@@ -102,31 +111,56 @@ def annotation_files(folder: Path) -> dict[str, Path]:
     return {}
 
 
-def rows_of(path: Path, name: str, wanted: str | None, speakers: Collection[str]) -> list[Row]:
+class Project:
+    """The corpus that annotations belong to, as far as it is known."""
+
+    def __init__(self, utterances: Sequence[Utterance] = (), speakers: Collection[str] = ()) -> None:
+        self.speakers, names = {*speakers, *(own.speaker for own in utterances)}, file_names(list(utterances))
+        self._names = {normal(own.path): names[own.id] for own in utterances}
+        self._recordings = by_name(self._names)
+
+    def tiers_of(self, path: Path, name: str) -> tuple[list[Tier], str]:
+        """A TextGrid's or an ELAN file's tiers without pauses and noises, and the name of its recording."""
+        is_elan = path.suffix.lower() == ".eaf"
+        tiers, audio = read_elan(path, self._recordings) if is_elan else (read_textgrid(path), None)
+        tiers = [tier._replace(intervals=[own for own in tier.intervals if not is_no_speech(own[2])]) for tier in tiers]
+        return tiers, self._names[audio] if audio else name
+
+
+def rows_of(path: Path, name: str, wanted: str | None, project: Project) -> list[Row]:
     if has_tiers(path):
-        tiers = word_tiers(read_tiers(path), wanted, speakers, path)
-        return [row for tier in tiers for row in rows_of_tier(tier, name, path)]
+        tiers, name = project.tiers_of(path, name)
+        return [
+            row for own in word_tiers(tiers, wanted, project.speakers, path) for row in rows_of_tier(own, name, path)
+        ]
     if (suffix := path.suffix.lower()) in (".class", ".classes"):
         return [(name, start, end, str(cluster), "") for name, start, end, cluster in read_classes(path)]
-    rows = {".ctm": _ctm, ".tsv": rows_of_table, ".csv": rows_of_table}.get(suffix, _wrd)(path)
-    return [row for row in rows if not _is_silence(row[3])]
+    rows = (
+        rows_of_table(path, wanted=wanted) if suffix in (".tsv", ".csv") else (_ctm if suffix == ".ctm" else _wrd)(path)
+    )
+    return [row for row in rows if not is_no_speech(row[3])]
 
 
 def has_tiers(path: Path) -> bool:
     return path.suffix.lower() in _TIERED
 
 
-def read_tiers(path: Path) -> list[Tier]:
-    """A TextGrid's or an ELAN file's tiers, without their silences."""
-    tiers = _TIERED[path.suffix.lower()](path)
-    return [tier._replace(intervals=[own for own in tier.intervals if not _is_silence(own[2])]) for tier in tiers]
-
-
 def rows_of_tier(tier: Tier, name: str, path: Path) -> Iterator[Row]:
+    """Annotations without times are left out, unless the tier has no others."""
+    untimed = [word for start, end, word in tier.intervals if math.isnan(start + end)]
     for start, end, word in tier.intervals:
         place = f"{path}, '{word.strip()[:30]}' on the tier '{tier.name}'"
-        require(not math.isnan(start + end), f"{place}: it has no times of its own; choose an aligned tier")
-        yield name, *_from_zero(start, end, place), word.strip(), tier.owner
+        require(len(untimed) < len(tier.intervals), f"{place}: it has no times of its own; choose an aligned tier")
+        if not math.isnan(start + end):
+            yield name, *_from_zero(start, end, place), word.strip(), tier.owner
+    if untimed:
+        message = "%s: left out %s without times on the tier '%s', such as '%s'"
+        log.warning(message, path, counted(len(untimed), "annotation"), tier.name, untimed[0])
+
+
+def as_words(rows: list[Row], source: object) -> list[Row]:
+    labels = without_punctuation([row[3] for row in rows], source)
+    return [(*row[:3], label, row[4]) for row, label in zip(rows, labels, strict=True) if label]
 
 
 def is_timed(line: str) -> bool:
@@ -144,7 +178,7 @@ def _wrd(path: Path) -> Iterator[Row]:
         match = _WRD[0].fullmatch(line) or _WRD[1].fullmatch(line)
         if not match or math.isnan(number(match[2]) + number(match[3])):
             raise TorchsegError(f"{place}: expected 'utterance start end word', found '{line[:60]}'")
-        if not _is_silence(match[4]):
+        if not is_no_speech(match[4]):
             yield match[1], *_from_zero(number(match[2]), number(match[3]), place), match[4], ""
 
 
@@ -158,15 +192,16 @@ def _ctm(path: Path) -> Iterator[Row]:
         require(len(fields) >= 5, f"{place}: expected 'utterance channel start duration word', found '{found}'")
         name, channel, start, duration, word = fields[:5]
         require(math.isfinite(first := number(start)), f"{place}: '{start}' is not a time in seconds")
-        if not _is_silence(word):
+        if not is_no_speech(word):
             owner = f"channel {channels[channel]}" if channel in channels else ""
             yield name, *_from_zero(first, first + seconds(duration, place), place), word, owner
 
 
-def rows_of_table(path: Path, labels: str = "cluster") -> Iterator[Row]:
+def rows_of_table(path: Path, labels: str = "cluster", wanted: str | None = None) -> Iterator[Row]:
     """`labels` is the column of the words, which has some other usual names."""
     table = read_table(path, ["utterance", labels], lambda name: _COLUMNS.get(name, name))
     rows = {place: row for place, row in without_sums(table) if row[labels] or not is_total(row)}
+    rows = _of_word_tiers(rows, wanted, path) if labels == "cluster" else rows
     columns = TimeColumns(list(rows.values()), path, {"utterance", labels, "speaker", "channel"})
 
     def rate() -> int:
@@ -178,6 +213,20 @@ def rows_of_table(path: Path, labels: str = "cluster") -> Iterator[Row]:
         require("start" in columns.columns, f"{path}: there is no column `start`")
         owner = f"channel {whole(row['channel'])}" if row.get("channel") else row.get("speaker", "")
         yield row["utterance"], start, end, whole(row[labels]), owner
+
+
+def _of_word_tiers(rows: dict[str, dict[str, str]], wanted: str | None, path: Path) -> dict[str, dict[str, str]]:
+    """Aligners and annotation tools list all tiers in one table, with a column that tells them apart."""
+    for column in _TIER_COLUMNS:
+        names = list(dict.fromkeys(row[column] for row in rows.values() if column in row))
+        if len(names) > 1 and (column.startswith("tier") or any(map(names_words, names))):
+            if wanted or any(map(names_words, names)):
+                chosen = {own.name for own in word_tiers([Tier(name, []) for name in names], wanted, (), path)}
+            else:
+                chosen = set(names) & {row.get("speaker") for row in rows.values()}
+            require(chosen, f"{path}: choose the words with the `tier` setting from the column '{column}': {names}")
+            return {place: row for place, row in rows.items() if row[column] in chosen}
+    return rows
 
 
 def read_transcripts(path: str | Path) -> dict[str, list[str]]:

@@ -2,9 +2,10 @@
 
 import logging
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from torchseg._support.text import canonical, counted, without_spaces
+from torchseg.corpus.audio import SUFFIXES
 from torchseg.corpus.paths import normal, short_names
 from torchseg.corpus.utterance import Utterance
 from torchseg.errors import require
@@ -58,13 +59,15 @@ def _matched(names: Iterable[str], namings: list[dict[str, str]], source: object
     """For each name, return the index of the naming that matches it, and the utterance ids that it covers.
 
     A naming maps utterance ids to names. A full match in any naming is preferred to a match of the last path
-    components. The latter treats spaces as `_`, as exports write them.
+    components. The latter treats spaces as `_`, as exports write them. Failing both, the name is taken for a path
+    from any system: an audio suffix, the case and the kind of slash do not count.
     """
     names, matches = list(dict.fromkeys(names)), dict[str, tuple[int, list[str]]]()
     indexes = [(number, _Index(naming)) for number, naming in enumerate(namings)]
+    paths = [(number, _Index(naming, _as_path)) for number, naming in enumerate(namings)]
     for name in names:
         whole = ((number, [name], index) for number, index in indexes if name in index.ids)
-        ending = ((number, found, index) for number, index in indexes if (found := index.ending_like(name)))
+        ending = ((number, found, index) for number, index in indexes + paths if (found := index.ending_like(name)))
         if match := next(whole, None) or next(ending, None):
             number, found, index = match
             require(len(found) < 2, f"{source}: '{name}' could mean {' or '.join(found[:3])}; use full ids")
@@ -77,20 +80,26 @@ def _matched(names: Iterable[str], namings: list[dict[str, str]], source: object
 
 
 class _Index:
-    def __init__(self, naming: dict[str, str]) -> None:
+    def __init__(self, naming: dict[str, str], spelled: Callable[[str], str] = str) -> None:
+        self._spelled = spelled
         self.ids, self._whole, self._endings = defaultdict(list), defaultdict(list), defaultdict(list)
         for utterance, name in naming.items():
             self.ids[name].append(utterance)
         for name in self.ids:
-            whole, *endings = _endings(name)
+            whole, *endings = _endings(spelled(name))
             self._whole[whole].append(name)
             for ending in endings:
                 self._endings[ending].append(name)
 
     def ending_like(self, name: str) -> list[str]:
-        whole, *endings = _endings(name)
+        whole, *endings = _endings(self._spelled(name))
         shorter = next(filter(None, map(self._whole.get, endings)), [])
         return self._whole.get(whole) or self._endings.get(whole) or shorter
+
+
+def _as_path(name: str) -> str:
+    base, dot, suffix = (path := name.replace("\\", "/").casefold()).rpartition(".")
+    return base if dot + suffix in SUFFIXES else path
 
 
 def _endings(name: str) -> list[str]:

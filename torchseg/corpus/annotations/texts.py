@@ -12,6 +12,7 @@ from torchseg._support.text import canonical, number, read_lines, read_text
 from torchseg.corpus.annotations import alignments
 from torchseg.corpus.annotations.alignments import Row, placed_rows
 from torchseg.corpus.annotations.names import file_names, match_recordings, warn_of_unmatched
+from torchseg.corpus.manifests.lines import is_json
 from torchseg.corpus.manifests.table import column_name, manifest_rows
 from torchseg.corpus.paths import locate, normal, visible_files
 from torchseg.corpus.times import is_start
@@ -35,6 +36,11 @@ def read_texts(path: Path, columns: Sequence[str], utterances: list[Utterance]) 
         files = [file for file in visible_files(path) if file.suffix.lower() in (".lab", ".txt")]
         texts = {canonical(file.relative_to(path).with_suffix("").as_posix()): read_text(file) for file in files}
         return _whole(texts, utterances, path)
+    if is_json(path):
+        first = next((row for _, row in manifest_rows(path)), {})
+        column = next((name for name in columns if name in first), "")
+        require(column, f"{path}: its items have no `{columns[0]}`")
+        return _of_manifest(path, column, utterances)
     if alignments.has_tiers(path) or path.suffix.lower() in (".wrd", ".ctm", ".class", ".classes"):
         return None
     lines = [line for _, line in read_lines(path)]

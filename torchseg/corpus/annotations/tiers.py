@@ -14,11 +14,14 @@ from torchseg.errors import TorchsegError, require
 
 log = logging.getLogger(__name__)
 _WORDS = "words?|wrd|mots?|ort-mau"
-_NO_WORDS = "phones?|phonemes?|phn|mau|syllables?|notes?|comments?|gloss(?:es)?|translations?|pos"
+_PHONES = "phones?|phonemes?|phn|mau"
+_NO_WORDS = (
+    f"{_PHONES}|syllables?|notes?|comments?|gloss(?:es)?|glos[ae]s?|gls|translations?|pos|msa|lemmas?|morph(?:eme)?s?"
+)
 # The usual names in ELAN, and in the files that Toolbox, FieldWorks and SayMore make for it.
 _SENTENCES = "tx|txt|text|trs|transcript(?:ion)?s?|sentences?|phrases?|utterances?|orth(?:ography)?"
 _TRANSLATIONS = "(?i:translations?|traductions?|traducci[oó]n|tradu[cç][aã]o|phrase-gls)|^ft[a-z]?"
-_NO_SPEECH = f"{_TRANSLATIONS}|(?i:{_NO_WORDS}|gls|lit|segnum|title|morph(?:eme)?s?)|^(?:ref|mb|ge|ps)$"
+_NO_SPEECH = f"{_TRANSLATIONS}|(?i:{_NO_WORDS}|lit|segnum|title)|^(?:ref|mb|ge|ps)$"
 _GUESSES = "guesses", "guessed glosses"  # an export's tiers, from which a run must not learn
 PROBABILITIES = "boundary probability"  # an export's tier, which holds no words
 _MAX_WORD_SECONDS = 1.5  # annotations with a longer median duration are sentences
@@ -54,11 +57,12 @@ def word_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str],
         require(chosen := _named(tiers, wanted), advice + nearest(wanted, names))
         return chosen
     filled = [tier for tier in filled if not _part(_NO_WORDS).search(tier.name)] or filled
-    named = [tier for tier in tiers if _part(_WORDS).search(tier.name) and not _part(_NO_WORDS).search(tier.name)]
+    named = [tier for tier in tiers if names_words(tier.name)]
     plain = [tier for tier in named if not tier.owner]
     if chosen := plain or named or filled * (len(filled) < 2):
         known = all(tier.owner.partition(", channel ")[0] in speakers for tier in chosen)
         require(plain or known or len({tier.owner for tier in chosen}) == len(chosen), advice)
+        require(plain or known or not _are_layers(chosen), advice)
         return chosen
     if all(tier.owner.partition(", channel ")[0] in speakers for tier in filled):
         return filled
@@ -66,6 +70,14 @@ def word_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str],
         raise TorchsegError(advice)
     log.warning("%s: the tiers %s are taken for the words of as many speakers", path, [tier.name for tier in filled])
     return filled
+
+
+def names_words(name: str) -> bool:
+    return bool(_part(_WORDS).search(name)) and not _part(_NO_WORDS).search(name)
+
+
+def names_phones(name: str) -> bool:
+    return bool(_part(_PHONES).search(name)) and not _part(_WORDS).search(name)
 
 
 def example_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str], path: Path) -> list[Tier]:
@@ -121,6 +133,12 @@ def _are_turns(tiers: list[Tier], speakers: Collection[str]) -> bool:
     """Whether the tiers are those of different speakers, and not layers of annotation."""
     owners = {tier.owner for tier in tiers}
     return len(owners) == len(tiers) and (owners <= set(speakers) or _overlap(tiers) <= _MAX_SPEAKER_OVERLAP)
+
+
+def _are_layers(tiers: list[Tier]) -> bool:
+    """Whether one tier mostly repeats another's times, as its glosses would."""
+    times = [{own[:2] for own in tier.intervals} for tier in tiers]
+    return any(2 * len(own & other) > len(own) for own, other in permutations(times, 2))
 
 
 def _part(pattern: str) -> re.Pattern[str]:

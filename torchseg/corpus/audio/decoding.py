@@ -1,7 +1,7 @@
 """Decoding with FFmpeg, for files that libsndfile cannot read in full."""
 
-import tempfile
 import threading
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -9,12 +9,12 @@ from typing import Any
 
 import av
 import numpy as np
-import soundfile
 from av.audio.stream import AudioStream
 from av.container import InputContainer
 
+from torchseg._support import scratch
 from torchseg._support.text import counted
-from torchseg.errors import AudioError
+from torchseg.errors import AudioError, TorchsegError
 
 # Only containers that hold their own sound: a playlist would open other files and hosts.
 _CONTAINERS = (
@@ -28,23 +28,32 @@ _MAX_GAP_SECONDS = 60.0  # gaps beyond this total are taken for wrong time stamp
 # The oldest decoded copies are deleted while both of these limits are exceeded.
 _KEPT_BYTES = 2e9
 _KEPT_FILES = 4
+_OPEN_FILES = 100  # each copy holds one open, and macOS allows 256
 
 
 class Decoded:
     """A decoded temporary copy, which allows exact seeks in bounded memory. `faults` lists the original's defects."""
 
     def __init__(self, path: Path) -> None:
-        self._folder, self.faults = tempfile.TemporaryDirectory(prefix="torchseg-"), list[str]()
-        self.path = Path(self._folder.name, "audio.w64")
+        self.faults, self.samples, self._reading = list[str](), 0, threading.Lock()
+        with _blaming_the_disk(path):
+            self._file = scratch.unnamed_file()
+        weakref.finalize(self, self._file.close)
         with _opened(path) as container:
-            blocks = self._blocks(container)
-            if not (first := next(blocks, None)):
-                raise AudioError(f"{path}: holds no samples that can be decoded")
-            with soundfile.SoundFile(self.path, "w", first[1], first[0].shape[1], "FLOAT") as out:
-                out.write(first[0])
-                for samples, _ in blocks:
-                    out.write(samples)
-        self.size = self.path.stat().st_size
+            for samples, rate in self._blocks(container):
+                self.rate, self.channels, self.samples = rate, samples.shape[1], self.samples + len(samples)
+                with _blaming_the_disk(path):
+                    scratch.append(self._file, samples)
+        if not self.samples:
+            raise AudioError(f"{path}: holds no samples that can be decoded")
+        self.size = self.samples * self.channels * 4
+
+    def read(self, first: int, count: int) -> np.ndarray:
+        """(sample, channel)"""
+        with self._reading:
+            self._file.seek(min(first, self.samples) * self.channels * 4)
+            count = max(min(count, self.samples - first), 0)
+            return np.fromfile(self._file, np.float32, count * self.channels).reshape(-1, self.channels)
 
     def _blocks(self, container: InputContainer) -> Iterator[tuple[np.ndarray, int]]:
         """Yield (sample, channel) arrays and their rate, in the format of the first frame. Gaps become silence."""
@@ -95,7 +104,7 @@ def decoded(path: Path) -> Decoded:
     with _lock:
         _recent.pop(key, None)
         _recent[key] = found
-        while len(_recent) > _KEPT_FILES and sum(own.size for own in _recent.values()) > _KEPT_BYTES:
+        while len(_recent) > (_KEPT_FILES if sum(own.size for own in _recent.values()) > _KEPT_BYTES else _OPEN_FILES):
             del _recent[next(iter(_recent))]
     return found
 
@@ -122,6 +131,18 @@ def _packets(container: InputContainer, stream: AudioStream, faults: list[str]) 
         yield from container.demux(stream)
     except (av.FFmpegError, IndexError) as error:
         faults.append(f"its end cannot be read ({getattr(error, 'strerror', 'another stream begins')})")
+
+
+@contextmanager
+def _blaming_the_disk(audio: Path) -> Iterator[None]:
+    """A full disk is no fault of the audio, so the file must not be skipped."""
+    try:
+        yield
+    except OSError as error:
+        problem = f"{error.filename}: {error.strerror}, while writing a decoded copy of {audio}"
+        raise TorchsegError(
+            f"{problem}; free some space, or choose another folder with TMPDIR or --hardware.cache"
+        ) from error
 
 
 @contextmanager

@@ -16,6 +16,7 @@ import soundfile
 
 from torchseg.corpus.audio.decoding import decoded, has_sound, packed_seconds
 from torchseg.corpus.audio.headers import Raw, Tail, understated
+from torchseg.corpus.audio.levels import find_steady
 from torchseg.errors import AudioError
 
 log = logging.getLogger(__name__)
@@ -38,6 +39,7 @@ SUFFIXES = PLAIN_SUFFIXES | {
 }
 SUFFIXES |= {".3gp", ".3ga", ".avi", ".flv", ".m2ts", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".mxf"}
 SUFFIXES |= {".ogv", ".weba", ".webm", ".wmv"}
+_SCAN_SECONDS = 10
 _MAX_PADDING_SAMPLES = {
     "FLAC": 1,
     "OGG": 4096,
@@ -55,6 +57,7 @@ class Source:
     raw: Raw | None = None  # set if the header understates the length
     direct: bool = True  # whether libsndfile reads the file itself, rather than a copy that FFmpeg decoded
     fault: str = ""  # a defect that did not prevent reading
+    steady: list[int] | None = None  # the channels that hold a buzz or timecode; found when first needed
 
 
 def is_audio(path: Path) -> bool:
@@ -86,9 +89,22 @@ def read(path: Path, first: int, count: int, channel: int | None = None) -> np.n
         raise AudioError(f"{path}: holds samples that are NaN or infinite")
     if channel is not None or samples.shape[1] == 1 or len(samples) == 0:
         return np.ascontiguousarray(samples[:, channel or 0])
+    samples = np.delete(samples, steady_channels(path), 1)
     mixed, powers = samples.mean(1), samples.var(0)
     cancelled = mixed.var() < 0.1 * powers.mean() / len(powers)  # channels wired in opposite phase
     return np.ascontiguousarray(samples[:, powers.argmax()]) if cancelled else mixed
+
+
+def steady_channels(path: Path) -> list[int]:
+    """The channels that are left out of a mix."""
+    if (source := probe(path)).steady is None:
+        size = _SCAN_SECONDS * source.rate
+        blocks = (_read(path, source, first, size) for first in range(0, source.samples, size))
+        found = list[int]()
+        with _named(path), suppress(soundfile.LibsndfileError):  # `read` deals with damage
+            found = find_steady(blocks, source.rate) if source.channels > 1 else []
+        source.steady = found
+    return source.steady
 
 
 @lru_cache(maxsize=100_000)
@@ -108,9 +124,10 @@ def _probe(path: Path, size: int, changed: int) -> Source:
             return Source(rate, sound.frames, sound.channels)
         stated *= sound.format == "FLAC" and sound.frames < 2**60  # the other lengths are guesses
     copy = decoded(path)
-    info = soundfile.info(copy.path)
-    cut = [f"it ends after {info.duration:.1f} of {stated:.1f} s"] * (info.duration < stated - 0.01)
-    return Source(info.samplerate, info.frames, info.channels, direct=False, fault="; ".join(copy.faults + cut))
+    cut = [f"it ends after {copy.samples / copy.rate:.1f} of {stated:.1f} s"] * (
+        copy.samples / copy.rate < stated - 0.01
+    )
+    return Source(copy.rate, copy.samples, copy.channels, direct=False, fault="; ".join(copy.faults + cut))
 
 
 def _read(path: Path, source: Source, first: int, count: int) -> np.ndarray:
@@ -118,8 +135,7 @@ def _read(path: Path, source: Source, first: int, count: int) -> np.ndarray:
     if source.raw:
         with Tail(path, source.raw.offset) as file:
             return soundfile.read(file, **part, **source.raw.settings)[0]
-    copy = None if source.direct else decoded(path)  # this reference keeps the temporary file alive
-    return soundfile.read(copy.path if copy else path, **part)[0]
+    return soundfile.read(path, **part)[0] if source.direct else decoded(path).read(first, count)
 
 
 @contextmanager

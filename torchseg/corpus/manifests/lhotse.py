@@ -1,12 +1,12 @@
 """Lhotse's manifests."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from torchseg._support.text import canonical, interval, read_lines, read_text
+from torchseg._support.text import canonical, interval
+from torchseg.corpus.manifests.lines import read_items
 from torchseg.corpus.paths import locate
 from torchseg.corpus.utterance import Utterance
 from torchseg.errors import TorchsegError, require
@@ -21,8 +21,8 @@ def read_lhotse(path: Path) -> list[Utterance]:
     supervisions = path.with_name(path.name.replace("recordings", "supervisions"))
     supervised, bare = list[Utterance](), list[Utterance]()
     try:
-        items = _items(recordings)
-        parts = _items(supervisions) if supervisions != recordings and supervisions.exists() else []
+        items = read_items(recordings)
+        parts = read_items(supervisions) if supervisions != recordings and supervisions.exists() else []
         files = {item["id"]: item for item in items}
         for part in parts:
             supervised += _utterances(files[part["recording_id"]], part, 0, path)
@@ -36,19 +36,6 @@ def read_lhotse(path: Path) -> list[Utterance]:
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError) as error:
         raise TorchsegError(f"{path}: not Lhotse recordings, supervisions or plain cuts (at {error})") from error
     return [*_joined(supervised), *_without_overlap(bare)]
-
-
-def _items(path: Path) -> list[Item]:
-    text = read_text(path)
-    lines = [(str(path), text)] if text.lstrip().startswith("[") else list(read_lines(path))
-    items = []
-    for place, line in lines:
-        try:
-            value = json.loads(line)
-        except (ValueError, RecursionError) as error:
-            raise TorchsegError(f"{place}: not valid JSON ({getattr(error, 'msg', 'too large')})") from error
-        items += value if isinstance(value, list) else [value]
-    return items
 
 
 def _utterances(recording: Item, part: Item, offset: float, manifest: Path) -> Iterator[Utterance]:

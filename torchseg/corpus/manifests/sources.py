@@ -6,17 +6,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from torchseg._support.text import canonical
+from torchseg._support.text import RETURN_SIGN, canonical
 from torchseg.corpus.audio import PLAIN_SUFFIXES, is_audio
 from torchseg.corpus.manifests.kaldi import read_kaldi
 from torchseg.corpus.manifests.lhotse import read_lhotse
-from torchseg.corpus.manifests.table import read_manifest
+from torchseg.corpus.manifests.lines import is_json
+from torchseg.corpus.manifests.table import lists_audio, read_manifest
 from torchseg.corpus.paths import normal, short_names, stem, visible_files
 from torchseg.corpus.utterance import Utterance
 from torchseg.errors import require
 
 log = logging.getLogger(__name__)
-_LHOTSE = (".jsonl", ".jsonl.gz", ".json", ".json.gz")
+_METADATA = "metadata.csv", "metadata.jsonl", "validated.tsv"
 
 
 def list_utterances(path: Path) -> list[Utterance]:
@@ -31,7 +32,9 @@ def list_utterances(path: Path) -> list[Utterance]:
     elif is_audio(path):
         found = [Utterance(_name(Path(path.name), path), path.absolute().parent.name, path)]
     else:
-        found = read_lhotse(path) if path.name.lower().endswith(_LHOTSE) else read_manifest(path)
+        advice = "save its audio as files, and give their folder or a table of them"
+        require(path.suffix.lower() not in (".parquet", ".arrow"), f"{path}: Parquet and Arrow are not read; {advice}")
+        found = read_lhotse(path) if is_json(path) and not lists_audio(path) else read_manifest(path)
     require(found, f"{path}: found no audio")
     return _in_order(found)
 
@@ -51,6 +54,7 @@ def list_together(paths: list[Path]) -> list[Utterance]:
 
 
 def _in_order(found: list[Utterance]) -> list[Utterance]:
+    found = [replace(own, id=own.id.replace("\r", RETURN_SIGN)) if "\r" in own.id else own for own in found]
     utterances = sorted(found, key=lambda utterance: utterance.id)
     name, count = Counter(utterance.id for utterance in utterances).most_common(1)[0]
     twins = " and ".join(str(utterance.path) for utterance in utterances if utterance.id == name)
@@ -75,5 +79,10 @@ def _folder(root: Path) -> Iterator[Utterance]:
         else:
             name = _name(path.relative_to(root), path)
             yield Utterance(name, name.rpartition("/")[0] or root.resolve().name, path)
+    for table in [path for path in files if path.name.lower() in _METADATA][:1]:
+        log.warning(
+            "Speakers are taken from the folders; to use a column such as speaker_id or client_id, give %s as the path",
+            table,
+        )
     if others:
         log.info("Not read as audio: %s", ", ".join(f"{count} {suffix}" for suffix, count in others.most_common(8)))

@@ -3,14 +3,16 @@
 import logging
 import math
 import os
+import re
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
-from torchseg._support.table import is_total, read_table
-from torchseg._support.text import canonical
+from torchseg._support.table import NoHeader, Rows, is_total, read_table, standard_names
+from torchseg._support.text import canonical, read_lines
 from torchseg.corpus import audio
 from torchseg.corpus.channels import channel_number, counted_from_zero
+from torchseg.corpus.manifests.lines import as_cells, is_json, read_items
 from torchseg.corpus.paths import locate
 from torchseg.corpus.times import TimeColumns
 from torchseg.corpus.utterance import Utterance
@@ -28,7 +30,13 @@ _PATHS = {
     "audiopath",
     "audiofilepath",
     "beginpath",
+    "audiofilename",
+    "wavfilename",
+    "wavfile",
 }
+_SPEAKERS = re.compile(
+    r"(speaker|spkr?|talker|participant|consultant|informant|reader|locuteur|hablante|falante|sprecher)(id|name|code)?|clientid"
+)
 _NO_TIMES = {"path", "utterance", "id", "speaker", "channel", "recording", "file_duration"}
 
 
@@ -38,7 +46,9 @@ def read_manifest(path: Path) -> list[Utterance]:
 
 def manifest_rows(path: Path) -> list[tuple[Utterance, dict[str, str]]]:
     """Each utterance, with all the cells of its row."""
-    rows = {place: row for place, row in read_table(path, ["path"], column_name) if not _sums_up(row, place, path)}
+    rows = {place: row for place, row in _rows(path) if not _sums_up(row, place, path)}
+    _warn_of_speakers(list(rows.values()), path)
+    has_ids = len({row.get("id") for row in rows.values()}) == len(rows)  # FLEURS numbers sentences, not recordings
     columns, found = TimeColumns(list(rows.values()), path, _NO_TIMES), list[Utterance]()
     channels = {row["channel"]: channel_number(row["channel"]) for row in rows.values() if row.get("channel")}
     if strange := [text for text, channel in channels.items() if channel is None]:
@@ -60,14 +70,61 @@ def manifest_rows(path: Path) -> list[tuple[Utterance, dict[str, str]]]:
         name += f"-ch{channel}" * (uses[row["path"], row.get("channel")] < files[row["path"]])
         name += f"-{start:09.3f}" * (uses[row["path"], row.get("channel")] > 1)
         speaker = row.get("speaker") or str(written.parent) + f"-ch{channel}" * (channel is not None)
-        name = canonical(row.get("utterance") or row.get("id") or name)
+        name = canonical(row.get("utterance") or row.get("id", "") * has_ids or name)
         found.append(Utterance(name, canonical(speaker), file, start, end, channel))
     numbered = all(text[0].isdecimal() for text in channels)
     return list(zip(counted_from_zero(found) if numbered else found, rows.values(), strict=True))
 
 
 def column_name(name: str) -> str:
-    return "path" if "".join(filter(str.isalpha, name)) in _PATHS else name
+    if _is_audio_name(name):
+        return name  # a cell of the first row, in a table without a header
+    letters = "".join(filter(str.isalpha, name))
+    return "path" if letters in _PATHS else "speaker" if _SPEAKERS.fullmatch(letters) else name
+
+
+def lists_audio(path: Path) -> bool:
+    """Whether JSON lines each name an audio file, which Lhotse's do not."""
+    return any("path" in map(column_name, as_cells(item)) for item in read_items(path)[:1])
+
+
+def _rows(path: Path) -> Rows:
+    if is_json(path):
+        items = list(map(as_cells, read_items(path)))
+        names = standard_names(list(dict.fromkeys(key for item in items for key in item)), column_name)
+        cells = ({own: item.get(key, "") for key, own in names.items()} for item in items)
+        return [(f"{path}, item {number}", row) for number, row in enumerate(cells, 1)]
+    try:
+        return read_table(path, ["path"], column_name)
+    except NoHeader:
+        if not (rows := _without_header(path)):
+            raise
+        return rows
+
+
+def _without_header(path: Path) -> Rows:
+    """Each line must name one audio file, and another one, since nothing tells what any other cell means."""
+    lines = {
+        place: [cell.strip(' "') for cell in re.split("\t" if "\t" in line else "[;,|]", line)]
+        for place, line in read_lines(path)
+    }
+    files = {place: list(filter(_is_audio_name, cells))[:1] for place, cells in lines.items()}
+    if not all(files.values()) or len({own[0] for own in files.values()}) < len(files):
+        return []
+    if any(len(cells) > 1 for cells in lines.values()):
+        log.warning("%s has no header row, so only its files are read; add one to give speakers or times", path)
+    return [(place, {"path": own[0]}) for place, own in files.items()]
+
+
+def _is_audio_name(cell: str) -> bool:
+    return PurePosixPath(cell).suffix.lower() in audio.SUFFIXES
+
+
+def _warn_of_speakers(rows: list[dict[str, str]], path: Path) -> None:
+    if rows and "speaker" not in rows[0] and (unread := [own for own in rows[0] if re.search("speaker|spk", own)]):
+        log.warning(
+            "%s: the column '%s' is not read; call it `speaker` if it tells the speakers apart", path, unread[0]
+        )
 
 
 def _sums_up(row: dict[str, str], place: str, manifest: Path) -> bool:

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from torchseg._support.files import replacing
+from torchseg._support.files import write_bytes
 from torchseg._support.text import counted, read_bytes
+from torchseg.corpus.annotations.links import linked_paths, time_origin
 from torchseg.corpus.paths import short_names
 from torchseg.errors import require
-from torchseg.results.clips import require_new
 from torchseg.results.export.elan import Document, new_elan
-from torchseg.results.export.media import linked_paths, relink, time_origin
+from torchseg.results.export.media import relink
 from torchseg.results.export.pairing import own_files, paired
 from torchseg.results.export.textgrid import new_textgrid, textgrid_with_tiers
 from torchseg.results.export.tiers import Recording
@@ -65,20 +65,15 @@ def _write(
     suffix: str,
     new: Callable[[Recording, Path], bytes],
 ) -> None:
-    """Write the copies, and new files for the other recordings, in folders like the audio's.
-
-    If any of the files exists, nothing is written, since it may hold the user's edits.
-    """
+    """Write the copies, and new files for the other recordings, in folders like the audio's."""
     names = short_names(own.audio for own in recordings)
     others = [(out / f"{names[own.audio]}{suffix}", own) for own in recordings if own.audio not in done]
     require(len(dict(others)) == len(others), "two audio files differ only in their suffix; rename one")
     files = copies + [(target, new(own, target)) for target, own in others]
     for target, times in Counter(target for target, _ in files).items():
         require(times == 1, f"{target} would be both a copy and the file of another recording; rename your file")
-    require_new(target for target, _ in files)
     for target, content in files:
-        with replacing(target) as file:
-            file.write(content)
+        write_bytes(target, content)
     if done:
         counts = counted(len(done), "recording"), counted(len(others), "other")
         log.info("Added tiers to copies of your files for %s, and made new files for %s", *counts)

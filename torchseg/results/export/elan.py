@@ -1,7 +1,6 @@
 """Adding tiers to an ELAN file. Its XML is edited in place, since a library would drop what it does not know."""
 
 import math
-import mimetypes
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -12,7 +11,7 @@ from xml.etree.ElementTree import Element, ParseError, SubElement, TreeBuilder, 
 from torchseg._support.text import read_bytes
 from torchseg.corpus.paths import normal, relative_link
 from torchseg.errors import TorchsegError, require
-from torchseg.results.export.media import media_link
+from torchseg.results.export.media import media_link, media_type
 from torchseg.results.export.tiers import Recording, Tier, clipped, renamed
 
 _ORDER = ["LICENSE", "HEADER", "TIME_ORDER", "TIER", "LINGUISTIC_TYPE", "LOCALE", "LANGUAGE", "CONSTRAINT"]
@@ -27,7 +26,7 @@ def new_elan(recording: Recording, target: Path) -> bytes:
     date, file = datetime.now(UTC).isoformat(timespec="seconds"), Element("file")
     root = SubElement(file, "ANNOTATION_DOCUMENT", _SCHEMA, AUTHOR="torchseg", DATE=date, FORMAT="2.8", VERSION="2.8")
     header = SubElement(root, "HEADER", MEDIA_FILE="", TIME_UNITS="milliseconds")
-    kind = mimetypes.guess_type(recording.audio)[0] or "audio/*"
+    kind = media_type(recording.audio)
     media = SubElement(header, "MEDIA_DESCRIPTOR", MEDIA_URL=media_link(recording.audio), MIME_TYPE=kind)
     if relative := relative_link(recording.audio, normal(target.parent)):
         media.set("RELATIVE_MEDIA_URL", relative)

@@ -10,11 +10,11 @@ from statistics import median
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from torchseg import __version__
-from torchseg._support.files import replacing
+from torchseg._support.files import write_bytes
 from torchseg._support.text import canonical, counted
 from torchseg.corpus import Utterance
 from torchseg.corpus.annotations.word_lists import WordList
-from torchseg.results.clips import require_new, write_clips
+from torchseg.results.clips import write_clips
 from torchseg.results.export.dictionary import Dictionary
 from torchseg.results.export.senses import add_forms, add_text
 from torchseg.results.export.sentences import Sentences
@@ -67,11 +67,9 @@ def write_lift(
 
     _indent(root)
     files = {out / "lexicon.lift": tostring(root, "utf-8", xml_declaration=True) + b"\n"} | ldml_files(root, out)
-    require_new([*files, *clips])
     write_clips(clips, utterances)
     for path, content in files.items():
-        with replacing(path) as file:
-            file.write(content)
+        write_bytes(path, content)
     guessed = sum(not any(word.name for word in own) for own in dictionary.tokens.values())
     counts = counted(len(dictionary.tokens), "word"), guessed, len(known)
     log.info("The dictionary has %s: %d found only by a suggested spelling, and %d with the word list's ids", *counts)

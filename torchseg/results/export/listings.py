@@ -8,6 +8,7 @@ from torchseg._support.text import without_spaces
 from torchseg.corpus import Utterance
 from torchseg.corpus.annotations.names import recording_names
 from torchseg.errors import require
+from torchseg.results.export.words import printable
 from torchseg.segmentation import Segment, Segmentation
 
 
@@ -47,7 +48,7 @@ def write_csv(tokens: Segmentation, utterances: list[Utterance], out: Path) -> N
 def write_transcription(tokens: Segmentation, utterances: list[Utterance], out: Path) -> None:
     segments = tokens.by_utterance()
     words = {u.id: " ".join(without_spaces(own.cluster) for own in segments.get(u.id, [])) for u in utterances}
-    lines = (f"{name}\t{text}\n" for name, text in words.items())
+    lines = (f"{printable(name)}\t{text}\n" for name, text in words.items())
     write_text(out / "transcription.txt", "".join(lines))
 
 

@@ -3,12 +3,12 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-from torchseg._support.text import canonical, counted, some_of
-from torchseg.corpus.paths import normal, stem, visible_files
+from torchseg._support.text import counted, some_of
+from torchseg.corpus.annotations.links import Fit, by_name, fits_of
+from torchseg.corpus.paths import normal, visible_files
 from torchseg.errors import require
 
 log = logging.getLogger(__name__)
@@ -17,11 +17,6 @@ log = logging.getLogger(__name__)
 class Pair(NamedTuple):
     audio: Path
     link: int | None  # which of the file's links leads to the audio; None if only the file's name does
-
-
-class _Fit(NamedTuple):
-    parts: int  # how many of two paths' last parts agree
-    same_suffix: bool
 
 
 def own_files(onto: Path, suffix: str, out: Path) -> dict[Path, Path]:
@@ -40,15 +35,13 @@ def paired(links: dict[Path, list[list[Path]]], recordings: Iterable[Path], onto
 
     `links` holds, for each file and each of its links, the paths that the link may mean.
     """
-    by_name = defaultdict[str, list[Path]](list)
-    for audio in recordings:
-        by_name[_parts(audio)[0]].append(audio)
-    options = dict[tuple[Path, int | None], dict[Path, _Fit]]()
+    named = by_name(recordings)
+    options = dict[tuple[Path, int | None], dict[Path, Fit]]()
     for file, own in links.items():
-        linked = [(link, fits) for link, paths in enumerate(own) if (fits := _fits(paths, by_name))]
+        linked = [(link, fits) for link, paths in enumerate(own) if (fits := fits_of(paths, named))]
         options.update(((file, link), fits) for link, fits in linked)
         if not linked:
-            options[file, None] = _fits([normal(file).with_name(file.stem)], by_name)
+            options[file, None] = fits_of([normal(file).with_name(file.stem)], named)
     # Speakers' folders may all hold a "story". A name alone does not count if another file has the folder too.
     placed = {audio for fits in options.values() for audio, fit in fits.items() if fit.parts > 1}
     chosen = defaultdict[Path, dict[Path, int | None]](dict)
@@ -61,24 +54,8 @@ def paired(links: dict[Path, list[list[Path]]], recordings: Iterable[Path], onto
             if audio not in chosen[file] or fits[audio] > options[file, chosen[file][audio]][audio]:
                 chosen[file][audio] = link
     pairs = {file: [Pair(*item) for item in own.items()] for file, own in chosen.items()}
-    example = next(iter(by_name.values()))[0].name
+    example = next(iter(named.values()))[0].name
     require(pairs, f"{onto}: no file there links a recording of this folder or is named after one, such as {example}")
     if others := [file.name for file in links if file not in pairs]:
         log.warning("%s: did not copy %s of other recordings: %s", onto, counted(len(others), "file"), some_of(others))
     return pairs
-
-
-def _fits(paths: list[Path], by_name: dict[str, list[Path]]) -> dict[Path, _Fit]:
-    """The recordings with the name of one of these paths."""
-    fits = dict[Path, _Fit]()
-    for path in paths:
-        for audio in by_name.get(_parts(path)[0], []):
-            same = takewhile(lambda pair: pair[0] == pair[1], zip(_parts(path), _parts(audio), strict=False))
-            fit = _Fit(len(list(same)), path.suffix.lower() == audio.suffix.lower())
-            fits[audio] = max(fits.get(audio, fit), fit)
-    return fits
-
-
-def _parts(path: Path) -> list[str]:
-    """From the name upwards, without the audio suffix and without case, which Windows ignores."""
-    return [canonical(part).casefold() for part in (stem(path), *reversed(path.parent.parts))]

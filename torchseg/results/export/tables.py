@@ -8,11 +8,12 @@ import numpy as np
 
 from torchseg._support.files import write_text
 from torchseg._support.table import format_table, read_table, without_sums
-from torchseg._support.text import cluster_labels, interval, seconds
+from torchseg._support.text import RETURN_SIGN, cluster_labels, interval, seconds
 from torchseg.corpus import Corpus, Utterance
 from torchseg.corpus.annotations.examples import Examples, as_text
 from torchseg.corpus.channels import channel_number
 from torchseg.errors import require
+from torchseg.results.recordings import digest_of
 from torchseg.results.suggestions import Suggestion
 from torchseg.segmentation import Segmentation
 
@@ -84,19 +85,37 @@ def read_names(path: Path) -> dict[str, str]:
 def write_utterances(path: Path, corpus: Corpus) -> None:
     """Where each utterance came from. The table is also a manifest."""
     rows = [
-        (u.id, u.speaker, str(u.path.absolute()), u.start, u.end, u.file_duration, u.own_channel, u.recording)
+        (
+            u.id,
+            u.speaker,
+            str(u.path.absolute()),
+            u.start,
+            u.end,
+            u.file_duration,
+            u.own_channel,
+            u.recording,
+            digest_of(u),
+        )
         for u in corpus.utterances
     ]
-    write_text(path, format_table([(*_UTTERANCE_COLUMNS, "channel", "recording"), *rows], for_spreadsheets=True))
+    write_text(
+        path, format_table([(*_UTTERANCE_COLUMNS, "channel", "recording", "digest"), *rows], for_spreadsheets=True)
+    )
 
 
 def read_utterances(path: Path) -> list[Utterance]:
     def utterance(place: str, row: dict[str, str]) -> Utterance:
         times, duration = interval(row["start"], row["end"], place), seconds(row["file_duration"], place)
         channel = channel_number(row.get("channel", ""))  # earlier releases wrote neither this nor the recording
-        own = Utterance(row["utterance"], row["speaker"], Path(row["path"]), *times, channel)
+        own = Utterance(row["utterance"], row["speaker"], Path(row["path"].replace(RETURN_SIGN, "\r")), *times, channel)
         channels = 1 if channel is None else max(channel + 1, 2)
-        return replace(own, file_duration=duration, channels=channels, recording=row.get("recording", ""))
+        return replace(
+            own,
+            file_duration=duration,
+            channels=channels,
+            recording=row.get("recording", ""),
+            digest=row.get("digest", ""),
+        )
 
     table = read_table(path, _UTTERANCE_COLUMNS, lambda name: name.replace(" ", "_"))
     return [utterance(place, row) for place, row in without_sums(table)]

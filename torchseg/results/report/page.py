@@ -8,12 +8,14 @@ import hashlib
 import io
 import json
 from collections.abc import Mapping, Sequence
+from contextvars import copy_context
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.image import imsave
 
+from torchseg._support.files import write_bytes, write_text
 from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.examples import NOT_TEXT, SLIGHT_OVERLAP, Examples
 from torchseg.posterior import Boundaries
@@ -62,7 +64,6 @@ def write_report(
     `examples` are those that the run was trained with, and `names` are the cluster names that came from them.
     `sentences` and `translations` have their text as the cluster.
     """
-    (folder / "sound").mkdir(parents=True, exist_ok=True)
     utterances, rate, members = corpus.by_id(), corpus.sample_rate, tokens.by_cluster()
     names, nearest, suggestions = names or {}, nearest or {}, suggestions or {}
     examples = Examples() if examples is None else examples
@@ -77,7 +78,10 @@ def write_report(
 
     texts = sentences or Segmentation.of([]), translations or Segmentation.of([])
     stored = stored_sentences(sentences_around(tokens, utterances, *texts), clusters)
-    pieces = write_sound(stored, utterances, rate, lambda number, own: _script(folder, f"sound/speech-{number}", own))
+    here = copy_context()  # so that the threads' files appear together with the others
+    pieces = write_sound(
+        stored, utterances, rate, lambda n, own: here.copy().run(_script, folder, f"sound/speech-{n}", own)
+    )
     _write_sentences(folder, stored)
     numbers = {token: number for number, sentence in enumerate(stored) for token in sentence.tokens}
     recordings = {name: number for number, name in enumerate(pieces)}
@@ -124,11 +128,10 @@ def write_report(
     source = Path(__file__).parent
     # Index.html comes last, since it marks the report as complete.
     for path in (*source.glob("*.js"), source / "report.css", source / "index.html"):
-        (folder / path.name).write_bytes(path.read_bytes())
+        write_bytes(folder / path.name, path.read_bytes())
 
 
 def _write_sentences(folder: Path, sentences: list[Sentence]) -> None:
-    (folder / "sentences").mkdir(exist_ok=True)
     for number, batch in enumerate(batches(len(sentences), _SENTENCES_PER_FILE)):
         # Many sentences may share the translation of a whole text.
         translations, rows = dict[str, int](), []
@@ -158,4 +161,4 @@ def _between(boundaries: Boundaries, utterance: str, start: float, end: float) -
 
 def _script(folder: Path, name: str, content: Any) -> None:
     text = json.dumps(content, separators=(",", ":"), default=lambda data: base64.b64encode(data).decode())
-    (folder / f"{name}.js").write_text(f"receive({json.dumps(name)}, {text});\n")
+    write_text(folder / f"{name}.js", f"receive({json.dumps(name)}, {text});\n")

@@ -1,7 +1,9 @@
 """The embedding pass: every span's vector, in a memory-mapped file that fills block by block."""
 
+import logging
 import os
 import warnings
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +12,16 @@ from torch import Tensor
 
 from torchseg._support import files, scratch
 from torchseg._support.progress import progress
+from torchseg._support.text import counted
 from torchseg.errors import require
 from torchseg.stages.context import Table
 
+log = logging.getLogger(__name__)
+_CHECKSUM_BYTES = 5
+
 
 class EmbeddingFile:
-    """`vectors` holds raw float32 rows; `done` holds a byte per block, set once the block is safely on disk."""
+    """`vectors` holds raw float32 rows; `done` holds each block's checksum, once the block is safely on disk."""
 
     def __init__(self, folder: Path, table: Table) -> None:
         self.vectors, self.done, self.table = folder / "vectors", folder / "done", table
@@ -23,16 +29,29 @@ class EmbeddingFile:
 
     def exists(self) -> bool:
         sizes = [path.stat().st_size if path.exists() else None for path in (self.vectors, self.done)]
-        return sizes == [self.size, len(self.blocks)]
+        return sizes == [self.size, _CHECKSUM_BYTES * len(self.blocks)]
 
     def create(self) -> None:
         with files.replacing(self.done) as file:
-            file.write(bytes(len(self.blocks)))
+            file.write(bytes(_CHECKSUM_BYTES * len(self.blocks)))
         with files.replacing(self.vectors) as file:
             file.truncate(self.size)
 
     def missing(self) -> np.ndarray:
-        return np.flatnonzero(np.fromfile(self.done, np.uint8) == 0) if self.exists() else np.arange(len(self.blocks))
+        """The blocks that were never written, or that do not read back as they were."""
+        if not self.exists():
+            return np.arange(len(self.blocks))
+        missing, damaged = [], 0
+        with self.vectors.open("rb") as vectors, self.done.open("rb") as done:
+            for block, (first, stop) in enumerate(self.blocks):
+                vectors.seek(first * self.dim * 4)
+                is_written = any(stated := done.read(_CHECKSUM_BYTES))
+                if not is_written or stated != _checksum(vectors.read((stop - first) * self.dim * 4)):
+                    missing.append(block)
+                    damaged += is_written
+        if damaged:
+            log.warning("%s is damaged; computing %s again", self.vectors, counted(damaged, "block"))
+        return np.array(missing, np.int64)
 
     def fill(self, blocks: np.ndarray) -> None:
         """Compute and write these blocks. Several processes may fill different blocks at once."""
@@ -41,8 +60,8 @@ class EmbeddingFile:
                 vectors = self.table.compute(block)
                 dim, position = vectors.shape[1], int(self.blocks.start[block]) * self.dim * 4
                 require(dim == self.dim, f"the embedder's output changed in size, from {self.dim} to {dim}")
-                _write(self.vectors, position, vectors.contiguous().numpy().tobytes())
-                _write(self.done, block, b"\1")
+                _write(self.vectors, position, data := vectors.contiguous().numpy().tobytes())
+                _write(self.done, block * _CHECKSUM_BYTES, _checksum(data))
                 bar.update(len(vectors))
 
     def open(self) -> Tensor:
@@ -52,12 +71,13 @@ class EmbeddingFile:
             return torch.from_numpy(scratch.mapped(file, np.float32).reshape(-1, self.dim))
 
 
+def _checksum(data: bytes) -> bytes:
+    return b"\1" + zlib.crc32(data).to_bytes(4)  # never all zeros
+
+
 def _write(path: Path, position: int, data: bytes) -> None:
-    try:
-        with path.open("r+b") as file:
-            file.seek(position)
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from error
+    with files.naming(path), path.open("r+b") as file:
+        file.seek(position)
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())

@@ -2,10 +2,9 @@
 
 import json
 import logging
-import shlex
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,8 @@ from filelock import FileLock, Timeout
 import torchseg
 from torchseg._aliases import current_classes
 from torchseg._support import files
-from torchseg._support.text import read_text
+from torchseg._support.outputs import Written, preserving
+from torchseg._support.text import command_line, read_text
 from torchseg.corpus.waveforms import Waveform, digest_of, write_waveforms
 from torchseg.errors import TorchsegError, require
 from torchseg.runner.settings.parsing import RECIPE_KEYS, parse_recipe
@@ -25,6 +25,7 @@ from torchseg.runner.settings.recipe import WAVEFORMS
 
 log = logging.getLogger(__name__)
 _KEPT_CHECKPOINTS = 2
+_RESULTS = "segments.tsv", "lexicon.tsv", "utterances.tsv", "model.pt", "frames.pt", "report/index.html", "metrics.json"
 _WAVEFORMS_DIGEST = ".waveforms"
 
 
@@ -49,7 +50,7 @@ class RunFolder:
     @property
     def how_to_resume(self) -> str:
         command = ["torchseg", "train", "--config", str(self.path / "config.yaml"), "--out", str(self.path), "--resume"]
-        return f"go on with `{shlex.join(command)}`"
+        return f"go on with `{command_line(command)}`"
 
     def settings(self) -> dict[str, Any]:
         """The recipe that a run here began with, if there is one."""
@@ -124,18 +125,43 @@ class RunFolder:
         )
 
     def is_complete(self, config: dict[str, Any]) -> bool:
-        """Whether all results are written, and were scored against the same reference."""
-        results = "segments.tsv", "model.pt", "report/index.html", "metrics.json"
-        return all((self.path / name).exists() for name in results) and self._has_data(config)
+        """Whether all results are there and whole, and were scored against the same reference."""
+        if not (self.path / "metrics.json").exists():
+            return False
+        names = {*_RESULTS, *(name for name in Written(self.path).digests if ".new" not in name)}
+        names |= {"embedder.pt"} if config["rounds"] else set()
+        names |= {"samples.pt"} if "boundaries.tsv" in names else set()
+        for path in (self.path / name for name in sorted(names)):
+            if not path.exists() or not _is_whole(path):
+                log.warning("%s is %s, and will be made again", path, "damaged" if path.exists() else "missing")
+                return False
+        return self._has_data(config)
 
-    def begin(self, config: dict[str, Any], data: str) -> None:
-        """Record the settings and the digest of the data."""
+    def writing(self) -> AbstractContextManager[None]:
+        """Keeps what the user has changed. In a run from before that was recorded, it may be any table of results."""
+        return preserving(self.path, lambda path: path.suffix != ".tsv" or path.name == "utterances.tsv")
+
+    def origin(self) -> dict[str, str]:
+        """Which pretrained weights the run's features came from, if that is recorded."""
+        return self.info().get("pretrained", {}) if (self.path / "run.json").exists() else {}
+
+    def begin(self, config: dict[str, Any], data: str, unread: Mapping[str, str], origin: Mapping[str, str]) -> None:
+        """Record the settings, the digest of the data, what could not be read and any pretrained weights."""
         if not (self.path / "run.json").exists():
-            info = {"format_version": files.FORMAT_VERSION, "torchseg": torchseg.__version__, "data": data}
+            info: dict[str, Any] = {
+                "format_version": files.FORMAT_VERSION,
+                "torchseg": torchseg.__version__,
+                "data": data,
+            }
+            info |= {"unread": sorted(unread), "pretrained": dict(origin)}
             settings = {key: config[key] for key in RECIPE_KEYS}
             files.write_text(self.path / "run.json", json.dumps(info | {"settings": settings}, indent=1))
+        for name in set(self.info().get("unread", unread)) ^ set(unread):  # the checkpoints would not fit the frames
+            reason = unread.get(name, f"it began without '{name}', which can be read now; start a new run")
+            raise TorchsegError(f"cannot resume {self.path}: {reason}")
         (self.path / "metrics.json").unlink(missing_ok=True)  # it is written last, and marks a complete run
-        files.write_text(self.path / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+        with self.writing():
+            files.write_text(self.path / "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
 
     def checkpoints(self, stage: str, name: str) -> "Checkpoints":
         return Checkpoints(self.path / "checkpoints" / stage.replace(" ", "-"), name)
@@ -171,3 +197,13 @@ class Checkpoints:
     def _newest_first(self) -> list[tuple[int, Path]]:
         found = ((path.stem.rpartition("-")[2], path) for path in self.folder.glob(f"{self.name}-step-*.pt"))
         return sorted(((int(step), path) for step, path in found if step.isdecimal()), reverse=True)
+
+
+def _is_whole(path: Path) -> bool:
+    """Tables are not checked, since they are the user's to edit."""
+    if path.suffix != ".json":
+        return path.suffix != ".pt" or files.is_intact(path)
+    try:
+        return isinstance(json.loads(read_text(path)), dict)
+    except ValueError:
+        return False

@@ -1,7 +1,6 @@
 """Digests of the code that a class or function depends on, so that a change to it invalidates cached results."""
 
 import ast
-import hashlib
 import inspect
 import site
 import sysconfig
@@ -11,12 +10,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from torchseg._support.files import content_digest
+
 _OWN = Path(__file__).parents[2]
 _INSTALLED = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
-
-
-def content_digest(path: Path) -> str:
-    return _file_digest(path, path.stat().st_size, path.stat().st_ctime_ns)
 
 
 def source_digests(definition: Any) -> list[str]:
@@ -65,9 +62,3 @@ def _imported(path: Path, root: Path) -> Iterator[Path]:
                 module = base.joinpath(*(node.module or "").split("."))
                 for name in (module / alias.name for alias in node.names):
                     yield from [name] if name.with_suffix(".py").is_file() else [module, name]
-
-
-@cache
-def _file_digest(path: Path, size: int, changed: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha1").hexdigest()
