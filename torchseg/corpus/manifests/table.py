@@ -77,7 +77,7 @@ def manifest_rows(path: Path) -> list[tuple[Utterance, dict[str, str]]]:
 
 
 def column_name(name: str) -> str:
-    if _is_audio_name(name):
+    if audio.SUFFIXES.intersection(re.findall(r"\.\w+", name.lower())):
         return name  # a cell of the first row, in a table without a header
     letters = "".join(filter(str.isalpha, name))
     return "path" if letters in _PATHS else "speaker" if _SPEAKERS.fullmatch(letters) else name
