@@ -17,6 +17,8 @@ from copies import files_of, subset
 
 from torchseg.corpus import Corpus
 
+_MERGED = "--embedder.merged_frames=2"  # a baseline runs its own preset, which may lack this setting
+
 
 def trained(corpus: Path, out: Path, *flags: str) -> dict[str, Any]:
     """The metrics and the cost. A finished run is only read."""
@@ -52,7 +54,7 @@ def main() -> None:
     one_round(few := subset(corpus, files[:20], out / "few"), out / "warm-up", "--embedder.references=500")
     tenth, full_size = subset(corpus, files[::10], out / "tenth"), "--embedder.references_per_second=null"
     before, whole, after = (
-        one_round(path, out / name, full_size)
+        one_round(path, out / name, full_size, _MERGED)
         for name, path in {"before": tenth, "all": corpus, "after": tenth}.items()
     )
     small = {key: mean([before[key], after[key]]) for key in whole}
@@ -62,7 +64,7 @@ def main() -> None:
         with chdir(options.baseline):  # `python -m` looks there first
             one_round(few, out / "baseline-warm-up", "--embedder.references=500")
             old = one_round(corpus, out / "baseline", full_size)
-        again = one_round(corpus, out / "again", full_size)
+        again = one_round(corpus, out / "again", full_size, _MERGED)
         header += ["Baseline", "All, again", "Baseline / mean of both"]
         for key, row in zip(whole, rows, strict=True):
             row += [old[key], again[key], old[key] / mean([whole[key], again[key]])]

@@ -21,7 +21,7 @@ embedder:
     neighbours: 100  # Departure: 30. So few are mostly one speaker's tokens, and the graph falls apart by voice.
     relative_width: 0.25  # Departure: the width 0.04. This one follows the data, and so suits any features.
     rank: 300  # Departure: all the kernel's eigenvectors. The lesser ones blur the boundaries.
-    regularisation: 2.0
+    regularisation: 0.1  # Departure: 2.0, which gives less pure clusters in the first round.
     double_diagonal: true  # Departure: the authors' code counts it once, which favours spans of equal length.
     quantise: true  # Departure: 16-bit DTW, for speed. A cost errs by about 0.0002.
     discovered_share: 0.5

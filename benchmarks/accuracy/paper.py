@@ -1,6 +1,7 @@
 """The paper's model on `digits`: its presets, its own experiments, and what separates our figures from its."""
 
 import shutil
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from statistics import fmean
@@ -11,7 +12,7 @@ from benchmarks.common import data_flags
 from torchseg._support.table import markdown_table
 
 MEASURES = "wer", "purity", "boundary_f"
-COARSE_GRID = "--lattice.step=0.04"
+QUICK = "--lattice.step=0.04", "--embedder.merged_frames=2"
 SEEDS = 0, 1, 2
 # From `paper-exact` to `paper`. Those that save time come first.
 STEPS = {
@@ -24,12 +25,13 @@ STEPS = {
     "9 cepstra and their deltas": ("--features.coefficients=9", "--normalisation.deltas=0.7"),
     "vocal-tract warping": ("--normalisation.warp=true",),
     "a variance of 0.02": ("--lexicon.variance=0.02",),
-    "noise of 0.1, which makes `paper`": ("--noise=0.1",),
+    "noise of 0.1": ("--noise=0.1",),
+    "a regularisation of 0.1, which makes `paper`": ("--embedder.regularisation=0.1",),
 }
 
 
-def quick_run(corpus: Path, *flags: str, preset: str = "paper-constrained") -> Run:
-    return Run(preset, corpus, (COARSE_GRID, "--chains=1", *flags))
+def quick_run(corpus: Path, *flags: str) -> Run:
+    return Run("paper-constrained", corpus, (*QUICK, "--chains=1", *flags))
 
 
 def paper_presets(bench: Bench) -> str:
@@ -60,7 +62,7 @@ def paper_presets(bench: Bench) -> str:
 
 def paper_experiments(bench: Bench) -> str:
     """What `torchseg reproduce` writes, without its title. Its figures are copied beside the page."""
-    flags = COARSE_GRID, "--chains=2"
+    flags = *QUICK, "--chains=2"
     folder = bench.folder("reproduce", digits := bench.corpus("digits"), flags)
     bench.finish(folder, "reproduce", *data_flags(digits), *flags, f"--hardware.cache={folder / 'cache'}")
     for figure in folder.glob("*.png"):
@@ -69,10 +71,9 @@ def paper_experiments(bench: Bench) -> str:
 
 
 def departures(bench: Bench) -> str:
-    runs = [
-        quick_run(bench.corpus("digits"), *flags, preset="paper-exact")
-        for flags in accumulate(STEPS.values(), initial=())
-    ]
+    """The first run is that of the presets' table. The others have one chain, since chains differ little."""
+    exact = Run("paper-exact", bench.corpus("digits"))
+    runs = [exact, *(replace(exact, flags=("--chains=1", *flags)) for flags in accumulate(STEPS.values()))]
     labels = "`paper-exact`", *(f"+ {step}" for step in STEPS)
     measures = *MEASURES, "clusters"
     rows = [[label, *cells(result.metrics, measures)] for label, result in zip(labels, bench.train(runs), strict=True)]

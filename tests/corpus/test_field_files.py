@@ -147,7 +147,9 @@ def test_noises_and_punctuation_are_no_words(read, tmp_path, caplog):
 
 @pytest.mark.parametrize(("column", "name"), [("Type", "talk.wav"), ("Tier", r"D:\audio\Talk.WAV")])
 def test_a_table_of_several_tiers_that_names_files(column, name, read, tmp_path):
-    rows = [(*own, "words") for own in WORDS] + [(0.1, 0.2, "w", "phones")]
+    rows = [(*own, kind) for own, kind in zip(WORDS, ("words", "Words", "words"), strict=True)] + [
+        (0.1, 0.2, "w", "phones")
+    ]
     lines = [f"File,Begin,End,Label,{column}", *(",".join(map(str, (name, *row))) for row in rows)]
     (path := tmp_path / "a.csv").write_text("\n".join(lines))
     assert read(path) == EXPECTED and read(path, "phones") == [("talk", 0.1, 0.2, "w")]

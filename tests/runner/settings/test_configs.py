@@ -28,10 +28,10 @@ def test_the_exact_preset_has_the_published_numbers_and_the_measured_steps_lead_
 
 
 def test_a_run_that_began_with_the_earlier_paper_goes_on_with_it(tmp_path):
-    for version, expected in ((2, (2, 0.1)), (3, (1, 2.0))):
+    for version, expected in ((2, 2), (3, 1)):
         (tmp_path / "run.json").write_text(f'{{"format_version": {version}}}')
         embedder = config("--config=paper-constrained", f"--out={tmp_path}", "--resume").recipe.embedder
-        assert (embedder.merged_frames, embedder.regularisation) == expected
+        assert embedder.merged_frames == expected
 
 
 def test_a_file_includes_presets_and_its_neighbours(tmp_path):

@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,7 +16,14 @@ from torchseg.corpus.annotations.links import by_name
 from torchseg.corpus.annotations.names import file_names
 from torchseg.corpus.annotations.placing import placed
 from torchseg.corpus.annotations.textgrid import read_textgrid
-from torchseg.corpus.annotations.tiers import Tier, are_sentences, names_phones, names_words, word_tiers
+from torchseg.corpus.annotations.tiers import (
+    Tier,
+    are_sentences,
+    names_other_labels,
+    names_phones,
+    names_words,
+    word_tiers,
+)
 from torchseg.corpus.corpus import Corpus
 from torchseg.corpus.paths import normal, visible_files
 from torchseg.corpus.times import TimeColumns
@@ -218,14 +226,16 @@ def rows_of_table(path: Path, labels: str = "cluster", wanted: str | None = None
 def _of_word_tiers(rows: dict[str, dict[str, str]], wanted: str | None, path: Path) -> dict[str, dict[str, str]]:
     """Aligners and annotation tools list all tiers in one table, with a column that tells them apart."""
     for column in _TIER_COLUMNS:
-        names = list(dict.fromkeys(row[column] for row in rows.values() if column in row))
-        if len(names) > 1 and (column.startswith("tier") or any(map(names_words, names))):
-            if wanted or any(map(names_words, names)):
-                chosen = {own.name for own in word_tiers([Tier(name, []) for name in names], wanted, (), path)}
+        kinds = {place: unicodedata.normalize("NFKC", row.get(column, "")).lower() for place, row in rows.items()}
+        names = list(dict.fromkeys(kinds.values()))
+        has_words = any(map(names_words, names))
+        if len(names) > 1 and (column.startswith("tier") or has_words or any(map(names_phones, names))):
+            if wanted or has_words:
+                chosen = [own.name for own in word_tiers([Tier(name, []) for name in names], wanted, (), path)]
             else:
-                chosen = set(names) & {row.get("speaker") for row in rows.values()}
-            require(chosen, f"{path}: choose the words with the `tier` setting from the column '{column}': {names}")
-            return {place: row for place, row in rows.items() if row[column] in chosen}
+                chosen = [name for name in names if not names_other_labels(name)]
+                log.warning("%s: the rows whose '%s' is one of %s are taken for words", path, column, chosen)
+            return {place: row for place, row in rows.items() if kinds[place] in chosen}
     return rows
 
 

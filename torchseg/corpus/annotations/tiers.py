@@ -56,7 +56,7 @@ def word_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str],
     if wanted:
         require(chosen := _named(tiers, wanted), advice + nearest(wanted, names))
         return chosen
-    filled = [tier for tier in filled if not _part(_NO_WORDS).search(tier.name)] or filled
+    filled = [tier for tier in filled if not names_other_labels(tier.name)] or filled
     named = [tier for tier in tiers if names_words(tier.name)]
     plain = [tier for tier in named if not tier.owner]
     if chosen := plain or named or filled * (len(filled) < 2):
@@ -73,7 +73,11 @@ def word_tiers(tiers: list[Tier], wanted: str | None, speakers: Collection[str],
 
 
 def names_words(name: str) -> bool:
-    return bool(_part(_WORDS).search(name)) and not _part(_NO_WORDS).search(name)
+    return bool(_part(_WORDS).search(name)) and not names_other_labels(name)
+
+
+def names_other_labels(name: str) -> bool:
+    return bool(_part(_NO_WORDS).search(name))
 
 
 def names_phones(name: str) -> bool:
