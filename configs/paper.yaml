@@ -17,8 +17,8 @@ embedder:
   init_args:
     dim: 11
     references: 8000
-    references_per_second: 2.0  # Departure: fewer references for under an hour of speech, which has too few words.
-    neighbours: 100  # Departure: 30. So few are mostly one speaker's tokens, and the graph falls apart by voice.
+    references_per_second: 4.0  # Departure: fewer references for under half an hour, which has too few words.
+    neighbours: 170  # Departure: 30. So few are mostly one speaker's tokens, and the graph falls apart by voice.
     relative_width: 0.25  # Departure: the width 0.04. This one follows the data, and so suits any features.
     rank: 300  # Departure: all the kernel's eigenvectors. The lesser ones blur the boundaries.
     regularisation: 0.1  # Departure: 2.0, which gives less pure clusters in the first round.

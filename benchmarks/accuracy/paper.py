@@ -12,14 +12,15 @@ from benchmarks.common import data_flags
 from torchseg._support.table import markdown_table
 
 MEASURES = "wer", "purity", "boundary_f"
-QUICK = "--lattice.step=0.04", "--embedder.merged_frames=2"
+QUICK = ["--lattice.step=0.04", "--embedder.merged_frames=2"]
+QUICK += ["--embedder.references_per_second=2.0", "--embedder.neighbours=100"]
 SEEDS = 0, 1, 2
 # From `paper-exact` to `paper`. Those that save time come first.
 STEPS = {
-    "at most 2 references for a second of speech": ("--embedder.references_per_second=2.0",),
+    "at most 4 references for a second of speech": ("--embedder.references_per_second=4.0",),
     "300 eigenvectors": ("--embedder.rank=300",),
     "16-bit DTW": ("--embedder.quantise=true",),
-    "100 neighbours": ("--embedder.neighbours=100",),
+    "170 neighbours": ("--embedder.neighbours=170",),
     "a width that follows the data": ("--embedder.width=null", "--embedder.halved_distance=false"),
     "the diagonal step counted twice": ("--embedder.double_diagonal=true",),
     "9 cepstra and their deltas": ("--features.coefficients=9", "--normalisation.deltas=0.7"),
