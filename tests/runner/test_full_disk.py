@@ -90,7 +90,7 @@ def test_segment_and_export(kind, run, tiny, tmp_path, monkeypatch, capsys):
     disk = Disk(out, monkeypatch)
     for _ in disk.attempts(capsys, *command, "--out", out):
         assert contents(out) == before and list(out.iterdir()) == [out / "notes.txt"]
-    assert len(disk.failed) == len(contents(out)) - 1 > 1 and (out / "notes.txt").read_text() == "mine"
+    assert len(disk.failed) == len(contents(out)) - 1 > 0 and (out / "notes.txt").read_text() == "mine"
 
 
 def test_a_full_temporary_folder_is_not_blamed_on_the_audio(run, tmp_path, monkeypatch):

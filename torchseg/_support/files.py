@@ -103,6 +103,11 @@ def load(path: Path) -> dict[str, Any]:
     return content
 
 
+def default_cache() -> Path:
+    users = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "torchseg")
+    return Path(os.environ.get("TORCHSEG_CACHE") or users)
+
+
 def check_version(version: object, path: Path) -> None:
     message = f"{path} has format version {version}, and this torchseg reads up to {FORMAT_VERSION}; upgrade it"
     require(isinstance(version, int) and version <= FORMAT_VERSION, message)

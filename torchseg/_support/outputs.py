@@ -9,21 +9,31 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from torchseg._support.files import HELD, Held, naming, write_text
+from torchseg._support.files import HELD, Held, default_cache, naming, write_text
 from torchseg.errors import TorchsegError
 
 log = logging.getLogger(__name__)
-RECORD = ".torchseg-written.json"  # in the folder: the digests of what was written under each name
+RECORD = ".torchseg-written.json"  # in a run's folder
 
 
 class Written:
-    """What torchseg has written into a folder."""
+    """The digests of what torchseg has written into a folder, by name."""
 
-    def __init__(self, folder: Path, is_ours: Callable[[Path], bool] = lambda path: False) -> None:
+    def __init__(self, folder: Path, record: Path, is_ours: Callable[[Path], bool] = lambda path: False) -> None:
         """`is_ours` judges a file that the record does not list, such as one from an earlier release."""
-        self.folder, self.is_ours, self.digests = folder, is_ours, dict[str, list[str]]()
-        with suppress(FileNotFoundError, NotADirectoryError, ValueError, TypeError, AttributeError):
-            self.digests = {name: list(own) for name, own in json.loads((folder / RECORD).read_bytes()).items()}
+        self.folder, self.record, self.is_ours, self.digests = folder, record, is_ours, dict[str, list[str]]()
+        with suppress(OSError, ValueError, TypeError, AttributeError):
+            self.digests = {name: list(own) for name, own in json.loads(record.read_bytes()).items()}
+
+    @classmethod
+    def of_run(cls, folder: Path, is_ours: Callable[[Path], bool] = lambda path: False) -> "Written":
+        return cls(folder, folder / RECORD, is_ours)
+
+    @classmethod
+    def of_export(cls, folder: Path) -> "Written":
+        """Other programs read such a folder whole, so its record is in the cache. Losing that only causes refusals."""
+        name = hashlib.sha1(os.fsencode(folder.resolve())).hexdigest()
+        return cls(folder, default_cache() / "written" / f"{name}.json")
 
     def key(self, path: Path) -> str:
         return Path(os.path.relpath(path, self.folder)).as_posix()
@@ -38,12 +48,17 @@ class Written:
         return _digest(path) in (digest, *(known or ())) or (known is None and self.is_ours(path))
 
     def save(self) -> None:
-        write_text(self.folder / RECORD, json.dumps(self.digests, indent=0))
+        try:
+            write_text(self.record, json.dumps(self.digests, indent=0))
+        except OSError as error:
+            if self.record.parent == self.folder:
+                raise
+            log.warning("%s: %s; writing to %s again may need --overwrite", self.record, error.strerror, self.folder)
 
 
 @contextmanager
 def protected(
-    folder: Path, overwrite: bool = False, *, inputs: Iterable[Path] = (), flag: str = "--out", record: bool = True
+    folder: Path, overwrite: bool = False, *, inputs: Iterable[Path] = (), flag: str = "--out"
 ) -> Iterator[None]:
     """The files that are written in this context all appear at its end, or none do.
 
@@ -51,7 +66,7 @@ def protected(
     """
     with _holding() as held:
         yield
-        written, digests = Written(folder), {path: _digest(own) for path, own in held.files.items()}
+        written, digests = Written.of_export(folder), {path: _digest(own) for path, own in held.files.items()}
         sources = {own.resolve() for own in inputs}
         for path, digest in digests.items():
             if path.is_file() and path.resolve() in sources and _digest(path) != digest:
@@ -59,7 +74,7 @@ def protected(
             if not (overwrite or written.may_replace(path, digest)):
                 advice = f"choose another {flag}, or add --overwrite"
                 raise TorchsegError(f"{path} exists, and may hold your edits; {advice}")
-        _move(held.files, digests, written if record else None)
+        _move(held.files, digests, written)
 
 
 @contextmanager
@@ -67,7 +82,7 @@ def preserving(folder: Path, is_ours: Callable[[Path], bool] = lambda path: Fals
     """Likewise after long work, which should not be refused. The user's file stays, and a new one goes beside it."""
     with _holding() as held:
         yield
-        written, moves, digests = Written(folder, is_ours), dict[Path, Path](), dict[Path, str]()
+        written, moves, digests = Written.of_run(folder, is_ours), dict[Path, Path](), dict[Path, str]()
         for path, waiting in held.files.items():
             if not written.may_replace(target := path, digest := _digest(waiting)):
                 if digest in written.digests.get(written.key(path), ()):
@@ -94,9 +109,9 @@ def _holding() -> Iterator[Held]:
                 folder.rmdir()
 
 
-def _move(files: dict[Path, Path], digests: dict[Path, str], written: Written | None) -> None:
+def _move(files: dict[Path, Path], digests: dict[Path, str], written: Written) -> None:
     """The record comes first and allows our old content too, so that a crash on the way blocks no second attempt."""
-    if written and files:
+    if files:
         for path, digest in digests.items():
             now, known = _digest(path) if path.is_file() else None, written.digests.get(written.key(path), [])
             written.digests[written.key(path)] = [digest, *(own for own in known if own == now != digest)]

@@ -31,6 +31,6 @@ def write_matches(
     for rank, (name, start, end) in enumerate(places, 1):
         portable = re.sub(r'[\x00-\x20<>:"/\\|?*]+', "_", name)[-50:]
         clips[folder / f"{rank:0{max(len(str(len(places))), 2)}}-{portable}-{start:.2f}s.wav"] = name, start, end
-    with protected(folder, overwrite, flag="--clips", record=False):
+    with protected(folder, overwrite, flag="--clips"):
         write_clips(clips, utterances)
     return list(clips)

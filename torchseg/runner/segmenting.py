@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 def write_segments(run: FinishedRun, corpus: Corpus, source: Path, out: Path, overwrite: bool) -> None:
     """`source` is the path that the corpus was read from."""
     require(not (out / "run.json").exists(), f"{out} holds a run, whose segments would be lost; choose another --out")
-    written, lexicon = Written(out), out / "lexicon.tsv"
+    written, lexicon = Written.of_export(out), out / "lexicon.tsv"
     names = {str(cluster): name for cluster, name in run.model.names.items()}
     suggestions = read_suggestions(own) if (own := run.folder / "lexicon.tsv").exists() else {}
     keeps_lexicon = lexicon.exists() and not ((names or suggestions) and (overwrite or written.may_replace(lexicon)))

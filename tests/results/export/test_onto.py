@@ -144,7 +144,7 @@ def test_a_file_that_links_two_recordings_gets_both(field_run, tmp_path):
     source = own_eaf(field_run, "both")
     source.write_text(source.read_text("utf-8").replace("camera.mp4", "story.wav"), "utf-8")
     cli(*command(field_run, "elan", source))
-    assert [path.name for path in (tmp_path / "out").glob("[!.]*")] == ["both.eaf"]
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["both.eaf"]
     tiers = elan_tiers(tmp_path / "out" / "both.eaf")
     assert tiers["guesses@talk"] == TIERS["guesses"] and len(tiers["guesses@story"]) == 3
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import inspect
-import os
 import re
 import shutil
 from collections.abc import Callable, Iterator
@@ -28,8 +27,7 @@ class Cache:
     """One folder per entry. Deleting any of them, between runs, loses only time."""
 
     def __init__(self, folder: Path | None, gigabytes: float) -> None:
-        users = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "torchseg")
-        self.folder, self.limit = Path(folder or os.environ.get("TORCHSEG_CACHE") or users), gigabytes * 1e9
+        self.folder, self.limit = Path(folder or files.default_cache()), gigabytes * 1e9
 
     @contextmanager
     def entry(self, kind: str, key: str) -> Iterator[Path]:

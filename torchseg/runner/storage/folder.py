@@ -128,7 +128,7 @@ class RunFolder:
         """Whether all results are there and whole, and were scored against the same reference."""
         if not (self.path / "metrics.json").exists():
             return False
-        names = {*_RESULTS, *(name for name in Written(self.path).digests if ".new" not in name)}
+        names = {*_RESULTS, *(name for name in Written.of_run(self.path).digests if ".new" not in name)}
         names |= {"embedder.pt"} if config["rounds"] else set()
         names |= {"samples.pt"} if "boundaries.tsv" in names else set()
         for path in (self.path / name for name in sorted(names)):
