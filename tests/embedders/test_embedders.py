@@ -4,6 +4,7 @@ import scipy.linalg
 import scipy.sparse.csgraph
 import torch
 
+from tests.dtw.oracle import double_loop
 from tests.helpers import speech_of
 from torchseg import Embedder, Segmentation
 from torchseg.embedders import ContrastiveTraining, ConvEncoder, Downsample, Eigenmap
@@ -26,7 +27,21 @@ def precision(embedder, demo):
     return same_different(vectors, demo.words.cluster, demo.speech.speaker_at(spans.start))["average_precision"]
 
 
-def test_at_full_rank_it_solves_the_papers_eigenproblem():
+def test_the_authors_convention_gives_the_papers_kernel():
+    speech = speech_of([60, 50], frames=torch.randn(110, 3) + 3)  # alike enough for so narrow a kernel
+    embedder = Eigenmap(3, 20, None, 4, 0.04, rank=None, double_diagonal=False, quantise=False, halved_distance=True)
+    embedder.fit(speech, Grid(0.05, 0.1).build(speech), None)
+    references = embedder.frames.split(embedder.lengths.tolist())
+    costs = torch.tensor([double_loop(speech.frames[3:11], own, False) / 2 for own in references])
+    expected = (-(costs**2) / (2 * 0.04**2)).exp().float() @ embedder.weights
+    torch.testing.assert_close(
+        embedder.embed_spans(speech.frames, Spans(np.array([3]), np.array([11])))[0], expected, atol=1e-3, rtol=1e-3
+    )
+    assert expected.abs().max() > 0.05
+
+
+@pytest.mark.parametrize("rank", [40, None])
+def test_at_full_rank_it_solves_the_papers_eigenproblem(rank):
     points = torch.randn(40, 3, dtype=torch.float64)
     gram, neighbours = (-torch.cdist(points, points)).exp(), torch.cdist(points, points).argsort()[:, 1:6]
     adjacency = np.zeros((40, 40))
@@ -38,7 +53,7 @@ def test_at_full_rank_it_solves_the_papers_eigenproblem():
 
     values, vectors = scipy.linalg.eig(laplacian @ gram.numpy() + 0.7 * np.eye(40), gram.numpy())
     wanted = vectors[:, np.argsort(values.real)[1:5]].real
-    found = solve_eigenmap(gram, laplacian, 4, 0.7, 40).numpy()
+    found = solve_eigenmap(gram, laplacian, 4, 0.7, rank).numpy()
     np.testing.assert_allclose(
         abs((found * wanted).sum(0)) / np.linalg.norm(found, axis=0), np.linalg.norm(wanted, axis=0)
     )

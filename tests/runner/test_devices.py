@@ -29,6 +29,7 @@ SMALLER = {
     "neural": ["--training.steps=3", "--rounds=2", *COARSE],
     "paper": [*FEW, "--rounds=1"],
     "paper-constrained": [*FEW, "--rounds=1"],
+    "paper-exact": [*FEW, "--rounds=1"],
 }
 
 

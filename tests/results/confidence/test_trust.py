@@ -4,6 +4,7 @@ import numpy as np
 
 from tests.helpers import CPU, SWEEPS, cli, planted, write_audio
 from torchseg.results.confidence import Confidence
+from torchseg.results.confidence.trust import Trust
 from torchseg.spans import Spans
 from torchseg.stages.clustering.consistency import ConsistencySettings, split_half_consistency
 
@@ -37,6 +38,12 @@ def test_small_vocab_names_auto_where_nothing_recurs(tmp_path):
     said = cli("train", "--config=small-vocab", "--data.path", tmp_path / "audio", "--out", tmp_path / "run", *quick)
     assert "`--config auto`" in said.err
     assert json.loads((tmp_path / "run" / "metrics.json").read_text())["halves_agree"] < 75
+
+
+def test_a_run_that_clusters_as_auto_does_is_not_sent_to_auto(flags, tmp_path, monkeypatch):
+    monkeypatch.setattr(Trust, "lumped", True)
+    said = cli("train", *flags, "--rounds=1", "--refinement=GraphClustering", "--out", tmp_path).err
+    assert "far more words" in said and "--config auto" not in said
 
 
 def test_scraps_are_no_well_attested_words_however_alike():

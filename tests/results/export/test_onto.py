@@ -194,9 +194,11 @@ def test_a_binary_textgrid_of_part_of_the_recording(field_run, tmp_path):
     (source := tmp_path / "talk.TextGrid").write_bytes(
         b"ooBinaryFile\x08TextGrid" + struct.pack(">dd?i", 0, 3.75, 1, 1) + tier
     )
-    assert "lacks 1 token" in cli(*command(field_run, "textgrid", source)).err
+    (field_run / "boundaries.tsv").write_text("utterance\ttime\tprobability\ndía 1/talk\t3.5\t0.75\n", "utf-8")
+    assert "lacks 1 token" in cli(*command(field_run, "textgrid", source), "--probabilities").err
     copy = Praat.TextGrid(str(tmp_path / "out" / source.name), codec="binary")
-    assert [own.name for own in copy.get_tiers()] == ["tx", *TIERS]
+    assert [own.name for own in copy.get_tiers()] == ["tx", *TIERS, "boundary probability"]
+    assert copy.get_tier("boundary probability").intervals == [(3.5, "0.75")]
     assert copy.get_tier("guesses").intervals == [(0, 3, ""), (3, 3.5, "wasi"), (3.5, 3.75, "ñàn")]
 
 
