@@ -188,13 +188,11 @@ def _train(options: argparse.Namespace) -> None:
 
 
 def _segment(options: argparse.Namespace) -> None:
-    from torchseg.corpus import Corpus
     from torchseg.runner.applying import FinishedRun
     from torchseg.runner.segmenting import write_segments
 
-    run = FinishedRun(options.folder, options.trust)
-    corpus = Corpus.find(options.audio, options.strict, options.speaker_per_file, options.speaker_per_channel)
-    write_segments(run, corpus, options.audio, options.out, options.overwrite)
+    reading = {key: getattr(options, key) for key in ("strict", "speaker_per_file", "speaker_per_channel")}
+    write_segments(FinishedRun(options.folder, options.trust), options.audio, options.out, options.overwrite, **reading)
 
 
 def _search(options: argparse.Namespace) -> None:

@@ -15,8 +15,8 @@ from torchseg.runner.applying import FinishedRun
 log = logging.getLogger(__name__)
 
 
-def write_segments(run: FinishedRun, corpus: Corpus, source: Path, out: Path, overwrite: bool) -> None:
-    """`source` is the path that the corpus was read from."""
+def write_segments(run: FinishedRun, source: Path, out: Path, overwrite: bool, **reading: bool) -> None:
+    """`reading` holds the options of `Corpus.find`."""
     require(not (out / "run.json").exists(), f"{out} holds a run, whose segments would be lost; choose another --out")
     written, lexicon = Written.of_export(out), out / "lexicon.tsv"
     names = {str(cluster): name for cluster, name in run.model.names.items()}
@@ -27,7 +27,7 @@ def write_segments(run: FinishedRun, corpus: Corpus, source: Path, out: Path, ov
         require(read_names(lexicon) == names, f"{lexicon} has other names, which may be your edits; {advice}")
     elif keeps_lexicon and not (suggestions and read_suggestions(lexicon) == suggestions):
         log.warning("%s is not from this run, but `export` will use its names", lexicon)
-    corpus, speech = run.extract_features(corpus)
+    corpus, speech = run.extract_features(Corpus.find(source, **reading))
     tokens = run.segment(speech)
     with protected(out, overwrite, inputs=[source]):
         write_utterances(out / "utterances.tsv", corpus)

@@ -4,13 +4,13 @@ import yaml
 from tests.helpers import cli, refusal
 from tests.runner.settings.test_configs import config
 from torchseg.runner.settings.parsing import arguments_for
-from torchseg.runner.storage.folder import _flat
+from torchseg.runner.settings.presets import flattened
 
 AUTO = "--config=auto"
 
 
 def changes(*flags):
-    before, after = _flat(config(AUTO).resolved), _flat(config(*flags).resolved)
+    before, after = flattened(config(AUTO).resolved), flattened(config(*flags).resolved)
     assert before.keys() == after.keys()
     return {key: after[key] for key in after if after[key] != before[key]}
 
