@@ -13,7 +13,8 @@ from torchseg.lattice import Lattice
 class Samples:
     """The draws, and the chance of each boundary given the rest of the corpus, summed over the sweeps.
 
-    Those chances have the same mean as the draws' own boundaries, and far less noise (Rao-Blackwellisation).
+    Those chances have far less noise than the draws' own boundaries (Rao-Blackwellisation). The two have the same
+    mean only at a temperature of 1 and with no tempering.
     """
 
     draws: list[np.ndarray] = field(default_factory=list)  # each is (2, token): span numbers and clusters
