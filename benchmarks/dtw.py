@@ -12,8 +12,8 @@ from common import arguments, best_time, best_times, noise_as_speech, show
 from dtaidistance import dtw_ndim
 from torch import Tensor
 
-from torchseg._support.compiled import thread_map
 from torchseg._support.compiled.simd import load, minimum, registers, store
+from torchseg._support.threads import thread_map
 from torchseg.dtw import Projection, References, antidiagonal, dtw
 from torchseg.dtw.cpu_kernels import LANES
 from torchseg.lattice import Grid

@@ -8,7 +8,7 @@ detector:
   init_args: {min_pause: 0.15, margin: 0.03}
 normalisation:
   class_path: torchseg.features.Normalisation
-  init_args: {warp: true, local_mean: 2.0}
+  init_args: {warp: true, local_mean: 2.0, resolution: 0.0625}
 preparation:
   - class_path: torchseg.stages.boundaries.Syllables  # this stage and the next act on cepstra only
     init_args: {position: 0.25, fall: 0.5}

@@ -92,6 +92,7 @@ def _parser() -> _Parser:
     add("--out", type=Path, required=True, help="folder for segments.tsv")
     add("--overwrite", action="store_true", help=_OVERWRITE)
     add("--strict", action="store_true", help="stop at unreadable files instead of skipping them")
+    add("--accelerator", default="auto", help="auto, cpu, cuda or mps")
     add("--speaker_per_file", action="store_true", help="treat every utterance as another speaker")
     add("--speaker_per_channel", action="store_true", help="treat every channel as another speaker")
     add("--trust", action="store_true", help="let the run import classes from outside torchseg")
@@ -188,11 +189,15 @@ def _train(options: argparse.Namespace) -> None:
 
 
 def _segment(options: argparse.Namespace) -> None:
+    from torchseg._support.devices import computing_on
     from torchseg.runner.applying import FinishedRun
+    from torchseg.runner.processes import chosen_device
     from torchseg.runner.segmenting import write_segments
 
     reading = {key: getattr(options, key) for key in ("strict", "speaker_per_file", "speaker_per_channel")}
-    write_segments(FinishedRun(options.folder, options.trust), options.audio, options.out, options.overwrite, **reading)
+    run = FinishedRun(options.folder, options.trust)
+    with computing_on(chosen_device(options.accelerator)):
+        write_segments(run, options.audio, options.out, options.overwrite, **reading)
 
 
 def _search(options: argparse.Namespace) -> None:

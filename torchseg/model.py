@@ -13,6 +13,7 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from torchseg._support import files
+from torchseg._support.devices import computing_on
 from torchseg._support.fitted import device_of
 from torchseg._support.kmeans import group_means
 from torchseg._support.text import read_text
@@ -31,6 +32,7 @@ from torchseg.results.export.tables import read_utterances
 from torchseg.results.search import Index, Match
 from torchseg.results.text_search import is_recording, search_text
 from torchseg.runner.applying import FinishedRun
+from torchseg.runner.processes import chosen_device
 from torchseg.runner.settings.python import parse_settings
 from torchseg.runner.settings.recipe import Recipe
 from torchseg.runner.settings.saved import saved_recipe
@@ -136,6 +138,7 @@ class Model:
         speaker_per_channel: bool = False,
         *,
         sample_rate: int | None = None,
+        accelerator: str = "auto",
     ) -> Segmentation:
         """Find the run's words in new speech. Give all of a speaker's audio at once.
 
@@ -146,8 +149,9 @@ class Model:
             speaker_per_file: treat every utterance as another speaker.
             speaker_per_channel: treat every channel as another speaker, instead of mixing them.
             sample_rate: that of the waveforms, unless each is a pair of samples and rate.
+            accelerator: auto, cpu, cuda or mps.
         """
-        with as_paths(audio, sample_rate, speaker_per_channel) as paths:
+        with as_paths(audio, sample_rate, speaker_per_channel) as paths, computing_on(chosen_device(accelerator)):
             corpus = Corpus.find(paths, strict, speaker_per_file, speaker_per_channel)
             return self._run.segment(self._run.extract_features(corpus).speech)
 

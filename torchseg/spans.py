@@ -8,6 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchseg._support.arithmetic import has_gradient
+from torchseg._support.compiled import Array, kernel
+
 
 @dataclass(frozen=True)
 class Spans:
@@ -97,6 +100,9 @@ def batches(count: int, size: int) -> list[slice]:
 
 def slice_means(frames: Tensor, spans: Spans, slices: int) -> Tensor:
     """The means of equal parts of each span, as (span, slice, feature). A frame on an edge is shared."""
+    if frames.is_cpu and frames.dtype == torch.float32 and frames.is_contiguous() and not has_gradient(frames):
+        start, end = spans.start.astype(float), spans.end.astype(float)
+        return torch.from_numpy(_slice_means(frames.detach().numpy(), start, end, slices))
     if np.ptp(spans.end) > 2 * spans.lengths.sum():  # scattered spans: leave out what lies between them
         whole = Spans(np.floor(spans.start).astype(np.int64), np.ceil(spans.end).astype(np.int64).clip(max=len(frames)))
         frames = frames[torch.as_tensor(whole.rows())]
@@ -110,3 +116,17 @@ def slice_means(frames: Tensor, spans: Spans, slices: int) -> Tensor:
     integral = totals.index_select(0, rows).addcmul_(frames.index_select(0, rows), part.reshape(-1, 1))
     scale = torch.as_tensor(slices / spans.lengths).to(frames)
     return integral.view(len(spans), slices + 1, -1).diff(dim=1).mul_(scale[:, None, None])
+
+
+@kernel
+def _slice_means(frames: Array, start: Array, end: Array, slices: int) -> Array:
+    means = np.zeros((len(start), slices, frames.shape[1]), np.float32)
+    for span in range(len(start)):
+        width = (end[span] - start[span]) / slices
+        for part in range(slices):
+            low, high, mean = start[span] + part * width, start[span] + (part + 1) * width, means[span, part]
+            for row in range(max(int(low), 0), min(math.ceil(high), len(frames))):
+                share, frame = np.float32((min(high, row + 1) - max(low, row)) / width), frames[row]
+                for feature in range(len(mean)):
+                    mean[feature] += share * frame[feature]
+    return means

@@ -3,6 +3,8 @@ import pytest
 import torch
 from torch.nn.functional import normalize
 
+from tests.fake_device import fake_device
+from torchseg._support.devices import computing_on
 from torchseg._support.neighbours import NOWHERE, NeighbourIndex
 from torchseg.spans import Spans
 
@@ -13,11 +15,11 @@ def vectors(count):
 
 @pytest.fixture(autouse=True)
 def lists_from_100_vectors(monkeypatch):
-    monkeypatch.setattr("torchseg._support.neighbours._EXACT", 100)
+    monkeypatch.setattr("torchseg._support.neighbours.index._EXACT", 100)
 
 
 def test_a_few_queries_are_answered_exactly_and_without_lists(monkeypatch):
-    monkeypatch.setattr("torchseg._support.neighbours._InvertedFile", None)
+    monkeypatch.setattr("torchseg._support.neighbours.index._InvertedFile", None)
     unit = vectors(5000)
     expected = np.argsort(-(unit[:100] @ unit.T).numpy())[:, :5]
     assert (NeighbourIndex(unit).nearest(unit[:100], 5).rows == expected).all()
@@ -39,6 +41,28 @@ def test_a_span_that_overlaps_the_query_is_no_neighbour(count):
     rows, similarity = NeighbourIndex(unit, spans).nearest(unit, 25, spans)
     assert (np.take_along_axis(allowed, rows, 1) | (similarity == NOWHERE)).all()
     assert np.isclose(similarity, expected, atol=1e-5).mean() > 0.6
+
+
+@pytest.mark.parametrize(("count", "dim"), [(1, 1), (33, 3), (90, 2100)])
+def test_exact_search_equals_a_sort_whatever_the_shape(count, dim):
+    """The last case takes several blocks of panels. Negative cosines must not lose to a panel's spare places."""
+    unit = normalize(torch.randn(count + 13, dim, generator=torch.Generator().manual_seed(0)))
+    products = (unit[:13].double() @ unit[13:].double().T).numpy()
+    rows, similarity = NeighbourIndex(unit[13:]).nearest(unit[:13], count)
+    np.testing.assert_allclose(similarity, -np.sort(-products), atol=1e-5)
+    np.testing.assert_allclose(similarity, np.take_along_axis(products, rows, 1), atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["cuda", "mps"])
+@pytest.mark.parametrize("count", [30, 400])
+def test_an_accelerator_finds_the_same(kind, count):
+    unit, spans = vectors(count), Spans(np.arange(count), np.arange(count) + 20)
+    expected = NeighbourIndex(unit, spans).nearest(unit, 7, spans)
+    with fake_device(kind) as fake, computing_on(fake.device):
+        rows, similarity = NeighbourIndex(unit, spans).nearest(unit, 7, spans)
+    assert "topk" in fake.operations
+    np.testing.assert_allclose(similarity, expected.similarity, atol=1e-5)
+    assert ((rows == expected.rows) | (similarity == NOWHERE)).all()
 
 
 def test_few_equal_or_no_vectors():

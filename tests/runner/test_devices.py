@@ -1,6 +1,7 @@
 """Where tensors are placed, on a fake CUDA and a fake MPS device. These tests say nothing of real ones' speed."""
 
 import shutil
+from collections import defaultdict
 from contextlib import contextmanager
 from copy import deepcopy
 
@@ -13,10 +14,12 @@ from tests.fake_device import fake_device
 from tests.features.test_external import SMALL, random_model
 from tests.features.test_pretrained import save_model, save_whisper
 from tests.helpers import QUICK_AUTO, cli
+from torchseg._support.neighbours.lists import Lists
 from torchseg.corpus import Corpus
+from torchseg.embedders import LinearEncoder
 from torchseg.features import Features, Pretrained, SelfSupervised, SpeechDetector
 from torchseg.features.frontend import analyse
-from torchseg.lexicon import Lexicon
+from torchseg.lexicon import Lexicon, NearestTokens
 from torchseg.runner.settings.presets import preset_names
 
 KINDS = pytest.mark.parametrize("kind", ["cuda", "mps"])
@@ -72,6 +75,46 @@ def test_every_preset_trains_and_applies(preset, kind, audio, tmp_path, monkeypa
         trained, applied = model.segmentation, model.segment(audio)
     assert fake.operations
     assert (applied.end - applied.start).sum() == pytest.approx((trained.end - trained.start).sum(), rel=0.2)
+
+
+@KINDS
+def test_auto_trains_and_segments_with_its_networks_and_searches_there(kind, tiny, tmp_path, monkeypatch):
+    seen = defaultdict(set)
+
+    def watch(owner, name, label, device):
+        plain = getattr(owner, name)
+
+        def watched(*arguments, **options):
+            seen[label].add(device(*arguments).type)
+            return plain(*arguments, **options)
+
+        monkeypatch.setattr(owner, name, watched)
+
+    watch(torch.nn.Linear, "forward", "layers", lambda layer, _: layer.weight.device)
+    watch(LinearEncoder, "embed_spans", "embedder", lambda _, frames, spans: frames.device)
+    watch(Lists, "_by_products", "search", lambda *arguments: arguments[-1])
+    watch(NearestTokens, "forward", "lexicon", lambda lexicon, _: lexicon.vectors.device)
+    monkeypatch.setattr("torchseg._support.neighbours.lists.compare", None)
+    words = (tiny / "words.wrd").read_text().splitlines(keepends=True)
+    (examples := tmp_path / "examples.wrd").write_text("".join(words[: len(words) // 2]))
+    settings = "supervision.steps=3", "supervision.least_words=1", "supervision.ensemble.block=1", "rounds=1"
+    settings += (
+        "spelling.steps=3",
+        "spelling.checking.least_words=5",
+        "spelling.checking.step=2",
+        "learned_frames.steps=3",
+        "training.steps=3",
+    )
+    settings += "boundaries.steps=3", "boundary_learning.steps=3", "stretch_edges.steps=3", "stretch_edges.min_pauses=1"
+    flags = *SMALLER["auto"], *(f"--set={own}" for own in (*settings, "frequent_words.minutes=0.01"))
+    with fake_device(kind):
+        run, data = tmp_path / "run", (f"--data.path={tiny / 'audio'}", f"--data.examples={examples}")
+        said = cli("train", "--config=auto", *flags, *data, "--out", run, "--hardware.cache", tmp_path / "cache").err
+        assert "letter network" in said and "examples' letters" in said and "too few pauses" not in said
+        trained = {label: seen.pop(label) for label in list(seen)}
+        cli("segment", run, next((tiny / "audio").iterdir()), "--out", tmp_path / "new")
+    assert trained == {"layers": {kind}, "embedder": {kind}, "search": {kind}}
+    assert seen == trained | {"lexicon": {kind}}
 
 
 class Learned(Features):

@@ -101,7 +101,7 @@ def test_auto_reuses_all_before_the_examples_and_names_the_digits(demo, tmp_path
     cli(*common, *only_prepare, "--out", tmp_path / "first")
     for stage in (LearnedFrames, Predictability, BoundaryLearning):
         monkeypatch.setattr(stage, "fit", None)
-    monkeypatch.setattr("torchseg.features.frontend._Reader", None)
+    monkeypatch.setattr("torchseg.features.frontend._read", None)
     demo.words[::4].write(file := tmp_path / "words.tsv")
     assert "Teaching: " in cli(*common, "--data.examples", file, "--out", tmp_path / "second").err
     monkeypatch.undo()

@@ -1,12 +1,18 @@
 """The training loop of all networks."""
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
+from threading import Lock
 
 import torch
 from torch import Tensor, nn
 
+from torchseg._support.devices import lazy_device_map
 from torchseg._support.settings import Settings, non_negative, positive
+
+_TURN = 25  # batches that one of several networks is trained on, before the thread goes on to the next
 
 
 @dataclass(frozen=True)
@@ -44,3 +50,16 @@ def optimise(
         optimiser.step()
         yield loss.item()
     network.eval()
+
+
+def side_by_side(trainings: Sequence[Iterator[float]], steps: int) -> Iterator[float]:
+    """Run trainings of so many batches each on threads, and yield their batches' losses in turn."""
+    locks, losses = [Lock() for _ in trainings], [deque[float]() for _ in trainings]
+
+    def advance(number: int) -> None:
+        with locks[number]:
+            losses[number].extend(islice(trainings[number], _TURN))
+
+    for _ in lazy_device_map(advance, [*range(len(trainings))] * (1 + steps // _TURN)):
+        while all(losses):
+            yield from [own.popleft() for own in losses]

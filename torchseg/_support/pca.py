@@ -3,6 +3,8 @@
 import torch
 from torch import Tensor
 
+from torchseg._support.arithmetic import product
+
 
 def principal_components(centred: Tensor, dim: int, whitening: float, randomised: bool = False) -> Tensor:
     """The (feature, dim) projection of (row, feature) values, with each variance divided by its power `whitening`.
@@ -13,7 +15,7 @@ def principal_components(centred: Tensor, dim: int, whitening: float, randomised
         _, singular, directions = torch.pca_lowrank(centred, min(2 * dim, *centred.shape), center=False, niter=4)
         variances = singular.square() / len(centred)
     else:
-        covariance = (centred.T @ centred / len(centred)).double()
+        covariance = (product(centred.T, centred) / len(centred)).double()
         variances, directions = (own.flip(-1) for own in torch.linalg.eigh(covariance))
     variances = variances.clamp(min=1e-4 * float(variances[0]) + 1e-12)  # empty directions must not be blown up
     return (directions * variances ** (-whitening / 2))[:, :dim].float().contiguous()

@@ -18,7 +18,7 @@ from torchseg.errors import AudioError, TorchsegError
 MAX_FILE_HOURS = 48
 SAMPLE_RATES = range(4_000, 384_001)
 # These are whole seconds, which line up with samples and frames at any usual rate.
-_BLOCK_SECONDS = 60
+BLOCK_SECONDS = 60
 _CONTEXT_SECONDS = 1
 
 
@@ -32,6 +32,7 @@ class Block:
     offset: float  # the time of the waveform's first sample; all times are seconds from the utterance's start
     start: float
     end: float
+    gain: float = 1.0  # by which the waveform was amplified
 
     def rows(self, frame_rate: float) -> range:
         """The utterance's frames that this block is responsible for."""
@@ -108,11 +109,11 @@ class Utterance:
                 while level < LEAST_LEVEL and block.end < self.duration and (later := next(rest, None)):
                     level = max(level, level_of(later.waveform.numpy()))
                 gain = gain_for(level)
-            yield block if gain == 1 else replace(block, waveform=gain * block.waveform)
+            yield block if gain == 1 else replace(block, waveform=gain * block.waveform, gain=gain)
 
     def _blocks(self, sample_rate: int) -> Iterator[Block]:
-        for start in range(0, math.ceil(self.duration), _BLOCK_SECONDS):
-            offset, end = max(start - _CONTEXT_SECONDS, 0), min(start + _BLOCK_SECONDS, self.duration)
+        for start in range(0, math.ceil(self.duration), BLOCK_SECONDS):
+            offset, end = max(start - _CONTEXT_SECONDS, 0), min(start + BLOCK_SECONDS, self.duration)
             waveform = self.read(self.start + offset, self.start + end + _CONTEXT_SECONDS, sample_rate)
             end = min(end, offset + len(waveform) / sample_rate)  # an MP3's header may overstate its length
             if end > start:

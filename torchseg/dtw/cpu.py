@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchseg._support.compiled import thread_map
 from torchseg._support.compiled.simd import aligned
+from torchseg._support.threads import thread_map
 from torchseg.dtw.cpu_kernels import DIMS, LANES, ONE, ROWS, align_piece
 from torchseg.dtw.problem import Problem, References
 from torchseg.spans import Spans, runs

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from torchseg._support.fitted import device_of
+from torchseg._support.devices import placed
 from torchseg.embedders.base import Embedder, checked
 from torchseg.features import Speech
 from torchseg.lattice import Lattice
@@ -27,7 +27,8 @@ def embed(embedder: Embedder, frames: Tensor, spans: Spans, device: torch.device
 def unit_embeddings(embedder: Embedder, frames: Tensor, spans: Spans) -> Tensor:
     """(span, dim) unit vectors without noise, for the stages after the rounds."""
     parts = (spans[rows] for rows in batches(len(spans), _TOKENS_AT_ONCE))
-    return torch.cat([normalize(embed(embedder, frames, own, device_of(embedder))) for own in parts])
+    with placed(embedder) as device:
+        return torch.cat([normalize(embed(embedder, frames, own, device)) for own in parts])
 
 
 def sample_embeddings(embedder: Embedder, speech: Speech, lattice: Lattice, device: torch.device) -> Tensor:

@@ -6,9 +6,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from torchseg._support.arithmetic import has_gradient, product
 from torchseg._support.fitted import Fitted
 from torchseg._support.pca import principal_components
 from torchseg._support.settings import Settings, positive, share
+from torchseg._support.threads import thread_map
 from torchseg.spans import Spans, batches, slice_means
 
 FIT_SPANS = 20_000  # a sample of this size is enough for the principal components
@@ -65,6 +67,10 @@ def fit_projection(
 def project(frames: Tensor, spans: Spans, slices: int, mean: Tensor, components: Tensor, batch: int) -> Tensor:
     """(frame, feature) -> (span, dim), by the result of `fit_projection`."""
     vectors = frames.new_empty(len(spans), components.shape[1])
-    for rows in batches(len(spans), batch):
-        vectors[rows] = (slice_means(frames, spans[rows], slices).flatten(1) - mean) @ components
+
+    def fill(rows: slice) -> None:
+        vectors[rows] = product(slice_means(frames, spans[rows], slices).flatten(1).sub_(mean), components)
+
+    in_turn = not frames.is_cpu or has_gradient(frames) or has_gradient(components)
+    list((map if in_turn else thread_map)(fill, batches(len(spans), batch)))
     return vectors

@@ -1,9 +1,9 @@
 """The interface of frame features."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from threading import Lock
+from threading import RLock
 from types import MappingProxyType
 
 import torch
@@ -14,7 +14,7 @@ from torchseg._support.part import Part
 from torchseg.corpus import Block, Corpus
 from torchseg.errors import require
 
-_ON_DEVICE = Lock()  # blocks are decoded on several threads, and MPS takes only one
+_ON_DEVICE = RLock()  # blocks are decoded on several threads, and MPS takes only one
 
 
 class Features(nn.Module, Part):
@@ -48,9 +48,13 @@ class Features(nn.Module, Part):
 
     def of_block(self, block: Block) -> Tensor:
         """Exactly the frames `block.rows`."""
-        with nullcontext() if (device := device_of(self)).type == "cpu" else _ON_DEVICE:
-            frames = self(block.waveform.to(device), block.sample_rate).cpu()
+        with self.taking_turns():
+            frames = self(block.waveform.to(device_of(self)), block.sample_rate).cpu()
         return self._rows(frames, block)
+
+    def taking_turns(self) -> AbstractContextManager[object]:
+        """Lets one thread at a time use the features' accelerator, if they are on one."""
+        return nullcontext() if device_of(self).type == "cpu" else _ON_DEVICE
 
     def of_blocks(self, blocks: Sequence[Block]) -> list[Tensor]:
         """The frames of one block, or of several blocks that are each a whole utterance."""

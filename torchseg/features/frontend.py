@@ -1,23 +1,24 @@
 """From a corpus to `Speech`: features and speech detection."""
 
 from collections.abc import Callable, Iterable, Iterator
-from copy import deepcopy
+from functools import partial
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from torchseg._support import scratch
-from torchseg._support.compiled import thread_map
-from torchseg._support.fitted import device_of
 from torchseg._support.progress import progress
 from torchseg._support.spreading import spread
-from torchseg.corpus import Corpus, Utterance
+from torchseg._support.threads import lazy_thread_map
+from torchseg.corpus import Block, Corpus, Utterance
+from torchseg.corpus.copies import keep_copy
 from torchseg.errors import AudioError, require
 from torchseg.features.base import Features
 from torchseg.features.detection import SpeechDetector
+from torchseg.features.portable import Portable
 from torchseg.features.speech import Speech
 from torchseg.spans import Spans, runs
 
@@ -36,10 +37,10 @@ def analyse(
 
     `check` is given the number of features per frame as soon as it is known.
     """
-    reader, decoded, bad = _Reader(features.eval(), detector, rate), list[_Read](), dict[str, str]()
+    decoded, bad = list[_Read](), dict[str, str]()
 
     def readable() -> Iterator[Tensor]:
-        for own in _outcomes(reader, _batches(corpus.utterances, features.batch_seconds)):
+        for own in _outcomes(corpus, features.eval(), detector, rate):
             if isinstance(own, _Unread):
                 bad[own.id] = own.reason
                 continue
@@ -81,53 +82,33 @@ class _Unread(NamedTuple):
     reason: str
 
 
-class _Reader:
-    """A run's processes each take a share of the batches, on their own device."""
-
-    bar: Any = None  # of progress, in the first process
-
-    def __init__(self, features: Features, detector: SpeechDetector, rate: int) -> None:
-        self.features, self.detector, self.rate = features, detector, rate
-
-    def __call__(self, batches: list[list[Utterance]]) -> list[_Read | _Unread]:
-        def counted(batch: list[Utterance]) -> list[_Read | _Unread]:
-            outcomes = self.read(batch)
-            if self.bar is not None:
-                self.bar.update(len(batch))
-            return outcomes
-
-        return list(chain.from_iterable(thread_map(counted, batches)))
-
-    def read(self, batch: list[Utterance]) -> list[_Read | _Unread]:
-        frame_rate = self.features.frame_rate
-        try:
-            found = _frames(batch, self.features, self.detector.cues(frame_rate), self.rate)
-        except AudioError as error:
-            if len(batch) == 1:
-                return [_Unread(batch[0].id, str(error))]
-            return [outcome for utterance in batch for outcome in self.read([utterance])]
-        return [
-            _Read(utterance, frames, loudness, self.detector(loudness, frame_rate, *others))
-            for utterance, frames, (loudness, *others) in found
-        ]
-
-    def __getstate__(self) -> tuple[Features, str, SpeechDetector, int]:
-        return deepcopy(self.features).cpu(), device_of(self.features).type, self.detector, self.rate
-
-    def __setstate__(self, state: tuple[Features, str, SpeechDetector, int]) -> None:
-        features, kind_of_device, self.detector, self.rate = state
-        self.features = features.to(kind_of_device)
+Outcomes = list[_Read | _Unread]
 
 
-def _outcomes(reader: _Reader, batches: list[list[Utterance]]) -> Iterator[_Read | _Unread]:
-    """The first batch is read alone, so that a mistake shows at once."""
-    yield from reader.read(batches[0])
+def _read(detector: SpeechDetector, rate: int, features: Features, batch: list[Utterance]) -> Outcomes:
+    try:
+        found = _frames(batch, features, detector.cues(features.frame_rate), rate)
+    except AudioError as error:
+        if len(batch) == 1:
+            return [_Unread(batch[0].id, str(error))]
+        return [outcome for utterance in batch for outcome in _read(detector, rate, features, [utterance])]
+    return [
+        _Read(utterance, frames, loudness, detector(loudness, features.frame_rate, *others))
+        for utterance, frames, (loudness, *others) in found
+    ]
+
+
+def _outcomes(corpus: Corpus, features: Features, detector: SpeechDetector, rate: int) -> Iterator[_Read | _Unread]:
+    """The first batch is read alone, so that a mistake shows at once. The processes share out the others."""
+    first, *batches = _batches(corpus.utterances, features.batch_seconds)
+    yield from _read(detector, rate, features, first)
     ends = np.cumsum([sum(utterance.duration for utterance in batch) for batch in batches])
-    with progress(None, "Features", "utterance", total=sum(map(len, batches[1:]))) as reader.bar:
-        for first, stop in runs(ends[1:] // _AT_ONCE).shifted(1):
-            done = reader.bar.n + sum(map(len, batches[first:stop]))
-            yield from spread(reader, batches[first:stop])
-            reader.bar.update(done - reader.bar.n)  # the other processes' shares
+    with progress(None, "Features", "utterance", total=sum(map(len, batches))) as bar:
+        work = Portable(features, partial(_read, detector, rate), lambda batch: bar.update(len(batch)))
+        for start, stop in runs(ends // _AT_ONCE):
+            done = bar.n + sum(map(len, batches[start:stop]))
+            yield from chain.from_iterable(spread(work, batches[start:stop]))
+            bar.update(done - bar.n)  # the other processes' shares
 
 
 def _batches(utterances: Iterable[Utterance], seconds: float) -> list[list[Utterance]]:
@@ -146,9 +127,13 @@ def _batches(utterances: Iterable[Utterance], seconds: float) -> list[list[Utter
 def _frames(
     batch: list[Utterance], features: Features, cues: list[Features], rate: int
 ) -> list[tuple[Utterance, Tensor, list[np.ndarray]]]:
-    parts, found = [], []
-    for blocks in zip(*(utterance.blocks(rate) for utterance in batch), strict=False):  # an empty one has none
-        parts.append([[own.float().cpu() for own in kind.of_blocks(blocks)] for kind in (features, *cues)])
+    def analysed(blocks: tuple[Block, ...]) -> list[list[Tensor]]:
+        for utterance, block in zip(batch, blocks, strict=True):
+            keep_copy(utterance, block)
+        return [[own.float().cpu() for own in kind.of_blocks(blocks)] for kind in (features, *cues)]
+
+    decoded = zip(*(utterance.blocks(rate) for utterance in batch), strict=False)  # an empty one has no block
+    parts, found = list(lazy_thread_map(analysed, decoded)), []
     if not parts:
         raise AudioError(f"{batch[0].path}: holds no samples for '{batch[0].id}'")
     for number, utterance in enumerate(batch):

@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from threading import Lock
+from typing import Any, Literal
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from torchseg._support.arithmetic import NATIVE_BFLOAT16, product
 from torchseg._support.pca import principal_components
-from torchseg._support.progress import progress
 from torchseg._support.settings import Settings, positive, share
+from torchseg._support.spreading import spread
 from torchseg.corpus import Block, Corpus
 from torchseg.corpus.audio import AudioError
 from torchseg.corpus.audio.levels import gain_for, level_of
@@ -22,8 +25,9 @@ from torchseg.features.chunks import ChunkSettings, in_chunks
 from torchseg.features.detection import Loudness, SpeechDetector
 from torchseg.features.encoders import HOP, SAMPLE_RATE, Encoder, load_encoder
 from torchseg.features.hub import model_files
+from torchseg.features.portable import Portable
 
-_RUNNING = Lock()  # one call at a time, since each already uses all of torch's threads
+_LOADING = Lock()
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,8 @@ class Pretrained(Features):
         model: a name on the Hugging Face hub, such as openai/whisper-base, or a local folder.
         layer: the transformer layer, from 1, or a list; by default the upper middle, where words are clearest.
         dim: principal components to keep of each frame; None keeps the layers as they are.
+        precision: of the model's products on a CPU. With auto, Whisper uses bfloat16 if the processor has it and
+            `dim` is set.
         chunks: how much audio the model sees at once. Whisper takes 1,500 frames at most.
         reduction: how the principal components are learned.
     """
@@ -60,15 +66,23 @@ class Pretrained(Features):
         layer: int | list[int] | None = None,
         dim: int | None = 160,
         *,
+        precision: Literal["auto", "float32", "bfloat16"] = "auto",
         chunks: ChunkSettings = ChunkSettings(),
         reduction: ReductionSettings = ReductionSettings(),
     ) -> None:
         super().__init__()
         self.model, self.layer, self.dim = model, [layer] if isinstance(layer, int) else layer, dim
         require_positive(layer=min(self.layer or [1]), dim=dim)
+        require(precision in ("auto", "float32", "bfloat16"), f"precision cannot be {precision}")
+        self.precision = precision
         self.chunks, self.reduction, self.batch_seconds = chunks, reduction, chunks.frames / self.frame_rate
         self.encoder: Encoder | None = None  # loaded on first use, which cached features spare
         self.register_buffer("anchor", torch.zeros(0))  # follows the device
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy, as for another process, loads the model itself."""
+        state = super().__getstate__()
+        return state | {"encoder": None, "_modules": {k: v for k, v in self._modules.items() if k != "encoder"}}
 
     def sources(self, corpus: Corpus) -> list[Path]:
         folder = Path(self.model)
@@ -79,15 +93,13 @@ class Pretrained(Features):
         return {"revision": (found := model_files(self.model)).revision, "digest": found.digest}
 
     def calibrate(self, corpus: Corpus, sample_rate: int) -> dict[str, Tensor]:
-        """Learn the reduction from a sample of the speech, so that the corpus is never held at full width."""
+        """Learn the reduction from a sample of the speech, so that the corpus is never held at full width.
+
+        It is in float32 at any precision, or a run that is resumed on another processor would get other components.
+        """
         if self.dim is None:
             return {}
-        pieces = []
-        for waveform in progress(_sample(corpus, sample_rate, self.reduction), "Sampling features", "piece"):
-            loudness = Loudness(self.frame_rate)(waveform, sample_rate)[:, 0].numpy()
-            frames = self._hidden([waveform], sample_rate)[0]
-            spoken = frames[SpeechDetector()(loudness[: len(frames)], self.frame_rate).rows()]
-            pieces.append(spoken - spoken.mean(0))  # so that voices and rooms take up no components
+        pieces = spread(Portable(self, partial(_spoken, sample_rate)), _sample(corpus, sample_rate, self.reduction))
         require(sum(map(len, pieces)) > 1, "found no speech in a sample of the audio")
         sample = torch.cat(pieces)
         scale = sample.std(0) + 1e-6
@@ -105,27 +117,40 @@ class Pretrained(Features):
         return [self._rows(self._reduced(own), block) for own, block in zip(states, blocks, strict=True)]
 
     def _reduced(self, frames: Tensor) -> Tensor:
-        return frames @ self.calibration["projection"] if self.calibration else frames
+        return product(frames, self.calibration["projection"]) if self.calibration else frames
 
     @torch.no_grad()
-    def _hidden(self, waveforms: list[Tensor], sample_rate: int) -> list[Tensor]:
+    def _hidden(self, waveforms: list[Tensor], sample_rate: int, exact: bool = False) -> list[Tensor]:
         waveforms = [torchaudio().functional.resample(own, sample_rate, SAMPLE_RATE) for own in waveforms]
         counts = [max(1, len(own) // HOP) for own in waveforms]
         waveforms = [pad(own, (0, count * HOP - len(own))) for own, count in zip(waveforms, counts, strict=True)]
-        with _RUNNING:
+        with self.taking_turns():
+            encoder = self._loaded()
+            suitable = self.precision == "auto" and NATIVE_BFLOAT16 and encoder.suits_bfloat16 and self.dim is not None
+            encode = partial(_encoded, encoder, self.chunks, (suitable or self.precision == "bfloat16") and not exact)
+            return list(encode(torch.cat(waveforms)).split(counts) if encoder.joins else map(encode, waveforms))
+
+    def _loaded(self) -> Encoder:
+        with _LOADING:
             if self.encoder is None:
                 found = model_files(self.model, self.origin.get("revision") or None)
                 self.require_origin(self.model, found.digest)
                 self.encoder = load_encoder(self.model, found.folder, self.layer).to(self.get_buffer("anchor").device)
-            if self.encoder.joins:
-                return list(_encoded(self.encoder, torch.cat(waveforms), self.chunks).split(counts))
-            return [_encoded(self.encoder, own, self.chunks) for own in waveforms]
+            return self.encoder
 
 
-def _encoded(encoder: Encoder, waveform: Tensor, chunks: ChunkSettings) -> Tensor:
+def _encoded(encoder: Encoder, chunks: ChunkSettings, bfloat16: bool, waveform: Tensor) -> Tensor:
     return in_chunks(
-        lambda start, stop: encoder(waveform[start * HOP : stop * HOP]).cpu(), len(waveform) // HOP, chunks
+        lambda start, stop: encoder(waveform[start * HOP : stop * HOP], bfloat16).cpu(), len(waveform) // HOP, chunks
     )
+
+
+def _spoken(sample_rate: int, features: Pretrained, waveform: Tensor) -> Tensor:
+    """The frames of speech, less their mean, so that voices and rooms take up no components."""
+    loudness = Loudness(features.frame_rate)(waveform, sample_rate)[:, 0].numpy()
+    frames = features._hidden([waveform], sample_rate, exact=True)[0]
+    spoken = frames[SpeechDetector()(loudness[: len(frames)], features.frame_rate).rows()]
+    return spoken - spoken.mean(0)
 
 
 def _sample(corpus: Corpus, sample_rate: int, settings: ReductionSettings) -> list[Tensor]:

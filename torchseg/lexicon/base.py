@@ -26,6 +26,7 @@ class Lexicon(nn.Module, Part):
     counts: Tensor  # (cluster,)
     sums: Tensor  # (cluster, dim)
     normalised = True  # whether its density integrates to 1; if not, the sampler needs a `word_size`
+    suits_accelerators = False  # whether it scores new speech in torch, rather than in compiled code
 
     def __init__(self, initial_clusters: int, prior: kernels.Prior) -> None:
         super().__init__()

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchseg._support import scratch
 from torchseg._support.compiled import Array, gil_kernel, inner
 from torchseg._support.neighbours import NOWHERE, NeighbourIndex, Neighbours
 from torchseg.errors import TorchsegError, require, require_positive
@@ -33,7 +34,7 @@ class NearestTokens(Lexicon):
 
     vectors: Tensor  # (token, dim)
     clusters: Tensor  # (token,)
-    normalised = False
+    normalised, suits_accelerators = False, True
 
     def __init__(
         self, *, neighbours: int = 4, variance: float = 0.05, concentration: float = 0.02, candidates: int = 12
@@ -53,6 +54,10 @@ class NearestTokens(Lexicon):
         self.vectors = state["vectors"].to(self.vectors, copy=True)
         self.clusters = state["clusters"].to(self.clusters, copy=True)
 
+    def _save_to_state_dict(self, destination: dict[str, Any], prefix: str, keep_vars: bool) -> None:
+        super()._save_to_state_dict(destination, prefix, keep_vars)
+        destination[f"{prefix}vectors"] = self.vectors.half()  # they are most of each checkpoint
+
     def forward(self, embeddings: Tensor) -> Tensor:
         return self._log_kernels(embeddings)[0].mean(1)
 
@@ -71,11 +76,15 @@ class NearestTokens(Lexicon):
         """
         parts = []
         for rows in filter(len, (tokens, np.setdiff1d(np.arange(len(spans)), tokens))):
-            found = NeighbourIndex(embeddings[rows], spans[rows]).nearest(embeddings, self.candidates, spans)
-            parts.append((rows[found.rows], found.similarity))
-        rows, similarity = (np.concatenate(own, 1) for own in zip(*parts, strict=True))
-        order = np.argsort(-similarity, 1, kind="stable")
-        return Neighbours(np.take_along_axis(rows, order, 1), np.take_along_axis(similarity, order, 1))
+            among = scratch.joined(embeddings[rows[own]] for own in scratch.blocks(len(rows), embeddings.shape[1]))
+            found = NeighbourIndex(among, spans[rows]).nearest(embeddings, self.candidates, spans)
+            parts.append((rows.astype(np.int32)[found.rows], found.similarity))
+        listed = Neighbours(*(np.concatenate(own, 1) for own in zip(*parts, strict=True)))
+        for block in scratch.blocks(*listed.rows.shape):
+            order = np.argsort(-listed.similarity[block], 1, kind="stable")
+            for column in listed:
+                column[block] = np.take_along_axis(column[block], order, 1)
+        return listed
 
     def index_seconds(self, spans: int, dim: int) -> float:
         return _SEARCH_SECONDS * dim * spans**1.5

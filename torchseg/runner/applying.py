@@ -9,6 +9,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from torchseg._support import files
+from torchseg._support.devices import placed
 from torchseg._support.fitted import restore_from
 from torchseg.corpus import Corpus
 from torchseg.embedders import Embedder
@@ -20,6 +21,7 @@ from torchseg.lexicon import Lexicon
 from torchseg.runner.settings.recipe import NAMING, Recipe
 from torchseg.runner.settings.saved import saved_recipe
 from torchseg.runner.storage.folder import RunFolder
+from torchseg.runner.storage.frames import load_speech
 from torchseg.runner.storage.model import load_model
 from torchseg.segmentation import Segmentation
 from torchseg.stages.base import Analysis, Stage
@@ -54,7 +56,7 @@ class FinishedRun:
     @cached_property
     def speech(self) -> Speech:
         with self._repairable():
-            return Speech.from_state(files.load(self.folder / "frames.pt"))
+            return load_speech(self.folder / "frames.pt")
 
     @property
     def embedder(self) -> Embedder:
@@ -76,7 +78,8 @@ class FinishedRun:
             log.warning(
                 "Expect more errors where the audio lacks frequencies of the %d Hz training speech: %s", rate, low
             )
-        speech, bad = analyse(corpus, self.recipe.features, self.recipe.detector, rate)
+        with placed(self.recipe.features):
+            speech, bad = analyse(corpus, self.recipe.features, self.recipe.detector, rate)
         if own_statistics:  # false for a search query, which is a single word
             describe_speech(speech, corpus)
         return Extracted(corpus.without(bad), self.recipe.normalisation(speech, own_statistics))

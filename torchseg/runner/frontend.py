@@ -13,6 +13,7 @@ import torch
 from torchseg._support import files, scratch
 from torchseg._support.files import content_digest
 from torchseg.corpus import Corpus, Utterance
+from torchseg.corpus.copies import copies_in
 from torchseg.errors import AudioError, TorchsegError, require_disk
 from torchseg.features import Speech
 from torchseg.features.amount import describe_speech
@@ -74,7 +75,8 @@ def _probe(corpus: Corpus, recipe: Recipe, device: torch.device) -> object:
     features, rate = deepcopy(recipe.features).to(device), corpus.sample_rate
     try:
         features.calibration = features.calibrate(sample, rate)
-        return deepcopy(recipe.normalisation).fit(analyse(sample, features, recipe.detector, rate)[0]).state()
+        with copies_in(None):  # the utterances are cut short
+            return deepcopy(recipe.normalisation).fit(analyse(sample, features, recipe.detector, rate)[0]).state()
     except TorchsegError:  # the sample may hold no speech; nothing is then reused
         return uuid4().hex
 

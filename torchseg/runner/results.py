@@ -24,6 +24,7 @@ from torchseg.results.suggestions import suggest
 from torchseg.runner.observers.scoring import Metrics, describe
 from torchseg.runner.settings.recipe import NAMING, Recipe
 from torchseg.runner.storage.folder import RunFolder
+from torchseg.runner.storage.frames import save_speech
 from torchseg.runner.storage.model import SavedModel
 from torchseg.segmentation import Segmentation
 from torchseg.spans import Spans
@@ -49,7 +50,7 @@ class Results:
     def write(self, run: RunFolder) -> None:
         began, folder, (model, checks) = time.perf_counter(), run.path, self._model()
         tokens = model.numbered(self.analysis.segmentation)
-        files.save(folder / "frames.pt", self.speech.state())
+        save_speech(folder / "frames.pt", self.speech, self.recipe.normalisation.resolution)
         files.save(folder / "model.pt", vars(model))
         if self.analysis.posterior:
             files.save(folder / "samples.pt", packed(self.analysis.posterior.samples))

@@ -6,9 +6,12 @@ from contextlib import ExitStack
 from functools import partial
 
 from torchseg._support import scratch
+from torchseg._support.devices import computing_on
 from torchseg._support.part import scalars_to
 from torchseg.corpus.annotations.word_lists import keep_word_list
+from torchseg.corpus.copies import copies_in
 from torchseg.errors import require
+from torchseg.results.report.entries import MAX_HOURS
 from torchseg.runner.aligning import aligned
 from torchseg.runner.context import RunContext
 from torchseg.runner.forecast import announce
@@ -34,6 +37,7 @@ def run(config: Config) -> None:
         keep_earlier_presets(config, folder.settings())
     with processes_of(config.hardware) as processes, ExitStack() as stack:
         stack.enter_context(processes.holding(lambda: folder.claimed(config.resolved, config.resume)))
+        stack.enter_context(computing_on(processes.device))
         if waveforms := config.waveforms:
             processes.once(lambda: folder.keep_waveforms(waveforms))
         corpus = processes.once(config.data.corpus)
@@ -50,6 +54,8 @@ def run(config: Config) -> None:
             log.info("%s is already complete", folder.path)
             return
         stack.enter_context(scratch.kept_in(cache.folder))
+        fits_report = sum(own.duration for own in corpus.utterances) < 3600 * MAX_HOURS
+        stack.enter_context(copies_in(cache.path("sound", digest) if fits_report else None))
         recipe.features.origin = processes.once(lambda: folder.origin() or recipe.features.find_origin())
         corpus, speech = processes.once(lambda: extract_features(corpus, digest, recipe, cache, processes.device))
         recipe.load_weights()

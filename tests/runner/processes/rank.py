@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import torchseg.cli
-from torchseg._support import neighbours
+from torchseg._support.neighbours import index
 from torchseg.features import frontend
 from torchseg.runner.storage.embeddings import EmbeddingFile
 from torchseg.stages.rounds import embedder
@@ -24,8 +24,8 @@ def noting(owner, name, task):
 
 
 if __name__ == "__main__":
-    embedder.BLOCK_SPANS, neighbours._EXACT, neighbours._QUERIES = 1000, 20, 16
+    embedder.BLOCK_SPANS, index._EXACT, index._FEWEST_QUERIES = 1000, 20, 16
     noting(frontend, "_frames", "features")
-    noting(neighbours._InvertedFile, "search", "neighbours")
+    noting(index._InvertedFile, "search", "neighbours")
     noting(EmbeddingFile, "fill", "embedding")
     torchseg.cli.main()

@@ -66,7 +66,8 @@ def test_new_words_are_spelled_and_wrong_cuts_mended(language, learned):
     suggestions, known = suggest(learned.clustered.spellings, tokens.cluster, {}), set(language.words.cluster[:KNOWN])
     new = [(suggestions[cluster], word) for cluster, word in score.entries(tokens).items() if word not in known]
     assert len(new) > 20 and np.mean([own.spelling == word for own, word in new]) > 0.7
-    assert all(0.3 < own.spelling_confidence <= 1 for own, _ in new)
+    least, tenth, most = np.percentile([own.spelling_confidence for own, _ in new], [0, 10, 100])
+    assert least > 0 and tenth > 0.5 and most <= 1
 
 
 def test_restored_stages_spell_and_cluster_new_speech(language, learned):

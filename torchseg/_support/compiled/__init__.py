@@ -1,21 +1,19 @@
-"""Numba kernels and the threads that run them.
+"""Numba kernels.
 
 Kernels release the GIL and run on an ordinary thread pool. Numba's own parallel mode would load a second
 OpenMP runtime beside torch's, which is known to crash and to reset torch's thread count.
 """
 
 import warnings
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 
 import numba
 import numpy as np
-import torch
+
+from torchseg._support.threads import thread_map as thread_map  # it was released here
 
 Array = np.ndarray  # keeps the signatures of kernels short
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Any:
@@ -37,12 +35,3 @@ def gil_kernel(function: Callable[..., Any]) -> Any:
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a helper that is inlined into other kernels. It must not allocate: it has no reference counting."""
     return kernel(function, forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-
-
-def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Map on as many threads as torch is set to use."""
-    pool = ThreadPoolExecutor(torch.get_num_threads())
-    try:
-        return list(pool.map(function, items))
-    finally:
-        pool.shutdown(cancel_futures=True)

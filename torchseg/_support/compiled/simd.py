@@ -27,9 +27,10 @@ _LN2 = np.float32(np.log(2))
 # The lowest argument of `exp`. Its result is negligible beside 1 in float32, yet large enough that products with it do
 # not become denormal numbers, which are slow.
 EXP_FLOOR = -50.0
-# The number of floats in a register: 16 with AVX-512, and otherwise 8. Kernels size their tiles by it, so that about a
-# dozen vectors fit in registers. It is read from the key of Numba's cache, so a cached kernel always agrees with it.
-WIDTH = 16 if "+avx512bw" in cpu_target.target_context.codegen().magic_tuple()[2] else 8
+# The processor's instruction sets. They are read from the key of Numba's cache, so a cached kernel always agrees.
+FEATURES: list[str] = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+# The number of floats in a register. Kernels size their tiles by it, so that about a dozen vectors fit in registers.
+WIDTH = 16 if "+avx512bw" in FEATURES else 8
 
 
 class _Vector(types.Type):
@@ -49,6 +50,12 @@ class _VectorModel(models.PrimitiveModel):
 def _address(context: Any, builder: Any, signature: Any, args: Any, vector: _Vector) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     return builder.bitcast(builder.gep(data, [args[1]]), context.get_value_type(vector).as_pointer())
+
+
+def _filled(context: Any, builder: Any, vector: _Vector, value: Any, scalar: Any) -> Any:
+    empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, value, scalar, vector.dtype), _INT(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT, vector.lanes), None))
 
 
 def _llvm(builder: Any, name: str, args: Any) -> Any:
@@ -104,13 +111,7 @@ def registers(_: Any, vector: Any, count: Any) -> Any:
 @intrinsic
 def like(_: Any, vector: Any, scalar: Any) -> Any:
     """A vector of the same type with `scalar` in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        empty = ir.Constant(args[0].type, ir.Undefined)
-        first = builder.insert_element(empty, context.cast(builder, args[1], scalar, vector.dtype), _INT(0))
-        return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT, vector.lanes), None))
-
-    return vector(vector, scalar), emit
+    return vector(vector, scalar), lambda context, builder, _, args: _filled(context, builder, vector, args[1], scalar)
 
 
 @intrinsic
@@ -166,6 +167,23 @@ def where_equal(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(compare("==", args[0], args[1]), args[2], args[3])
 
     return then(a, b, then, otherwise), emit
+
+
+@intrinsic
+def lanes_above(_: Any, vector: Any, scalar: Any) -> Any:
+    """An integer with a bit for each lane of a float vector, which is set if the lane exceeds the scalar."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        above = builder.fcmp_ordered(">", args[0], _filled(context, builder, vector, args[1], scalar))
+        return builder.zext(builder.bitcast(above, ir.IntType(vector.lanes)), ir.IntType(64))
+
+    return types.int64(vector, scalar), emit
+
+
+@intrinsic
+def first_lane(_: Any, bits: Any) -> Any:
+    """The lowest bit that is set in a result of `lanes_above`."""
+    return bits(bits), lambda context, builder, signature, args: builder.cttz(args[0], cgutils.true_bit)
 
 
 @intrinsic

@@ -8,7 +8,6 @@ import hashlib
 import io
 import json
 from collections.abc import Mapping, Sequence
-from contextvars import copy_context
 from pathlib import Path
 from typing import Any
 
@@ -78,10 +77,7 @@ def write_report(
 
     texts = sentences or Segmentation.of([]), translations or Segmentation.of([])
     stored = stored_sentences(sentences_around(tokens, utterances, *texts), clusters)
-    here = copy_context()  # so that the threads' files appear together with the others
-    pieces = write_sound(
-        stored, utterances, rate, lambda n, own: here.copy().run(_script, folder, f"sound/speech-{n}", own)
-    )
+    pieces = write_sound(stored, utterances, rate, lambda number, own: _script(folder, f"sound/speech-{number}", own))
     _write_sentences(folder, stored)
     numbers = {token: number for number, sentence in enumerate(stored) for token in sentence.tokens}
     recordings = {name: number for number, name in enumerate(pieces)}

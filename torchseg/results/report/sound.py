@@ -10,9 +10,10 @@ from itertools import groupby, pairwise
 import numpy as np
 import soundfile
 
-from torchseg._support.compiled import thread_map
 from torchseg._support.progress import progress
+from torchseg._support.threads import thread_map
 from torchseg.corpus import Utterance
+from torchseg.corpus.copies import samples_to_play
 from torchseg.results.report.sentences import Sentence
 from torchseg.segmentation import Segment
 
@@ -108,7 +109,7 @@ def _encoded(pieces: list[_Piece], rate: int) -> list[tuple[float, bytes]]:
     start, end = pieces[0].start, pieces[-1].end
     if end - start > _READ_SECONDS and len(pieces) > 1:
         return _encoded(pieces[: len(pieces) // 2], rate) + _encoded(pieces[len(pieces) // 2 :], rate)
-    samples, sounds = pieces[0].utterance.read(start, end, rate).numpy(), []
+    samples, sounds = samples_to_play(pieces[0].utterance, start, end, rate), []
 
     def cut(part: _Piece | Segment) -> np.ndarray:
         return samples[max(round((part.start - start) * rate), 0) : round((part.end - start) * rate)]

@@ -1,5 +1,5 @@
 """Several processes that share a run."""
 
-from torchseg.runner.processes.starting import processes_of
+from torchseg.runner.processes.starting import chosen_device, processes_of
 
-__all__ = ["processes_of"]
+__all__ = ["chosen_device", "processes_of"]

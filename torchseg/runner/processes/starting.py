@@ -17,22 +17,28 @@ from torchseg.stages.context import Processes
 _CONNECT_TIMEOUT = timedelta(minutes=10)
 
 
+def chosen_device(accelerator: str) -> torch.device:
+    # Lightning is slow to import, and not needed for --help.
+    from lightning.fabric import Fabric
+    from lightning.fabric.plugins.environments import LightningEnvironment
+
+    logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
+    try:
+        return Fabric(accelerator=accelerator, devices=1, plugins=LightningEnvironment()).device
+    except (ValueError, RuntimeError) as error:
+        raise TorchsegError(f"hardware: {error}") from error
+
+
 @contextmanager
 def processes_of(hardware: Hardware) -> Iterator[Processes]:
     """Start or join the run's processes. All of them must see the same run folder and cache."""
-    # Lightning is slow to import, and not needed for --help.
     from lightning.fabric import Fabric
     from lightning.fabric.plugins.environments import LightningEnvironment
     from lightning.fabric.strategies import DDPStrategy
 
     from torchseg.runner.processes.launchers import launched
 
-    logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
-    try:
-        device = Fabric(accelerator=hardware.accelerator, devices=1, plugins=LightningEnvironment()).device
-    except (ValueError, RuntimeError) as error:
-        raise TorchsegError(f"hardware: {error}") from error
-    place = launched(hardware)
+    device, place = chosen_device(hardware.accelerator), launched(hardware)
     devices, nodes = (1, place.size) if place else (hardware.devices or 1, hardware.nodes)
     if devices * nodes == 1:
         yield Processes(device)

@@ -17,9 +17,12 @@ from torch import Tensor, nn
 from torchseg import __version__
 from torchseg._support import files
 from torchseg._support.part import is_users
+from torchseg._support.threads import thread_map
 from torchseg.runner.storage.sources import source_digests
+from torchseg.spans import batches
 
 _ENTRY = re.compile(r"[a-z]+-[0-9a-f]{32}")
+_LARGE = 2**24  # bytes; the digest of the data in run.json, which must never change, has no larger array
 _USERS_PART = "a part from outside torchseg"
 
 
@@ -29,10 +32,13 @@ class Cache:
     def __init__(self, folder: Path | None, gigabytes: float) -> None:
         self.folder, self.limit = Path(folder or files.default_cache()), gigabytes * 1e9
 
+    def path(self, kind: str, key: str) -> Path:
+        return self.folder / f"{kind}-{fingerprint(key, __version__)}"
+
     @contextmanager
     def entry(self, kind: str, key: str) -> Iterator[Path]:
         """Lock and yield the entry's folder. Another run that needs it waits, and then finds the work done."""
-        path = self.folder / f"{kind}-{fingerprint(key, __version__)}"
+        path = self.path(kind, key)
         self.folder.mkdir(parents=True, exist_ok=True)
         with FileLock(path.with_suffix(".lock")):
             path.mkdir(exist_ok=True)
@@ -65,8 +71,16 @@ def fingerprint(*values: Any) -> str:
     """A digest of settings, arrays and objects, including the code of the objects' classes."""
     digest = hashlib.blake2b(digest_size=16)
     for part in _parts(values, set()):
-        digest.update(part.encode() + b"\0" if isinstance(part, str) else part)
+        digest.update(part.encode() + b"\0" if isinstance(part, str) else _condensed(part))
     return digest.hexdigest()
+
+
+def _condensed(values: np.ndarray) -> Any:
+    """Large arrays are hashed in pieces, on threads, and by a function that processors have instructions for."""
+    if values.nbytes <= _LARGE:
+        return values
+    data = values.reshape(-1).view(np.uint8).data
+    return b"".join(thread_map(lambda piece: hashlib.sha256(data[piece]).digest(), batches(len(data), _LARGE)))
 
 
 def holds_users_part(value: Any) -> bool:

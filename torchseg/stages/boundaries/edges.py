@@ -9,10 +9,11 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from torchseg._support.compiled import Array, kernel
+from torchseg._support.devices import device_map, placed
 from torchseg._support.optimising import OptimiserSettings, optimise
 from torchseg.errors import require_non_negative, require_positive
 from torchseg.features import Speech
-from torchseg.spans import Spans, batches, runs
+from torchseg.spans import Spans, runs
 from torchseg.stages.context import State
 from torchseg.stages.preparation import Preparation, Reporter
 from torchseg.stages.reporting import CostEstimate
@@ -70,16 +71,19 @@ class StretchEdges(Preparation):
 
         def loss(size: int) -> Tensor:
             rows = torch.cat([rows[torch.randint(len(rows), ((size + 1) // 2,))] for rows in kinds])
-            is_speech = torch.arange(2.0).repeat_interleave(len(rows) // 2)
-            return binary_cross_entropy_with_logits(self.network(speech.frames[rows])[:, 0], is_speech)
+            is_speech = torch.arange(2.0, device=device).repeat_interleave(len(rows) // 2)
+            return binary_cross_entropy_with_logits(self.network(speech.frames[rows].to(device))[:, 0], is_speech)
 
-        report.losses(optimise(self.network, loss, self.steps, self.optimiser))
+        with placed(self.network) as device:
+            report.losses(optimise(self.network, loss, self.steps, self.optimiser))
 
     @torch.no_grad()
     def forward(self, speech: Speech) -> Speech:
         if not len(self.network):
             return speech
-        odds = torch.cat([self.network(speech.frames[rows])[:, 0] for rows in batches(len(speech.frames), 2**14)])
+        with placed(self.network) as device:
+            blocks = speech.frames.split(2**14)
+            odds = torch.cat(device_map(lambda frames: self.network(frames.to(device))[:, 0].cpu(), blocks))
         shortest = self.min_pause * speech.frame_rate * speech.pace
         parts = [self._spoken(odds[start:end].numpy(), shortest).shifted(start) for start, end in speech.stretches]
         return replace(speech, stretches=Spans.joined(parts))

@@ -8,6 +8,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
+from torchseg._support.devices import device_map, placed
+from torchseg._support.fitted import device_of
 from torchseg._support.optimising import OptimiserSettings, optimise
 from torchseg._support.part import Part
 from torchseg.errors import require, require_positive, require_share
@@ -34,10 +36,11 @@ class BoundaryNetwork(nn.Module):
 
         def loss(size: int) -> Tensor:
             batch = rows[torch.randint(len(rows), (size,))]
-            return binary_cross_entropy_with_logits(self._odds(speech, batch), is_edge[batch])
+            return binary_cross_entropy_with_logits(self._odds(speech, batch), is_edge[batch].to(device))
 
-        self._odds(speech, rows[:1])  # gives the lazy layer its shape
-        return optimise(self, loss, steps, optimiser)
+        with placed(self) as device:
+            self._odds(speech, rows[:1])  # gives the lazy layer its shape
+            yield from optimise(self, loss, steps, optimiser)
 
     def forward(self, speech: Speech) -> Speech:
         """The speech, with the peaks of the network's log odds as evidence."""
@@ -52,12 +55,16 @@ class BoundaryNetwork(nn.Module):
     @torch.no_grad()
     def odds_at(self, speech: Speech, places: np.ndarray) -> np.ndarray:
         odds = np.empty(len(places), np.float32)
-        for batch in batches(len(places), 1024):
-            odds[batch] = self._odds(speech, torch.from_numpy(places[batch])).numpy()
+
+        def fill(batch: slice) -> None:
+            odds[batch] = self._odds(speech, torch.from_numpy(places[batch])).cpu().numpy()
+
+        with placed(self):
+            device_map(fill, batches(len(places), 1024))
         return odds
 
     def _odds(self, speech: Speech, rows: Tensor) -> Tensor:
-        return self.layers(windows_around(speech, rows, self.context).flatten(1))[:, 0]
+        return self.layers(windows_around(speech, rows, self.context).flatten(1).to(device_of(self)))[:, 0]
 
 
 class BoundaryTraining(Part):

@@ -141,7 +141,7 @@ class PauseEdge(Fitted):
         return (self._scores(speech, places) - mean) / deviation
 
     def _scores(self, speech: Speech, places: np.ndarray) -> np.ndarray:
-        indexes, scores = [NeighbourIndex(own.float()) for own in (self.edges, self.window.kept)], np.empty(len(places))
+        indexes, scores = list(map(NeighbourIndex, (self.edges.float(), self.window.examples()))), np.empty(len(places))
         for batch in batches(len(places), 2**15):
             vectors = self.window(speech, places[batch])
             found = (index.nearest(vectors, self.settings.neighbours) for index in indexes)

@@ -12,6 +12,7 @@ from torch.nn.functional import cosine_similarity, normalize
 from torchseg._support.neighbours import NeighbourIndex
 from torchseg._support.progress import progress
 from torchseg._support.settings import Settings, finite, positive
+from torchseg._support.threads import thread_map
 from torchseg.embedders.slices import SliceSettings
 from torchseg.errors import require_positive
 from torchseg.features import Speech
@@ -131,14 +132,14 @@ class Predictability(Preparation):
         """(place, cue). In training, `own` lists the kept places, so that overlapping matches can be left out."""
         rate, cues = speech.frame_rate * speech.pace, []
         for matched, compared in progress(list(zip_longest(self.matched, self.compared)), "Predictability", "cue"):
-            index, parts = NeighbourIndex(matched.kept.float()), []
+            index, parts = NeighbourIndex(matched.examples()), []
             for part in np.array_split(places, 1 + len(places) // _AT_ONCE):
                 rows, similarity = index.nearest(matched(speech, part), self.neighbours + 1)
                 if own is None:
                     elsewhere = similarity < _SAME_PLACE
                 else:
                     elsewhere = abs(own[rows] - part[:, None]) > self.min_distance * rate
-                agreement = [_agreement(compared(speech, part), compared.kept, rows)] if compared else []
+                agreement = [_agreement(compared(speech, part), compared.examples(), rows)] if compared else []
                 counts = elsewhere.sum(1).clip(1)
                 parts.append([(values * elsewhere).sum(1) / counts for values in (similarity, *agreement)])
             cues += list(np.concatenate(parts, 1))
@@ -147,8 +148,8 @@ class Predictability(Preparation):
 
 def _agreement(vectors: Tensor, kept: Tensor, rows: np.ndarray) -> np.ndarray:
     """(place, neighbour): the cosine between each place's vector and the kept vectors of its neighbours."""
-    parts = (kept[rows[batch]].float() @ vectors[batch, :, None] for batch in batches(len(rows), 4096))
-    return torch.cat(list(parts))[..., 0].numpy()
+    parts = thread_map(lambda batch: kept[rows[batch]] @ vectors[batch, :, None], batches(len(rows), 2048))
+    return torch.cat(parts)[..., 0].numpy()
 
 
 def _weighed(speech: Speech, places: np.ndarray, odds: np.ndarray | None) -> Speech:
@@ -170,8 +171,12 @@ def peaks_of_change(speech: Speech) -> np.ndarray:
 def change(frames: Tensor, places: np.ndarray, reach: int) -> np.ndarray:
     """The cosine distance between the `reach` frames before each place and those from it on."""
     changes = np.empty(len(places), np.float32)
-    for batch in batches(len(places), 8192):
+
+    def fill(batch: slice) -> None:
         rows = (places[batch, None] + np.arange(-reach, reach)).clip(0, len(frames) - 1)
-        before, after = normalize(frames[rows], dim=2).chunk(2, dim=1)
+        around = frames.index_select(0, torch.from_numpy(rows.ravel())).unflatten(0, rows.shape)
+        before, after = normalize(around, dim=2).chunk(2, dim=1)
         changes[batch] = 1 - cosine_similarity(before.sum(1), after.sum(1)).numpy()
+
+    thread_map(fill, batches(len(places), 2048))
     return changes

@@ -3,6 +3,7 @@
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import normalize
 
 from torchseg._support.fitted import Fitted
 from torchseg.embedders.slices import Slices, SliceSettings
@@ -13,7 +14,7 @@ from torchseg.spans import Spans
 class Window(Fitted):
     """Embeds the speech from `before` seconds before a place to `after` seconds after it, and can keep examples."""
 
-    kept: Tensor  # (example, dim)
+    kept: Tensor  # (example, dim) in 8 bits; formats 1 and 2 have 16-bit floats
 
     def __init__(self, before: float, after: float, slices: SliceSettings) -> None:
         super().__init__("kept")
@@ -25,7 +26,11 @@ class Window(Fitted):
         return self
 
     def keep(self, vectors: Tensor) -> None:
-        self.kept = vectors.half()
+        self.kept = (127 * vectors).round_().to(torch.int8)
+
+    def examples(self) -> Tensor:
+        """The kept (example, dim) unit vectors."""
+        return self.kept.float() if self.kept.is_floating_point() else normalize(self.kept.float())
 
     def forward(self, speech: Speech, places: np.ndarray) -> Tensor:
         return self.slices(speech.frames, self._spans(speech, places))

@@ -9,6 +9,9 @@ from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, normalize
 
 from torchseg._support import scratch
+from torchseg._support.arithmetic import mixed_precision
+from torchseg._support.devices import device_map, placed
+from torchseg._support.noise import Noise
 from torchseg._support.optimising import OptimiserSettings, optimise
 from torchseg._support.settings import Settings, non_negative, positive
 from torchseg.embedders.base import numpy_random
@@ -103,7 +106,7 @@ class LearnedFrames(Preparation):
         self._build()
         speech = Excerpt.of(speech, self.contrast.minutes).speech
         coarse, sources = _coarser(speech, self.frame_rate)
-        self.network(windows_around(speech, sources[:1], self.context))  # gives the lazy layer its shape
+        self._unit_frames(speech, sources[:1])  # gives the lazy layer its shape
         rounds = report.rounds(self, self.rounds, "Learning frames")
         current = coarse.frames[:, : self.contrast.first_cepstra].contiguous()
         if len(self.mean):  # it was resumed
@@ -138,24 +141,33 @@ class LearnedFrames(Preparation):
             self.network.extend([nn.ReLU(), nn.Linear(self.hidden, size)])
 
     def _train(self, speech: Speech, pairs: Tensor) -> Iterator[float]:
-        size, contrast = speech.frames.shape[1], self.contrast
+        size, contrast, noise = speech.frames.shape[1], self.contrast, Noise()
         spreads = (1 + torch.arange(size)) ** -contrast.cepstral_decay  # warps act on cepstra before standardising
         warps = spreads[:, None] * warp_matrices(size, contrast.warps) / spreads
 
         def loss(count: int) -> Tensor:
             windows = windows_around(speech, pairs[torch.randint(len(pairs), (count,))].T.flatten(), self.context)
-            warped = windows @ warps[torch.randint(len(warps), (len(windows),))]
-            noise = torch.randn(len(windows), 1, size) + torch.randn_like(warped)
-            ours, theirs = normalize(self.network(warped + self.noise * noise)).chunk(2)
-            return cross_entropy(ours @ theirs.T / contrast.temperature, torch.arange(count))
+            warped = windows @ warps.index_select(0, torch.randint(len(warps), (len(windows),)))
+            for shape in (warped.shape, (len(windows), 1, size)):
+                warped.add_(noise.normal(*shape), alpha=self.noise)
+            with mixed_precision(device):
+                outputs = self.network(warped.to(device))
+            ours, theirs = normalize(outputs.float()).chunk(2)
+            return cross_entropy(ours / contrast.temperature @ theirs.T, torch.arange(count, device=device))
 
         steps = round(speech.stretches.lengths.sum() / speech.frame_rate / contrast.seconds_per_step)
-        return optimise(self.network, loss, min(self.steps, max(steps, contrast.min_steps)), self.optimiser)
+        with placed(self.network) as device:
+            yield from optimise(self.network, loss, min(self.steps, max(steps, contrast.min_steps)), self.optimiser)
 
     @torch.no_grad()
     def _unit_frames(self, speech: Speech, centres: Tensor) -> Tensor:
-        parts = (windows_around(speech, centres[batch], self.context) for batch in batches(len(centres), 8192))
-        return torch.cat([normalize(self.network(part)) for part in parts])
+        def within(batch: slice) -> Tensor:
+            with mixed_precision(device):
+                outputs = self.network(windows_around(speech, centres[batch], self.context).to(device))
+            return normalize(outputs.float()).cpu()
+
+        with placed(self.network) as device:
+            return torch.cat(device_map(within, batches(len(centres), 2048)))
 
 
 def _coarser(speech: Speech, frame_rate: float) -> tuple[Speech, Tensor]:

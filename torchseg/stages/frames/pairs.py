@@ -9,10 +9,11 @@ from torchseg._support.compiled import Array, kernel
 from torchseg._support.compiled.simd import dot_rows
 from torchseg._support.neighbours import NeighbourIndex
 from torchseg._support.settings import Settings, non_negative, positive, share
+from torchseg._support.threads import thread_map
 from torchseg.embedders.slices import Slices, SliceSettings
 from torchseg.errors import require
 from torchseg.features import Speech
-from torchseg.spans import Spans
+from torchseg.spans import Spans, batches
 from torchseg.stages.boundaries.predictability import peaks_of_change
 
 
@@ -57,7 +58,7 @@ def matching_frames(speech: Speech, settings: PairSettings, random: np.random.Ge
             own, others = random.permutation(np.flatnonzero(sides == side)), np.flatnonzero(sides != side)
             own = own[: 1 + int(portion * min(len(own), settings.max_queries))]
             found = others[NeighbourIndex(vectors[others]).nearest(vectors[own], settings.candidates).rows]
-            partners, similarity = align(unit, starts[own], starts[found], length, settings.step_penalty)
+            partners, similarity = _aligned(unit, starts[own], starts[found], length, settings.step_penalty)
             good = similarity >= np.quantile(similarity, 1 - settings.kept)
             pairs.append(np.stack([fragments[own[good]].rows(), partners[good].ravel()], 1))
     return np.concatenate(pairs)
@@ -70,6 +71,13 @@ def _two_groups(speakers: np.ndarray, random: np.random.Generator) -> np.ndarray
         groups[speaker] = group = int(totals[1] < totals[0])
         totals[group] += sizes[speaker]
     return groups[speakers]
+
+
+def _aligned(unit: Array, starts: Array, candidates: Array, length: int, step_penalty: float) -> list[Array]:
+    parts = thread_map(
+        lambda rows: align(unit, starts[rows], candidates[rows], length, step_penalty), batches(len(starts), 2048)
+    )
+    return [np.concatenate(own) for own in zip(*parts, strict=True)]
 
 
 @kernel

@@ -12,9 +12,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchseg._support.compiled import thread_map
 from torchseg._support.settings import Settings, non_negative, positive
 from torchseg._support.text import counted
+from torchseg._support.threads import thread_map
 from torchseg.errors import require, require_finite, require_non_negative, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.features.excerpts import Excerpt

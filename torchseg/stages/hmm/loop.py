@@ -1,5 +1,6 @@
 """A loop of word models and silence, which decodes running speech."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,8 @@ import torch
 from torch import Tensor
 
 from torchseg._support.fitted import Fitted
-from torchseg.spans import Spans
+from torchseg._support.threads import thread_map
+from torchseg.spans import Spans, batches, grouped
 from torchseg.stages.hmm.observations import Folds
 from torchseg.stages.hmm.viterbi import decode
 
@@ -47,14 +49,16 @@ class WordLoop(Fitted):
     ) -> Decoding:
         """The best path through each region of the (frame, feature) observations."""
         edges, entry = np.cumsum([0, *self.sizes.tolist(), 1]), self.entry.float().numpy()
-        states, found = edges[-2], []
+        states = edges[-2]
         if background:
             edges, entry = np.r_[edges, edges[-1] + 1], np.r_[entry, np.float32(background.entry)]
         paths, region_folds = np.empty(len(observations), np.int64), folds[regions.start].index
-        for fold in np.unique(region_folds):
-            means = torch.cat([self.means.flatten(0, 1)[fold], self.silence])
-            offsets, weights = means.square().sum(1) / -2, means.T.contiguous()
-            for start, end in regions[region_folds == fold]:
+
+        def within(rows: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+            """These regions are of one fold."""
+            means = torch.cat([self.means.flatten(0, 1)[region_folds[rows[0]]], self.silence])
+            offsets, weights, found = means.square().sum(1) / -2, means.T.contiguous(), list[tuple[np.ndarray, ...]]()
+            for start, end in regions[rows]:
                 scores = torch.addmm(offsets, torch.from_numpy(observations[start:end]), weights).numpy()
                 scores[:, states] = scores[:, states:].max(1)
                 if background:
@@ -63,6 +67,10 @@ class WordLoop(Fitted):
                 first, paths[start:end] = np.flatnonzero(begins), path
                 totals = np.add.reduceat(scores[np.arange(len(path)), path], first)
                 found.append((start + first, start + np.r_[first[1:], len(path)], path[first], totals))
+            return found
+
+        parts = [rows[batch] for rows in grouped(region_folds).values() for batch in batches(len(rows), 64)]
+        found = chain.from_iterable(thread_map(within, parts))
         starts, ends, first_states, totals = map(np.concatenate, zip(*found, strict=True))
         words, order = np.searchsorted(edges, first_states), np.argsort(starts)
         labels = np.where(words < len(self.sizes), words, np.where(words == len(self.sizes), SILENCE, BACKGROUND))

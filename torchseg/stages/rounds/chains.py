@@ -22,7 +22,7 @@ from torchseg.posterior import Posterior
 from torchseg.sampler import Chain
 from torchseg.sampler.samples import Samples
 from torchseg.segmentation import Segmentation
-from torchseg.spans import slice_means
+from torchseg.spans import batches, slice_means
 from torchseg.stages.agreement import chain_agreement
 from torchseg.stages.context import State
 from torchseg.stages.reporting import History, StageResult, Step, statistics
@@ -168,7 +168,9 @@ def explained_variance(speech: Speech, segmentation: Segmentation) -> float:
     Model scores cannot compare rounds, since each round has its own embeddings. Frames can.
     """
     tokens = segmentation[:: 1 + len(segmentation) // _MAX_TOKENS]
-    vectors = slice_means(speech.frames[:, :_MAX_FEATURES], speech.spans(tokens), _SLICES).flatten(1).double()
+    spans = speech.spans(tokens)
+    parts = (slice_means(speech.frames, spans[rows], _SLICES) for rows in batches(len(spans), 2048))
+    vectors = torch.cat([own[:, :, :_MAX_FEATURES].flatten(1) for own in parts]).double()
     names, clusters = np.unique(tokens.cluster, return_inverse=True)
     if len(names) == len(tokens):
         return 0.0

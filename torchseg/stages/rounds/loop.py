@@ -1,5 +1,6 @@
 """The paper's outer loop, as a stage."""
 
+from contextlib import nullcontext
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -7,9 +8,12 @@ from functools import partial
 import numpy as np
 from torch import Tensor
 
+from torchseg._support.devices import placed
 from torchseg._support.fitted import device_of
 from torchseg._support.progress import progress
 from torchseg.embedders.encoding import BLOCK_SPANS, embed, log_lengths, on_sphere, unit_embeddings
+from torchseg.features import Speech
+from torchseg.lattice import Lattice
 from torchseg.sampler.word_size import Weighing
 from torchseg.segmentation import Segmentation
 from torchseg.stages.base import Analysis, Embed, Stage
@@ -64,11 +68,16 @@ class Rounds(Stage):
         return replace(self._passed_on(given, self.tokens), posterior=posterior_of(task, kept))
 
     def transform(self, given: Analysis) -> Analysis:
-        """The best path through each stretch, under the lexicon as it is."""
-        settings, speech, found = self.settings, given.speech, []
+        settings, speech = self.settings, given.speech
         lattice = settings.prepared(settings.lattice.build(speech))
         if self.round == 0:
             return replace(given, segmentation=initial_tokens(Task(settings, speech, lattice, Context())))
+        with placed(self.embedder), placed(self.lexicon) if self.lexicon.suits_accelerators else nullcontext():
+            return self._passed_on(given, self._best_tokens(speech, lattice))
+
+    def _best_tokens(self, speech: Speech, lattice: Lattice) -> Segmentation:
+        """The best path through each stretch, under the lexicon as it is."""
+        settings, found = self.settings, []
         if settings.boundaries and self.boundaries:
             lattice = settings.boundaries.weighed(lattice, speech, self.boundaries)
         if weight := settings.length_weight:
@@ -85,7 +94,7 @@ class Rounds(Stage):
             for stretch in range(*np.searchsorted(stretches.start, [first, stop])):
                 found.append(decode(stretch, vectors[own.start[stretch] : own.end[stretch]]))
         tokens, clusters, scores = map(np.concatenate, zip(*found, strict=True))
-        return self._passed_on(given, speech.segmentation(lattice.spans(tokens), clusters, scores))
+        return speech.segmentation(lattice.spans(tokens), clusters, scores)
 
     def get_extra_state(self) -> State:
         state = {"round": self.round, "noise": self.noise, "tokens": self.tokens.state()}

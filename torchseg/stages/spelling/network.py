@@ -6,15 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import binary_cross_entropy_with_logits, ctc_loss
+from torch.nn.functional import binary_cross_entropy_with_logits, ctc_loss, pad
 
 from torchseg._support import scratch
+from torchseg._support.devices import lazy_device_map, placed
+from torchseg._support.noise import Noise
 from torchseg._support.optimising import OptimiserSettings, optimise
 from torchseg._support.settings import Settings, non_negative, positive, share
 from torchseg.errors import require_positive
 from torchseg.spans import Spans, batches
 from torchseg.stages.spelling.alphabet import Alphabet, Spelled
 from torchseg.stages.supervision.classifier import ClassifierSettings, FrameClassifier
+
+_ROUNDED = 32  # a batch has a multiple of so many frames, since oneDNN compiles code for each new shape
 
 
 @dataclass(frozen=True)
@@ -87,16 +91,16 @@ class LetterNetwork(nn.Module):
         """(frame, 1 + letter) the networks' mean log odds of an edge, and log probabilities of the letters."""
 
         def within(block: slice) -> Tensor:
-            rows, first = np.arange(block.start, block.stop), networks[0]
-            odds = [own.layers.odds(frames[:, : own.features], rows) for own in networks]
-            return first._outputs(torch.stack(odds).mean(0))
+            odds = [own.layers.odds_in(frames[:, : own.features], block) for own in networks]
+            return networks[0]._outputs(torch.stack(odds).mean(0))
 
-        return scratch.joined(map(within, batches(len(frames), 4096)))
+        with placed(nn.ModuleList(own.layers for own in networks)):
+            return scratch.joined(lazy_device_map(within, batches(len(frames), 4096)))
 
     def fit(self, frames: Tensor, frame_rate: float, words: Words, steps: int) -> Iterator[float]:
         """Yield each batch's loss."""
-        frames, random = frames[:, : self.features], np.random.default_rng(int(torch.randint(2**31, ())))
-        noise = self.settings.noise * frames[words.spans.start].var(0).mean().sqrt()
+        frames, random = frames[:, : self.features], (noise := Noise()).random
+        spread = self.settings.noise * frames[words.spans.start].var(0).mean().sqrt().item()
         breaks = np.r_[
             np.flatnonzero(words.spans.start[1:] - words.spans.end[:-1] > 2 * self.layers.reach) + 1, len(words)
         ]
@@ -108,9 +112,11 @@ class LetterNetwork(nn.Module):
                 first, np.minimum(first + self.settings.words, breaks[np.searchsorted(breaks, first, "right")])
             )
             rows, sequence, places = self._packed(words.spans, runs, random)
-            inputs = frames[rows.clip(0, len(frames) - 1)]
-            inputs = inputs + noise * (torch.randn_like(inputs) + torch.randn(size, self.features)[sequence])
-            outputs, chosen = self._outputs(self.layers(inputs[None])[0]), runs.rows()
+            inputs = frames.index_select(0, torch.from_numpy(rows.clip(0, len(frames) - 1)))
+            inputs.add_(noise.normal(*inputs.shape), alpha=spread)
+            inputs.add_(noise.normal(size, self.features).index_select(0, torch.from_numpy(sequence)), alpha=spread)
+            padded = pad(inputs, (0, 0, 0, -len(inputs) % _ROUNDED))
+            outputs, chosen = self._outputs(self.layers(padded[None], noise)[0]), runs.rows()
             weights = torch.from_numpy(words.weights[chosen]).float()
             edges = _edge_loss(outputs[:, 0], places, weights, self.settings.edge_blur * frame_rate)
             start, end = np.rint([places.start, places.end]).astype(np.int64) + random.integers(-1, 2, (2, len(chosen)))
@@ -118,7 +124,8 @@ class LetterNetwork(nn.Module):
             letters = _letter_losses(outputs[:, 1:], Spans(start, np.maximum(end, start + 1)), spellings)
             return letters @ weights / sum(map(len, spellings)) + self.settings.edge_weight * edges
 
-        return optimise(self, loss, steps, self.settings.optimiser)
+        with placed(self.layers):
+            yield from optimise(self, loss, steps, self.settings.optimiser)
 
     def _outputs(self, odds: Tensor) -> Tensor:
         return torch.cat([odds[:, :1], (odds[:, 1:] @ self.parts.T).log_softmax(1)], 1)
@@ -137,17 +144,19 @@ class LetterNetwork(nn.Module):
 
 def _letter_losses(letters: Tensor, spans: Spans, spellings: Sequence[Spelled]) -> Tensor:
     """CTC's loss for each span, under (frame, letter) log probabilities. One too short for its letters has none."""
-    padded, lengths = spans.padded(letters)
+    rows = (spans.start + np.arange(spans.lengths.max())[:, None]).clip(max=len(letters) - 1)
+    padded = letters.index_select(0, torch.from_numpy(rows.ravel())).view(*rows.shape, -1)
     targets, sizes = [letter for own in spellings for letter in own], [len(own) for own in spellings]
-    arguments = padded.transpose(0, 1), torch.tensor(targets), lengths, torch.tensor(sizes)
+    arguments = padded, torch.tensor(targets), torch.from_numpy(spans.lengths), torch.tensor(sizes)
     return ctc_loss(*arguments, reduction="none", zero_infinity=True)
 
 
 def _edge_loss(odds: Tensor, words: Spans, weights: Tensor, blur: float) -> Tensor:
     """Only the frames in and just around the words count, since the other speech may have edges too."""
-    frames = torch.arange(len(odds))[:, None]
-    start, end = torch.from_numpy(words.start).float(), torch.from_numpy(words.end).float()
-    nearest = torch.minimum((frames - start).abs(), (frames - end).abs()).amin(1)
-    known = (((frames >= start - 1) & (frames <= end + 1)) * weights).amax(1)
+    frames = torch.arange(len(odds), dtype=torch.float32)
+    start, end = (torch.from_numpy(own).float()[:, None] for own in (words.start, words.end))
+    after_start, before_end = frames - start, end - frames
+    nearest = torch.minimum(after_start.abs(), before_end.abs()).amin(0).clamp_(max=10 * blur)  # no denormal targets
+    known = ((torch.minimum(after_start, before_end) >= -1) * weights[:, None]).amax(0)
     targets = torch.exp(-0.5 * (nearest / blur) ** 2)
     return binary_cross_entropy_with_logits(odds, targets, known, reduction="sum") / (known > 0).sum()

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from torch import Tensor
 
-from torchseg._support.compiled import Array, inner, kernel, thread_map
+from torchseg._support.compiled import Array, inner, kernel
 from torchseg._support.settings import Settings, non_negative, positive
+from torchseg._support.threads import thread_map
 from torchseg.spans import Spans, batches
 from torchseg.stages.spelling.alphabet import BLANK, Spelled
 from torchseg.stages.spelling.vocabulary import Vocabulary

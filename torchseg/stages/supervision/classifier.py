@@ -6,8 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import binary_cross_entropy_with_logits, dropout
+from torch.nn.functional import binary_cross_entropy_with_logits
 
+from torchseg._support.arithmetic import mixed_precision
+from torchseg._support.devices import placed
+from torchseg._support.fitted import device_of
+from torchseg._support.noise import Noise
 from torchseg._support.optimising import OptimiserSettings, optimise
 from torchseg._support.settings import Settings, non_negative, positive, share
 from torchseg.errors import require_positive
@@ -54,40 +58,60 @@ class FrameClassifier(nn.Module):
         self.first, self.last = nn.Linear(features, hidden), nn.Linear(hidden, 1 + letters)
         self.layers = nn.ModuleList(nn.Linear(3 * hidden, hidden) for _ in settings.dilations)
 
-    def forward(self, frames: Tensor) -> Tensor:
-        """(sequence, frame + 2 * reach, feature) -> (sequence, frame, 1 + letter) log odds of an edge and letters."""
-        hidden = seen = self.first(frames)
-        for gap, layer in zip(self.settings.dilations, self.layers, strict=True):
-            seen = dropout(seen, self.settings.dropout, self.training)
-            taps = torch.cat([seen[:, : -2 * gap], seen[:, gap:-gap], seen[:, 2 * gap :]], 2)
-            seen = (hidden := hidden[:, gap:-gap] + layer(taps)).relu()
-        return self.last(dropout(seen, self.settings.dropout, self.training))
+    def forward(self, frames: Tensor, noise: Noise | None = None) -> Tensor:
+        """(sequence, frame + 2 * reach, feature) -> (sequence, frame, 1 + letter) log odds of an edge and letters.
 
-    def fit(self, frames: Tensor, targets: Targets, steps: int) -> Iterator[float]:
+        Both are on the CPU, wherever the layers are. Given a source of noise, it drops units.
+        """
+
+        def dropped(units: Tensor) -> Tensor:
+            return noise.dropout(units, self.settings.dropout) if noise else units
+
+        with mixed_precision(device := device_of(self)):
+            hidden = seen = self.first(frames.to(device))
+            for gap, layer in zip(self.settings.dilations, self.layers, strict=True):
+                seen = dropped(seen)
+                taps = torch.cat([seen[:, : -2 * gap], seen[:, gap:-gap], seen[:, 2 * gap :]], 2)
+                seen = (hidden := hidden[:, gap:-gap] + layer(taps)).relu()
+            return self.last(dropped(seen)).float().cpu()
+
+    def fit(self, frames: Tensor, targets: Targets, steps: int, noise: Noise) -> Iterator[float]:
         """Train on disturbed sequences around the targets' frames, and yield each batch's loss."""
-        settings, reach, rows = self.settings, self.reach, torch.from_numpy(targets.rows)
-        offsets = torch.arange(settings.sequence + 2 * reach) - settings.sequence // 2 - reach
-        noise = settings.noise * frames[rows].var(0).mean().sqrt()
+        settings, reach, rows, random = self.settings, self.reach, targets.rows, noise.random
+        offsets = np.arange(settings.sequence + 2 * reach) - settings.sequence // 2 - reach
+        spread = settings.noise * frames[rows].var(0).mean().sqrt().item()
 
         def loss(size: int) -> Tensor:
-            speeds = (settings.stretch * (2 * torch.rand(size, 1) - 1)).exp()
-            shifts = (speeds * offsets + torch.rand(size, 1)).floor().long()
-            sequences = (rows[torch.randint(len(rows), (size, 1))] + shifts).clamp(0, len(frames) - 1)
-            inputs, middles = frames[sequences], sequences[:, reach:-reach].contiguous()
-            odds = self(inputs + noise * (torch.randn_like(inputs) + torch.randn(size, 1, inputs.shape[2])))
-            found = torch.searchsorted(rows, middles).clamp(max=len(rows) - 1)
-            odds, found = odds[is_known := rows[found] == middles], found[is_known]
-            edges = binary_cross_entropy_with_logits(odds[:, 0], targets.edges[found])
-            return edges + settings.letter_weight * cross_entropy(odds[:, 1:], targets.letters[found])
+            speeds = np.exp(settings.stretch * random.uniform(-1, 1, (size, 1)))
+            shifts = np.floor(speeds * offsets + random.random((size, 1))).astype(np.int64)
+            sequences = (rows[random.integers(len(rows), size=(size, 1))] + shifts).clip(0, len(frames) - 1)
+            inputs = frames.index_select(0, torch.from_numpy(sequences.ravel())).view(*sequences.shape, -1)
+            inputs.add_(noise.normal(*inputs.shape), alpha=spread)
+            inputs.add_(noise.normal(size, 1, frames.shape[1]), alpha=spread)
+            middles = sequences[:, reach:-reach].ravel()
+            found = np.searchsorted(rows, middles).clip(max=len(rows) - 1)
+            known = np.flatnonzero(rows[found] == middles)
+            odds, own = self(inputs, noise).flatten(0, 1).index_select(0, torch.from_numpy(known)), found[known]
+            edges = binary_cross_entropy_with_logits(odds[:, 0], targets.edges[own])
+            return edges + settings.letter_weight * cross_entropy(odds[:, 1:], targets.letters[own])
 
-        return optimise(self, loss, steps, settings.optimiser)
+        with placed(self):
+            yield from optimise(self, loss, steps, settings.optimiser)
 
     @torch.no_grad()
     def odds(self, frames: Tensor, rows: np.ndarray) -> Tensor:
         """The (row, 1 + letter) output at these frames."""
         needed = np.unique(rows[:, None] + np.arange(-self.reach, self.reach + 1))
-        output = self.eval()(frames[needed.clip(0, len(frames) - 1)][None])
-        return output[0, np.searchsorted(needed, rows) - self.reach]
+        return self._odds(frames, needed)[np.searchsorted(needed, rows) - self.reach]
+
+    @torch.no_grad()
+    def odds_in(self, frames: Tensor, block: slice) -> Tensor:
+        """The same for consecutive frames."""
+        return self._odds(frames, np.arange(block.start - self.reach, block.stop + self.reach))
+
+    def _odds(self, frames: Tensor, rows: np.ndarray) -> Tensor:
+        with placed(self):
+            return self(frames.index_select(0, torch.from_numpy(rows.clip(0, len(frames) - 1)))[None])[0]
 
 
 def cross_entropy(odds: Tensor, shares: Tensor) -> Tensor:

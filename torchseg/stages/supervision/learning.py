@@ -10,7 +10,10 @@ from scipy.special import expit
 from torch import Tensor, nn
 
 from torchseg._support import scratch
+from torchseg._support.devices import lazy_device_map, placed
 from torchseg._support.logistic import logistic_weights
+from torchseg._support.noise import Noise
+from torchseg._support.optimising import side_by_side
 from torchseg._support.settings import Settings, positive
 from torchseg._support.text import counted
 from torchseg.errors import require, require_non_negative, require_positive
@@ -83,6 +86,7 @@ class Supervision(Preparation):
     scale: Tensor
     pacing: Tensor  # a word's mean duration, and the tokens' bonuses before and after matching
     given_duration: float | None = None
+    _training_speech: Speech | None = None  # as `fit` classified it, until `reframed` hands it on
 
     def __init__(
         self,
@@ -128,14 +132,17 @@ class Supervision(Preparation):
         self._build(speech.frames.shape[1], targets.letters.shape[1])
         folds = order // ensemble.block % ensemble.folds
         steps = min(self.steps, max(round(self.classifier.steps_per_word * len(usable)), self.classifier.min_steps))
-        for fold, classifier in enumerate(self._classifiers):
-            report.losses(classifier.fit(speech.frames, targets[folds != fold], steps))
+        trainings = [
+            own.fit(speech.frames, targets[folds != fold], steps, Noise()) for fold, own in enumerate(self._classifiers)
+        ]
+        report.losses(side_by_side(trainings, steps))
         self._calibrate(speech, targets[folds < ensemble.size], folds[folds < ensemble.size])
         duration = self.given_duration or self.word_duration(speech, spans)
         paths = Paths(speech := self._classified(speech), duration, self.paths)
         cuts = paths.best(self.matching * self.matcher.fit(speech, paths.best().tokens, paths.spans))
         self.pacing = torch.tensor([duration, paths.bonus, cuts.bonus], dtype=torch.float64)
         report.cuts(cuts.tokens)
+        self._training_speech = speech
         return cuts.evidence
 
     def forward(self, speech: Speech) -> Speech:
@@ -146,7 +153,8 @@ class Supervision(Preparation):
         return replace(speech, evidence=paths.best(self.matching * self.matcher(speech, paths.spans), after).evidence)
 
     def reframed(self, speech: Speech) -> Speech:
-        return self._classified(speech)
+        classified, self._training_speech = self._training_speech, None
+        return classified or self._classified(speech)
 
     def restore(self, state: State) -> None:
         state = self._with_current_keys(state)
@@ -191,13 +199,13 @@ class Supervision(Preparation):
         edges = np.empty(len(speech.frames), np.float32)
 
         def within(block: slice) -> Tensor:
-            rows = np.arange(block.start, block.stop)
-            odds = torch.stack([classifier.odds(speech.frames, rows) for classifier in self._classifiers]).mean(0)
+            odds = torch.stack([classifier.odds_in(speech.frames, block) for classifier in self._classifiers]).mean(0)
             edges[block] = odds[:, 0].numpy()
             letters = self.scale * (self._letters(odds) - self.mean)
             return torch.cat([speech.frames[block], letters[:, : None if self.scale else 0]], 1)
 
-        frames = scratch.joined(map(within, batches(len(speech.frames), 4096)))
+        with placed(self.classifiers):
+            frames = scratch.joined(lazy_device_map(within, batches(len(speech.frames), 4096)))
         own, earlier, bias = self.blend.tolist()
         blended = own * edges + earlier * self._earlier_cuts(speech) + bias
         smooth = gaussian_filter1d(blended, self.ensemble.smoothing * speech.frame_rate)
