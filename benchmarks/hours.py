@@ -1,6 +1,6 @@
 """`auto` on 40 hours of distinct copies of the corpora and on every tenth speaker of them, with empty caches.
 
-The long run is killed once and resumed. Its time includes the work that was lost.
+With `--kill`, the long run is killed once and resumed. Its times then include the work that was lost.
 """
 
 import json
@@ -42,13 +42,14 @@ def measured(corpus: Path, out: Path, killed_after: float | None = None) -> dict
 def main() -> None:
     parser = arguments(__doc__, "corpora", "out")
     parser.add_argument("--hours", type=float, default=40)
+    parser.add_argument("--kill", action="store_true")
     options = parser.parse_args()
     sources, out = [options.corpora / name for name in ("an4", "libri", "mboshi")], options.out
     whole = in_other_voices(sources, options.hours, out / "all")
     speakers = set(sorted(whole.glob("audio/*"))[::10])
     tenth = subset(whole, [path for path in files_of(whole) if path.parent in speakers], out / "tenth")
     small = measured(tenth, out / "short")
-    large = measured(whole, out / "long", KILLED_AFTER * 60 * small["whole command (min)"])
+    large = measured(whole, out / "long", KILLED_AFTER * 60 * small["whole command (min)"] if options.kill else None)
     rows = [[key, small[key], large[key], large[key] / small[key]] for key in small]
     show_table(["", "A tenth", "All", "Ratio"], rows, options.json)
 

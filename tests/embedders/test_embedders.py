@@ -75,8 +75,9 @@ def test_exemplars_are_the_best_tokens_of_the_largest_clusters():
 
 
 @pytest.mark.parametrize("start", [[0, 2, 5], [0, 400, 900]])
-def test_slices_are_means_with_shared_edge_frames(start):
-    frames, spans = torch.randn(1000, 2), Spans(np.array(start), np.add(start, [7, 3, 10]))
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64], ids=["compiled", "torch"])
+def test_slices_are_means_with_shared_edge_frames(start, dtype):
+    frames, spans = torch.randn(1000, 2, dtype=dtype), Spans(np.array(start), np.add(start, [7, 3, 10]))
     expected = [frames[a:b].repeat_interleave(5, dim=0).view(5, b - a, 2).mean(1) for a, b in spans]
     torch.testing.assert_close(slice_means(frames, spans, 5), torch.stack(expected))
 

@@ -2,8 +2,10 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
+from torchseg._support.spreading import spread
 from torchseg._support.text import counted, some_of
 from torchseg.corpus.channels import each_channel
 from torchseg.corpus.manifests.sources import list_together, list_utterances
@@ -35,13 +37,12 @@ class Corpus:
         path = some_of(list(map(str, path))) if isinstance(path, list) else path
         require(len(listed) <= MAX_UTTERANCES, f"{path}: {len(listed):,} utterances; the limit is {MAX_UTTERANCES:,}")
         utterances, skipped = [], {}
-        for utterance in listed:
-            try:
-                speaker = utterance.id if speaker_per_file else utterance.speaker
-                probed = replace(utterance.probed(), speaker=speaker)
-                utterances += each_channel(probed) if speaker_per_channel else [probed]
-            except AudioError as error:
-                skipped[utterance.id] = str(error)
+        listed = [replace(own, speaker=own.id) for own in listed] if speaker_per_file else listed
+        for utterance, found in zip(listed, spread(partial(_probed, speaker_per_channel), listed), strict=True):
+            if isinstance(found, str):
+                skipped[utterance.id] = found
+            else:
+                utterances += found
         hours = sum(utterance.duration for utterance in utterances) / 3600
         require(hours <= MAX_HOURS, f"{path}: {hours:,.0f} hours of audio; the limit is {MAX_HOURS:,}")
         corpus = cls(utterances, {}, strict).without(skipped)
@@ -87,3 +88,14 @@ class Corpus:
 
     def by_id(self) -> dict[str, Utterance]:
         return {utterance.id: utterance for utterance in self.utterances}
+
+
+def _probed(by_channel: bool, utterances: list[Utterance]) -> list[list[Utterance] | str]:
+    """For each utterance, itself or its channels with what the file says of them, or else why it cannot be read."""
+    outcomes = list[list[Utterance] | str]()
+    for utterance in utterances:
+        try:
+            outcomes.append(each_channel(utterance.probed()) if by_channel else [utterance.probed()])
+        except AudioError as error:
+            outcomes.append(str(error))
+    return outcomes

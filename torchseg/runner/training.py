@@ -85,8 +85,6 @@ def run(config: Config) -> None:
                 analysis = stage.learn(analysis, context)
 
         require(context.results, "the refinement gave up, and there were no rounds; loosen its settings")
-        if processes.leads:
-            texts = sentences, translations
-            Results(corpus, speech, examples, *texts, recipe, stages, analysis, metrics).write(folder)
-            cache.prune()
-        processes.wait()
+        results = Results(corpus, speech, examples, sentences, translations, recipe, stages, analysis, metrics)
+        processes.once(lambda: results.write(folder))
+        processes.once(cache.prune)

@@ -5,23 +5,27 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby, pairwise
 
 import numpy as np
 import soundfile
 
 from torchseg._support.progress import progress
+from torchseg._support.spreading import spread
 from torchseg._support.threads import thread_map
 from torchseg.corpus import Utterance
 from torchseg.corpus.copies import samples_to_play
 from torchseg.results.report.sentences import Sentence
 from torchseg.segmentation import Segment
+from torchseg.spans import batches
 
 CONTEXT = 0.6  # seconds on each side of a token
 OVERLAP = 0.02  # seconds that a piece shares with the next, so that the page can join them without a click
 _PIECE_SECONDS = 10.0  # the page decodes about this much to play one token
 _FILE_SECONDS = 60.0  # the page loads about this much at a time
 _READ_SECONDS = 70.0  # pieces this close are read at once, since seeking in compressed audio costs more than decoding
+_FILES_AT_ONCE = 64  # that the processes share out, before they are written
 _MIN_PIECE_LEVELS = 256  # quantisation levels between zero and a piece's peak
 _MIN_TOKEN_LEVELS = 32  # quantisation levels between zero and the peak of its quietest token
 
@@ -46,13 +50,11 @@ def write_sound(
     """
     files, places = _files(_pieces(sentences, utterances)), defaultdict(list)
 
-    def encode(number: int) -> None:
-        groups = groupby(files[number], lambda piece: piece.utterance)
-        write(number, [sound for _, pieces in groups for sound in _encoded(list(pieces), rate)])
-        bar.update()
-
     with progress(None, "Report", "file", total=len(files)) as bar:
-        thread_map(encode, range(len(files)))
+        encode = partial(thread_map, partial(_encoded_file, rate))
+        for batch in batches(len(files), _FILES_AT_ONCE):
+            thread_map(lambda file: write(*file), enumerate(spread(encode, files[batch]), batch.start))
+            bar.update(batch.stop - batch.start)
     for number, pieces in enumerate(files):
         for index, piece in enumerate(pieces):
             places[piece.utterance.id].append((round(piece.start, 5), round(piece.end, 5), number, index))
@@ -102,6 +104,10 @@ def _divided(stretch: _Piece) -> list[_Piece]:
 def _files(pieces: list[_Piece]) -> list[list[_Piece]]:
     numbers = np.cumsum([piece.end - piece.start for piece in pieces]) // _FILE_SECONDS
     return [[pieces[row] for row in rows] for _, rows in groupby(range(len(pieces)), numbers.__getitem__)]
+
+
+def _encoded_file(rate: int, pieces: list[_Piece]) -> list[tuple[float, bytes]]:
+    return [sound for _, own in groupby(pieces, lambda piece: piece.utterance) for sound in _encoded(list(own), rate)]
 
 
 def _encoded(pieces: list[_Piece], rate: int) -> list[tuple[float, bytes]]:
