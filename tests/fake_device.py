@@ -119,5 +119,6 @@ def fake_device(kind):
             patch.setattr(accelerator, "parse_devices", staticmethod(lambda _: [0]))
             patch.setattr(accelerator, "get_parallel_devices", staticmethod(lambda _: [fake.device]))
             patch.setattr(accelerator, "setup_device", lambda *_: None)
+        patch.setattr("torchseg.runner.processes.starting.has_gpu", lambda: True)
         patch.setattr(threading.Thread, "run", run_with_mode)
         yield fake

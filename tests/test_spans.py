@@ -27,3 +27,11 @@ def test_a_span_in_seconds_is_extended_to_meet_what_is_taken_nearby():
     )
     assert list(spans.outside(taken, 0.1, slack=0.02)[0]) == [(0.49, 1.01), (2.0, 3.0)]
     assert list(spans.outside(taken, 0.1)[0]) == list(spans)
+
+
+def test_rows_outside_other_spans_equal_a_difference_of_sets():
+    random = np.random.default_rng(0)
+    for count in (0, 1, 5, 20):
+        starts = random.integers(60, size=(2, count))
+        ours, theirs = (Spans(own, own + random.integers(9, size=count)) for own in starts)
+        assert ours.rows_outside(theirs).tolist() == sorted(set(ours.rows()) - set(theirs.rows()))

@@ -53,6 +53,13 @@ class Spans:
         lengths = self.lengths
         return np.repeat(self.end - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
 
+    def rows_outside(self, other: "Spans") -> np.ndarray:
+        """The frames, in order and once each, that these spans cover and the others do not."""
+        covered = np.zeros(max(self.end.max(initial=0), other.end.max(initial=0)), bool)
+        covered[self.rows()] = True
+        covered[other.rows()] = False
+        return np.flatnonzero(covered)
+
     def outside(self, taken: "Spans", shortest: float | np.ndarray, slack: float = 0) -> tuple["Spans", np.ndarray]:
         """The pieces of these spans that `taken` does not cover, and the row that each piece came from.
 

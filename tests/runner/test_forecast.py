@@ -43,10 +43,21 @@ def test_a_long_corpus_is_costed_by_stage_and_a_lack_of_memory_is_named(preset, 
     stages = parse(["--config", preset, "--data.path=unused"]).recipe.stages()
     speech = SimpleNamespace(stretches=Spans.adjacent(np.array([1000 * 3600])), frame_rate=1, cepstral=True)
     monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=8e9))
+    monkeypatch.setattr("torchseg.runner.forecast._USUAL_SECONDS", 1e-4)  # so that every stage is named on any machine
     with caplog.at_level("INFO", "torchseg"):
         announce(stages | {"user's step": Refinement()}, speech)
     assert "Besides the rounds, user's step, expect" in caplog.text and "may be killed" in caplog.text
     assert all(re.search(rf"{name} \d", caplog.text) for name in set(stages) - {"rounds", "syllables"})
+
+
+def test_the_forecast_follows_the_timed_sample(caplog, monkeypatch):
+    speech = SimpleNamespace(stretches=Spans.adjacent(np.array([1000 * 3600])), frame_rate=1, cepstral=True)
+    for seconds in (1, 3):
+        monkeypatch.setattr("torchseg.runner.forecast._sample_seconds", lambda seconds=seconds: seconds)
+        with caplog.at_level("INFO", "torchseg"):
+            announce({}, speech)
+    quick, slow = map(int, re.findall(r"about (\d+) min", caplog.text))
+    assert slow == pytest.approx(3 * quick, abs=2)
 
 
 def test_another_embedder_is_costed_before_it_embeds(own, costs, tmp_path):

@@ -40,7 +40,7 @@ def lazy_thread_map(function: Callable[[Item], Result], items: Iterable[Item], a
             yield waiting.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
-        torch.set_num_threads(threads)  # the workers have also changed the number that new threads begin with
+        torch.set_num_threads(torch.get_num_threads())  # the workers changed the number that new threads begin with
 
 
 def _set_up(gradients: bool) -> None:

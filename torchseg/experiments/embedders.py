@@ -15,7 +15,7 @@ from torchseg.runner.frontend import data_digest, extract_features
 from torchseg.runner.settings.parsing import parse
 from torchseg.runner.storage.cache import Cache
 from torchseg.stages.base import Analysis
-from torchseg.stages.context import Context
+from torchseg.stages.context import Context, Processes
 from torchseg.stages.preparation import Preparation
 
 _MAX_WORDS = 3000
@@ -37,7 +37,7 @@ def score_embedder(flags: Sequence[str], run: Path | None, trust: bool) -> dict[
         speech, embedder = finished.prepare(finished.extract_features(corpus).speech), finished.embedder
     else:
         cache, embedder = Cache(config.hardware.cache, config.hardware.cache_gb), recipe.embedder
-        speech = extract_features(corpus, data_digest(corpus, recipe), recipe, cache, torch.device("cpu")).speech
+        speech = extract_features(corpus, data_digest(corpus, recipe), recipe, cache, Processes()).speech
         context = Context(recipe.seed)
         for name, stage in recipe.stages().items():
             if isinstance(stage, Preparation):

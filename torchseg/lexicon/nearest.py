@@ -15,7 +15,7 @@ from torchseg.lexicon.kernels import Prior
 from torchseg.lexicon.spans import SpanLexicon
 from torchseg.spans import Spans
 
-_SEARCH_SECONDS = 6e-10  # for each dimension, and each span to the power 1.5; it affects only the forecast
+_SEARCH_SECONDS = 3e-10  # for each dimension, and each span to the power 1.5; it affects only the forecast
 
 
 class NearestTokens(Lexicon):
@@ -75,7 +75,7 @@ class NearestTokens(Lexicon):
         One search would not do: around a bad cut that recurs, all the nearest spans are other bad cuts.
         """
         parts = []
-        for rows in filter(len, (tokens, np.setdiff1d(np.arange(len(spans)), tokens))):
+        for rows in filter(len, (tokens, np.delete(np.arange(len(spans)), tokens))):
             among = scratch.joined(embeddings[rows[own]] for own in scratch.blocks(len(rows), embeddings.shape[1]))
             found = NeighbourIndex(among, spans[rows]).nearest(embeddings, self.candidates, spans)
             parts.append((rows.astype(np.int32)[found.rows], found.similarity))

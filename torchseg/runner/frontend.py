@@ -4,6 +4,7 @@ import logging
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from uuid import uuid4
 
@@ -14,13 +15,13 @@ from torchseg._support import files, scratch
 from torchseg._support.files import content_digest
 from torchseg.corpus import Corpus, Utterance
 from torchseg.corpus.copies import copies_in
-from torchseg.errors import AudioError, TorchsegError, require_disk
+from torchseg.errors import AudioError, TorchsegError, require, require_disk
 from torchseg.features import Speech
 from torchseg.features.amount import describe_speech
 from torchseg.features.frontend import Extracted, analyse
 from torchseg.runner.settings.recipe import Recipe
 from torchseg.runner.storage.cache import Cache, fingerprint, holds_users_part
-from torchseg.stages.context import State
+from torchseg.stages.context import Processes, State
 
 log = logging.getLogger(__name__)
 _FRAME_COPIES = 4  # the frames are on disk as raw, normalised, cached and learned ones
@@ -34,11 +35,12 @@ def data_digest(corpus: Corpus, recipe: Recipe) -> str:
     return fingerprint(audio, speakers, [content_digest(path) for path in recipe.features.sources(corpus)])
 
 
-def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, device: torch.device) -> Extracted:
-    """Compute the normalised frames, or load them from the cache.
+def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, processes: Processes) -> Extracted:
+    """Compute the normalised frames, or load them from the cache. The other processes read them from there.
 
     This also calibrates the recipe's features, and fits its normalisation.
     """
+    device, content = processes.device, State()
     rate, seconds = corpus.sample_rate, sum(utterance.duration for utterance in corpus.utterances)
     corpus.describe()
 
@@ -53,16 +55,25 @@ def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, 
         content = {"speech": recipe.normalisation.fit(speech).state(), "bad": bad}
         return content | {"calibration": features.calibration, "normalisation": recipe.normalisation.state_dict()}
 
+    def find_key() -> str:
+        parts = recipe.features, recipe.detector, recipe.normalisation
+        return fingerprint(digest, parts, analyse, _probe(corpus, recipe, device) if holds_users_part(parts) else None)
+
+    def load_or_compute(folder: Path) -> None:
+        if (found := _load(folder)) is None or any(_is_readable(corpus.by_id()[own], rate) for own in found["bad"]):
+            _save(folder, found := compute())
+        content.update(found)
+
     recipe.features.origin = recipe.features.origin or recipe.features.find_origin()
-    parts = recipe.features, recipe.detector, recipe.normalisation
-    key = fingerprint(digest, parts, analyse, _probe(corpus, recipe, device) if holds_users_part(parts) else None)
-    with cache.entry("features", key) as folder:
-        if (content := _load(folder)) is None or any(_is_readable(corpus.by_id()[own], rate) for own in content["bad"]):
-            _save(folder, content := compute())
+    with processes.holding(partial(cache.entry, "features", processes.once(find_key))) as folder:
+        processes.once(lambda: load_or_compute(folder))
+        content = content or _load(folder) or {}
+        require(content, f"{folder} cannot be read; all processes must share the folder in --hardware.cache")
+        processes.wait()
     recipe.features.calibration = content["calibration"]
     recipe.normalisation.restore(content["normalisation"])
     speech = Speech.from_state(content["speech"])
-    describe_speech(speech, corpus)
+    processes.once(lambda: describe_speech(speech, corpus))
     if recipe.normalisation.follow_pace:
         log.info("The speech takes %.2f times as long as usual; durations are scaled to match", speech.pace)
     return Extracted(corpus.without(content["bad"]), speech)

@@ -57,7 +57,7 @@ def run(config: Config) -> None:
         fits_report = sum(own.duration for own in corpus.utterances) < 3600 * MAX_HOURS
         stack.enter_context(copies_in(cache.path("sound", digest) if fits_report else None))
         recipe.features.origin = processes.once(lambda: folder.origin() or recipe.features.find_origin())
-        corpus, speech = processes.once(lambda: extract_features(corpus, digest, recipe, cache, processes.device))
+        corpus, speech = extract_features(corpus, digest, recipe, cache, processes)
         recipe.load_weights()
         processes.once(lambda: folder.begin(config.resolved, given, corpus.skipped, recipe.features.origin))
         processes.once(lambda: upgrade_checkpoints(folder, speech))
@@ -77,7 +77,7 @@ def run(config: Config) -> None:
         context, stages = RunContext(recipe.seed, processes, folder, cache, callbacks), recipe.stages(bool(examples))
         context.examples, context.translations, context.word_list = examples, translations, word_list
 
-        announce(stages, speech)
+        processes.once(lambda: announce(stages, speech))
         analysis = Analysis(speech)
         for name, stage in stages.items():
             context.name = name

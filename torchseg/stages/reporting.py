@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from torchseg.segmentation import Segmentation
+from torchseg.spans import runs
 from torchseg.stages.agreement import ChainAgreement
 
 History = list[dict[str, float]]  # `statistics` at each step
@@ -56,7 +57,7 @@ class Cost:
 
 @dataclass(frozen=True)
 class CostEstimate:
-    """What a stage usually costs on one core. The stages' formulas are fitted to benchmarks/hours.py."""
+    """What a stage costs on the two cores that benchmarks/hours.py was run on. A run scales the time to its own."""
 
     minutes: float
     gigabytes: float  # the whole process's peak
@@ -65,10 +66,18 @@ class CostEstimate:
 def statistics(segmentation: Segmentation, log_probability: float | None, before: Segmentation) -> dict[str, float]:
     """What can be said of a segmentation without alignments."""
     sizes = np.sort(np.unique(segmentation.cluster, return_counts=True)[1])[::-1]
-    now, then = (set(zip(s.utterance, s.start.tolist(), strict=True)) for s in (segmentation, before))
+    now, then = map(_starts, (segmentation, before))
+    kept = len(np.intersect1d(now, then, assume_unique=True))
     return ({} if log_probability is None else {"log_probability": float(log_probability)}) | {
         "tokens": len(segmentation),
         "clusters": len(sizes),
         "clusters_covering_90": int(np.searchsorted(sizes.cumsum(), 0.9 * len(segmentation) - 1e-9)) + 1,
-        "boundaries_changed": len(now ^ then) / (len(now) + len(then)),
+        "boundaries_changed": 1 - 2 * kept / (len(now) + len(then)),
     }
+
+
+def _starts(tokens: Segmentation) -> np.ndarray:
+    """A 64-bit hash of each distinct place at which a token starts."""
+    hashes = np.fromiter(map(hash, tokens.utterance), np.int64, len(tokens))
+    places = np.sort(hashes + np.rint(1e6 * tokens.start).astype(np.int64))
+    return places[runs(places).start]

@@ -16,6 +16,7 @@ from torchseg.spans import Spans, batches
 
 _EXACT = 3000  # with at most so many vectors or queries, comparing all is about as fast as building the lists
 _FEWEST_QUERIES, _MOST_QUERIES, _PARTS = 2**11, 2**15, 8  # a search is divided, so that threads can share it
+_SHARED = 2**17  # with at most so many vectors, sending a query to another process takes longer than answering it
 _PROBES, _ITERATIONS, _SAMPLE_PER_LIST = 8, 4, 40  # lists searched for each query, and the k-means that makes them
 
 
@@ -31,7 +32,8 @@ class NeighbourIndex:
     def nearest(self, queries: Tensor, count: int, spans: Spans | None = None) -> Neighbours:
         """At most `count` neighbours of each query, which include itself if it is in the index without a span."""
         method = self._inverted_file if min(len(queries), len(self.vectors)) > _EXACT else self._exact
-        return _joined(spread(method, _searches(queries, min(count, len(self.vectors)), spans)))
+        searches = _searches(queries, min(count, len(self.vectors)), spans)
+        return _joined(spread(method, searches) if len(self.vectors) > _SHARED else method(searches))
 
     def others(self, count: int) -> Neighbours:
         """The neighbours of each vector in the index, other than itself."""

@@ -15,10 +15,16 @@ from torchseg.runner.settings.recipe import Hardware
 from torchseg.stages.context import Processes
 
 _CONNECT_TIMEOUT = timedelta(minutes=10)
+_LAUNCHERS = "SLURM_", "TORCHELASTIC_"  # how their variables' names begin
+
+
+def has_gpu() -> bool:
+    return torch.cuda.is_available() or torch.backends.mps.is_available()
 
 
 def chosen_device(accelerator: str) -> torch.device:
-    # Lightning is slow to import, and not needed for --help.
+    if accelerator == "cpu" or (accelerator == "auto" and not has_gpu()):
+        return torch.device("cpu")  # which spares the seconds that Lightning takes to import
     from lightning.fabric import Fabric
     from lightning.fabric.plugins.environments import LightningEnvironment
 
@@ -32,13 +38,19 @@ def chosen_device(accelerator: str) -> torch.device:
 @contextmanager
 def processes_of(hardware: Hardware) -> Iterator[Processes]:
     """Start or join the run's processes. All of them must see the same run folder and cache."""
+    device, may_be_launched = chosen_device(hardware.accelerator), any(own.startswith(_LAUNCHERS) for own in os.environ)
+    if not may_be_launched and (hardware.devices or 1) * hardware.nodes == 1:
+        yield Processes(device)
+        return
+
     from lightning.fabric import Fabric
     from lightning.fabric.plugins.environments import LightningEnvironment
     from lightning.fabric.strategies import DDPStrategy
 
     from torchseg.runner.processes.launchers import launched
 
-    device, place = chosen_device(hardware.accelerator), launched(hardware)
+    logging.getLogger("lightning.fabric").setLevel(logging.WARNING)
+    place = launched(hardware)
     devices, nodes = (1, place.size) if place else (hardware.devices or 1, hardware.nodes)
     if devices * nodes == 1:
         yield Processes(device)

@@ -56,14 +56,13 @@ class StretchEdges(Preparation):
         self.network = nn.Sequential()
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
-        return CostEstimate(0.02 + 0.01 * hours, 0)
+        return CostEstimate(0.02 + 0.006 * hours, 0)
 
     def fit(self, speech: Speech, report: Reporter) -> None:
         stretches, reach = speech.stretches, round(self.reach * speech.frame_rate * speech.pace)
         own = speech.utterances[speech.utterance_at(stretches.start)]
         widened = Spans(np.maximum(stretches.start - reach, own.start), np.minimum(stretches.end + reach, own.end))
-        spoken = stretches.rows()
-        kinds = torch.from_numpy(np.setdiff1d(widened.rows(), spoken)), torch.from_numpy(spoken)
+        kinds = torch.from_numpy(widened.rows_outside(stretches)), torch.from_numpy(stretches.rows())
         if len(kinds[0]) < self.min_pauses * speech.frame_rate:
             log.info("There are too few pauses to learn the edges of speech from")
             return

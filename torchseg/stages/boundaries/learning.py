@@ -82,7 +82,8 @@ class BoundaryLearning(Preparation):
         self.network = BoundaryNetwork(context, hidden, dropout)
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
-        return CostEstimate(0.18 * self.rounds * hours, 1.4 + 0.08 * hours)
+        each_round = 0.01 + 0.04 * bool(self.matching)
+        return CostEstimate(0.15 + (0.04 + each_round * self.rounds) * hours, 1.4 + 0.08 * hours)
 
     def use_word_duration(self, seconds: float) -> bool:
         self.word_duration = seconds

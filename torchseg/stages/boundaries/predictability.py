@@ -99,7 +99,7 @@ class Predictability(Preparation):
         self.compared = nn.ModuleList(Window(before, after, continuation_slices) for before, after in compared)
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
-        return CostEstimate(0.1 + 0.3 * hours, 1.3 + 0.07 * hours)
+        return CostEstimate(0.04 + 0.033 * hours, 1.3 + 0.07 * hours)
 
     def fit(self, speech: Speech, report: Reporter) -> np.ndarray | None:
         places, odds = peaks_of_change(speech), None
@@ -164,8 +164,8 @@ def _weighed(speech: Speech, places: np.ndarray, odds: np.ndarray | None) -> Spe
 
 def peaks_of_change(speech: Speech) -> np.ndarray:
     """The frames inside stretches that differ more from the one before than their neighbours do."""
-    changes = change(speech.frames, np.arange(len(speech.frames)), 1)
-    return np.intersect1d(find_peaks(changes)[0], inner_frames(speech))
+    peaks = find_peaks(change(speech.frames, np.arange(len(speech.frames)), 1))[0]
+    return peaks[np.isin(peaks, inner_frames(speech))]
 
 
 def change(frames: Tensor, places: np.ndarray, reach: int) -> np.ndarray:

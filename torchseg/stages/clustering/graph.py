@@ -112,7 +112,7 @@ class GraphClustering(Refinement):
         self.slices = Slices(SliceSettings(slices, dim, whitening))
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
-        return CostEstimate(0.05 * hours**1.35, 1.4 + 0.08 * hours)
+        return CostEstimate(0.014 * hours**1.25, 1.4 + 0.08 * hours)
 
     def learn(self, given: Analysis, context: Context) -> Analysis:
         self.examples, self.embed = len(context.examples.words), given.embed

@@ -24,7 +24,7 @@ def merged(vectors: Tensor, clusters: np.ndarray, needed: np.ndarray, min_size: 
     units, nearest, similarity = normalize(sums), np.zeros_like(sizes), np.zeros(len(sizes))
     stale = grown = large = np.flatnonzero(sizes >= min_size)
     while len(large) > 1:
-        if len(settled := np.setdiff1d(large, stale)):
+        if len(settled := np.setdiff1d(large, stale, assume_unique=True)):
             nearby, alike = _nearest(units, settled, grown)
             nearer = alike > similarity[settled]
             nearest[settled[nearer]], similarity[settled[nearer]] = nearby[nearer], alike[nearer]
@@ -36,7 +36,7 @@ def merged(vectors: Tensor, clusters: np.ndarray, needed: np.ndarray, min_size: 
         targets[gone := nearest[grown]] = grown
         for totals in (sums, sizes, needs):
             totals[grown] += totals[gone]
-        units[grown], large, targets = normalize(sums[grown]), np.setdiff1d(large, gone), targets[targets]
+        units[grown], large, targets = normalize(sums[grown]), large[~np.isin(large, gone)], targets[targets]
         stale = large[np.isin(nearest[large], np.r_[grown, gone])]
     return np.unique(targets[clusters], return_inverse=True)[1]
 

@@ -98,7 +98,7 @@ class LearnedFrames(Preparation):
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
         used = cepstral * min(hours, self.contrast.minutes / 60)
-        return CostEstimate(0.28 * self.rounds * used, 1.2 + 0.4 * used)
+        return CostEstimate(self.rounds * 0.2 * min(used, 1.4) + 0.015 * cepstral * hours, 1.2 + 0.4 * used)
 
     def fit(self, speech: Speech, report: Reporter) -> None:
         if not speech.cepstral:

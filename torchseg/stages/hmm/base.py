@@ -40,7 +40,7 @@ class WordModels(Refinement):
         regions, observations = regions_of(speech, self.hmm.margin), observe(speech, basis, self.hmm.delta_window)
         folds, state_frames = folds_of(speech, regions), self.state_duration * speech.frame_rate * self._pace(speech)
         trainer = WordTrainer(observations, folds, folds.speaker.max() + 1, state_frames, self.adaptation, self.hmm)
-        quiet = np.setdiff1d(regions.rows(), speech.stretches.rows())
+        quiet = regions.rows_outside(speech.stretches)
         return Training(trainer, regions, quiet, self.language_weight, self.rotate_speakers)
 
     def _pace(self, speech: Speech) -> float:

@@ -139,8 +139,9 @@ class FrequentWords(WordModels):
         self.schedule, self.lexicon_moves, self.checks = schedule, lexicon_moves, checks
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
+        """The time is that of finding no frequent word, as on most speech."""
         used = min(hours, self.minutes / 60)
-        return CostEstimate(0.38 * self.chains * self.cycles * used + 0.2 * hours, 1.2 + 2.2 * used + 0.06 * hours)
+        return CostEstimate(0.2 * used + 0.006 * hours, 1.2 + 2.2 * used + 0.06 * hours)
 
     def learn(self, given: Analysis, context: Context) -> Analysis:
         self.examples = context.examples.words

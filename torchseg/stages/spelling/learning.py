@@ -97,7 +97,7 @@ class Spelling(Refinement):
         self.found_cuts: Cuts | None = None  # likewise
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
-        return CostEstimate(self.rounds * (self.steps / 3000 + 0.08 * hours), 1.4 + 0.2 * hours)
+        return CostEstimate(self.rounds * (self.steps / 5000 + 0.06 * hours), 1.4 + 0.2 * hours)
 
     def learn(self, given: Analysis, context: Context) -> Analysis:
         self.context = context

@@ -114,7 +114,7 @@ class Supervision(Preparation):
         self.classifiers, self.matcher = nn.ModuleList(), Matching(span_matching)
 
     def estimate_cost(self, hours: float, cepstral: bool) -> CostEstimate:
-        return CostEstimate(self.steps / 800 + 0.3 * hours, 1.4 + 0.1 * hours)
+        return CostEstimate(self.steps / 3000 + 0.05 * hours, 1.4 + 0.1 * hours)
 
     def use_word_duration(self, seconds: float) -> bool:
         self.given_duration = seconds

@@ -43,7 +43,8 @@ class Targets:
     @classmethod
     def of(cls, speech: Speech, spans: Spans, names: list[str], settings: TargetSettings) -> "Targets":
         """The spans are in order, and do not overlap."""
-        rows = np.intersect1d(np.r_[spans.rows(), spans.end], inner_frames(speech))
+        rows = np.unique(np.r_[spans.rows(), spans.end])
+        rows = rows[np.isin(rows, inner_frames(speech))]
         words, is_edge = np.searchsorted(spans.start, rows, "right") - 1, np.zeros(len(speech.frames) + 1, np.float32)
         is_edge[np.r_[spans.start, spans.end]] = 1
         spellings = spelled(names, settings.max_letters)
