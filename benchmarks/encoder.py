@@ -13,7 +13,7 @@ from common import arguments, best_times, show_table
 from copies import files_of
 from torch import Tensor, nn
 
-from torchseg._support.arithmetic import NATIVE_BFLOAT16
+from torchseg._support.numerics import NATIVE_BFLOAT16, Numerics, using
 from torchseg.corpus import Corpus
 from torchseg.features.encoders import HOP, SAMPLE_RATE, Encoder, load_encoder
 from torchseg.features.hub import model_files
@@ -38,6 +38,11 @@ def in_8_bits(encoder: Encoder) -> Encoder:
         return quantization.quantize_dynamic(encoder, {nn.Linear: quantization.per_channel_dynamic_qconfig})
 
 
+def in_bfloat16(encoder: Encoder, waveform: Tensor) -> Tensor:
+    with using(Numerics(bfloat16=True)):
+        return encoder(waveform)
+
+
 def large_product(dtype: torch.dtype) -> Callable[[], Tensor]:
     left, right = torch.randn(2, SIZE, SIZE).to(dtype)
     return partial(torch.ops.mkldnn._linear_pointwise, left, right, None, "none", [], "")
@@ -53,7 +58,7 @@ def main() -> None:
     ways = {"float32": partial(encoder, waveform), "int8": partial(in_8_bits(encoder), waveform)}
     limits = {"float32": large_product(torch.float32)}
     if NATIVE_BFLOAT16:
-        ways["bfloat16"], limits["bfloat16"] = partial(encoder, waveform, True), large_product(torch.bfloat16)
+        ways["bfloat16"], limits["bfloat16"] = partial(in_bfloat16, encoder, waveform), large_product(torch.bfloat16)
     seconds = best_times({**ways, **{f"limit {name}": task for name, task in limits.items()}}, turns=5)
     exact, rows = ways["float32"](), []
     for name, way in ways.items():

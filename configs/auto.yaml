@@ -60,3 +60,4 @@ refinement:
   - class_path: torchseg.stages.hmm.FrequentWords
 rounds: 3
 chains: 1
+numerics: {bfloat16: true}

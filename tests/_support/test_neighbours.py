@@ -6,6 +6,7 @@ from torch.nn.functional import normalize
 from tests.fake_device import fake_device
 from torchseg._support.devices import computing_on
 from torchseg._support.neighbours import NOWHERE, NeighbourIndex
+from torchseg._support.numerics import Numerics, using
 from torchseg.spans import Spans
 
 
@@ -14,8 +15,9 @@ def vectors(count):
 
 
 @pytest.fixture(autouse=True)
-def lists_from_100_vectors(monkeypatch):
-    monkeypatch.setattr("torchseg._support.neighbours.index._EXACT", 100)
+def lists_from_100_vectors():
+    with using(Numerics(exact_search=100)):
+        yield
 
 
 def test_a_few_queries_are_answered_exactly_and_without_lists(monkeypatch):
@@ -23,6 +25,15 @@ def test_a_few_queries_are_answered_exactly_and_without_lists(monkeypatch):
     unit = vectors(5000)
     expected = np.argsort(-(unit[:100] @ unit.T).numpy())[:, :5]
     assert (NeighbourIndex(unit).nearest(unit[:100], 5).rows == expected).all()
+
+
+def test_more_probes_find_more_and_all_lists_are_an_exact_search():
+    unit, recalls = vectors(2000), []
+    for probes in (1, 4, 1000):
+        with using(Numerics(exact_search=100, probes=probes)):
+            rows = NeighbourIndex(unit).nearest(unit[:300], 5).rows
+        recalls.append((rows == (unit[:300] @ unit.T).topk(5).indices.numpy()).mean())
+    assert recalls[0] < recalls[1] < recalls[2] == 1
 
 
 def test_the_index_nearly_equals_exact_search_and_repeats_itself():

@@ -12,12 +12,12 @@ from torch.nn.functional import pad
 
 import torchseg
 from tests.helpers import QUICK_AUTO, cli, write_audio
+from torchseg._support.numerics import Numerics, using
 from torchseg.corpus import Corpus
 from torchseg.features import Pretrained, SpeechDetector
 from torchseg.features.chunks import ChunkSettings
 from torchseg.features.frontend import analyse
 from torchseg.features.pretrained import ReductionSettings
-from torchseg.runner.settings.saved import saved_recipe
 
 SIZES = {"hidden_size": 16, "num_hidden_layers": 4, "num_attention_heads": 2, "intermediate_size": 16}
 SIZES |= {"conv_dim": [8] * 7, "num_conv_pos_embeddings": 4, "num_conv_pos_embedding_groups": 2}
@@ -139,7 +139,7 @@ def test_a_bad_file_does_not_take_its_neighbours_with_it(tmp_path):
 
 def test_frames_are_reduced_as_they_are_made(tiny, tmp_path):
     save_whisper(tmp_path)
-    corpus, features = Corpus.find(tiny / "audio"), Pretrained(str(tmp_path), dim=6, precision="float32")
+    corpus, features = Corpus.find(tiny / "audio"), Pretrained(str(tmp_path), dim=6)
     features.calibration = features.calibrate(corpus, 8000)
     waveform = corpus.utterances[0].read(0, 9, 8000)
     reduced, full = features(waveform, 8000), Pretrained(str(tmp_path), dim=None)(waveform, 8000)
@@ -149,40 +149,30 @@ def test_frames_are_reduced_as_they_are_made(tiny, tmp_path):
     )
 
 
-def test_bfloat16_is_near_float32_and_has_the_same_components(tiny, tmp_path):
+def test_bfloat16_is_near_float32_and_has_the_same_components(tiny, tmp_path, monkeypatch):
+    monkeypatch.setattr("torchseg._support.numerics.NATIVE_BFLOAT16", True)
     save_whisper(tmp_path)
     corpus, found = Corpus.find(tiny / "audio"), []
-    for precision in ("float32", "bfloat16"):
-        features = Pretrained(str(tmp_path), dim=6, precision=precision, reduction=ReductionSettings(pieces=3))
-        features.calibration = features.calibrate(corpus, 8000)
-        found.append((features.calibration["projection"], features(noise(1), 16000)))
+    for bfloat16 in (False, True):
+        features = Pretrained(str(tmp_path), dim=6, reduction=ReductionSettings(pieces=3))
+        with using(Numerics(bfloat16)):
+            features.calibration = features.calibrate(corpus, 8000)
+            found.append((features.calibration["projection"], features(noise(1), 16000)))
     (projection, exact), (same, rounded) = found
     assert torch.equal(projection, same) and rounded.dtype == torch.float32
     assert 1e-4 < (rounded - exact).std() / exact.std() < 0.05
 
 
 @pytest.mark.parametrize(
-    ("native", "family", "dim", "precision"),
-    [
-        (True, "whisper", 6, "bfloat16"),
-        (False, "whisper", 6, "float32"),
-        (True, "whisper", None, "float32"),
-        (True, "hubert", 6, "float32"),
-    ],
+    ("native", "family", "dim"), [(False, "whisper", 6), (True, "whisper", None), (True, "hubert", 6)]
 )
-def test_the_precision_that_auto_stands_for(native, family, dim, precision, tmp_path, monkeypatch):
+def test_where_bfloat16_is_not_used_though_it_is_allowed(native, family, dim, tmp_path, monkeypatch):
     save_whisper(tmp_path) if family == "whisper" else save_model(family, tmp_path)
-    monkeypatch.setattr("torchseg.features.pretrained.NATIVE_BFLOAT16", native)
-    chosen, expected = (Pretrained(str(tmp_path), dim=dim, precision=own) for own in ("auto", precision))
-    assert torch.equal(chosen(noise(0.5), 16000), expected(noise(0.5), 16000))
-
-
-def test_a_run_from_before_the_setting_is_applied_in_float32(tmp_path):
-    def precision(**saved):
-        features = {"class_path": "torchseg.features.Pretrained", "init_args": {"model": "any"} | saved}
-        return saved_recipe({"features": features}, tmp_path, trust=False).features.precision
-
-    assert (precision(), precision(precision="auto")) == ("float32", "auto")
+    monkeypatch.setattr("torchseg._support.numerics.NATIVE_BFLOAT16", native)
+    features = Pretrained(str(tmp_path), dim=dim)
+    with using(Numerics(bfloat16=True)):
+        allowed = features(noise(0.5), 16000)
+    assert torch.equal(allowed, features(noise(0.5), 16000))
 
 
 def test_a_run_segments_and_searches_from_another_folder(tiny, tmp_path, monkeypatch):

@@ -6,12 +6,11 @@ import torch
 from torch import Tensor
 
 from torchseg._support.compiled.simd import FEATURES
+from torchseg._support.numerics import current_numerics
 
-# Elsewhere bfloat16 is emulated, and slower than float32.
-NATIVE_BFLOAT16 = "+avx512bf16" in FEATURES
 # Torch's own products go through MKL, which leaves AVX-512 unused on AMD's processors.
 _ONEDNN = "+avx512f" in FEATURES and torch.backends.mkldnn.is_available()
-_SMALL = 2**22  # multiplications; oneDNN compiles code for each new shape, which fewer do not repay
+_SMALL = 2**22  # multiplications; a rough bound, since oneDNN first compiles code for each new shape
 
 
 def product(rows: Tensor, matrix: Tensor) -> Tensor:
@@ -26,6 +25,6 @@ def has_gradient(tensor: Tensor) -> bool:
     return tensor.requires_grad and torch.is_grad_enabled()
 
 
-def mixed_precision(device: torch.device, enabled: bool = NATIVE_BFLOAT16) -> AbstractContextManager[object]:
-    """On a CPU, layers multiply in bfloat16 and sum in float32. Their output is in bfloat16."""
-    return torch.autocast("cpu", torch.bfloat16, enabled and device.type == "cpu")
+def mixed_precision(device: torch.device, suitable: bool = True) -> AbstractContextManager[object]:
+    """Where the run's numerics allow it, layers multiply in bfloat16 and sum in float32. They return bfloat16."""
+    return torch.autocast("cpu", torch.bfloat16, suitable and current_numerics().bfloat16 and device.type == "cpu")

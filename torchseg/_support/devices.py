@@ -1,7 +1,7 @@
 """The device that networks and neighbour searches compute on. What they learn is kept on the CPU."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 import torch
@@ -9,6 +9,7 @@ from torch import nn
 
 from torchseg._support.fitted import device_of
 from torchseg._support.threads import Item, Result, lazy_thread_map, thread_map
+from torchseg._support.variables import assigned
 
 _device = ContextVar[torch.device | None]("device", default=None)
 
@@ -17,13 +18,8 @@ def current_device() -> torch.device:
     return _device.get() or torch.device("cpu")
 
 
-@contextmanager
-def computing_on(device: torch.device) -> Iterator[None]:
-    token = _device.set(device)
-    try:
-        yield
-    finally:
-        _device.reset(token)
+def computing_on(device: torch.device) -> AbstractContextManager[object]:
+    return assigned(_device, device)
 
 
 @contextmanager

@@ -114,10 +114,15 @@ def check_version(version: object, path: Path) -> None:
 
 
 def content_digest(path: Path) -> str:
-    return _file_digest(path, path.stat().st_size, path.stat().st_ctime_ns)
+    """Like `file_digest`, but a file that has not changed is read only once."""
+    return _recalled_digest(path, path.stat().st_size, path.stat().st_ctime_ns)
 
 
 @cache
-def _file_digest(path: Path, size: int, changed: int) -> str:
+def _recalled_digest(path: Path, size: int, changed: int) -> str:
+    return file_digest(path)
+
+
+def file_digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha1").hexdigest()

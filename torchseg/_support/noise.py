@@ -1,4 +1,4 @@
-"""Noise and dropout for small networks, whose training would otherwise spend much of its time on random numbers."""
+"""Random numbers. Small networks take theirs from pools, or they would spend much of their training on drawing them."""
 
 import math
 
@@ -9,6 +9,11 @@ from torch import Tensor
 _POOL = 8  # times the size of the largest request
 
 
+def numpy_random() -> np.random.Generator:
+    """A NumPy generator that follows torch's seed."""
+    return np.random.default_rng(int(torch.randint(2**62, ())))
+
+
 class Noise:
     """Each request is a piece of a pool of random numbers, from a random place. The seed is drawn from torch's.
 
@@ -16,7 +21,7 @@ class Noise:
     """
 
     def __init__(self) -> None:
-        self.random = np.random.default_rng(int(torch.randint(2**62, ())))
+        self.random = numpy_random()
         self._pools = dict[object, Tensor]()
 
     def normal(self, *shape: int) -> Tensor:

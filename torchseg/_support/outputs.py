@@ -9,7 +9,8 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from torchseg._support.files import HELD, Held, default_cache, naming, write_text
+from torchseg._support.files import HELD, Held, default_cache, file_digest, naming, write_text
+from torchseg._support.variables import assigned
 from torchseg.errors import TorchsegError
 
 log = logging.getLogger(__name__)
@@ -45,7 +46,7 @@ class Written:
         if not path.is_file():
             return False
         known = self.digests.get(self.key(path))
-        return _digest(path) in (digest, *(known or ())) or (known is None and self.is_ours(path))
+        return file_digest(path) in (digest, *(known or ())) or (known is None and self.is_ours(path))
 
     def save(self) -> None:
         try:
@@ -66,10 +67,10 @@ def protected(
     """
     with _holding() as held:
         yield
-        written, digests = Written.of_export(folder), {path: _digest(own) for path, own in held.files.items()}
+        written, digests = Written.of_export(folder), {path: file_digest(own) for path, own in held.files.items()}
         sources = {own.resolve() for own in inputs}
         for path, digest in digests.items():
-            if path.is_file() and path.resolve() in sources and _digest(path) != digest:
+            if path.is_file() and path.resolve() in sources and file_digest(path) != digest:
                 raise TorchsegError(f"{path} is read by this command, and would be replaced; choose another {flag}")
             if not (overwrite or written.may_replace(path, digest)):
                 advice = f"choose another {flag}, or add --overwrite"
@@ -84,7 +85,7 @@ def preserving(folder: Path, is_ours: Callable[[Path], bool] = lambda path: Fals
         yield
         written, moves, digests = Written.of_run(folder, is_ours), dict[Path, Path](), dict[Path, str]()
         for path, waiting in held.files.items():
-            if not written.may_replace(target := path, digest := _digest(waiting)):
+            if not written.may_replace(target := path, digest := file_digest(waiting)):
                 if digest in written.digests.get(written.key(path), ()):
                     log.info("Keeping your changes to %s", path)
                     continue
@@ -97,11 +98,11 @@ def preserving(folder: Path, is_ours: Callable[[Path], bool] = lambda path: Fals
 
 @contextmanager
 def _holding() -> Iterator[Held]:
-    token = HELD.set(held := Held({}, set()))
+    held = Held({}, set())
     try:
-        yield held
+        with assigned(HELD, held):
+            yield held
     finally:
-        HELD.reset(token)
         for waiting in held.files.values():
             waiting.unlink(missing_ok=True)
         for folder in sorted(held.folders, reverse=True):
@@ -113,18 +114,10 @@ def _move(files: dict[Path, Path], digests: dict[Path, str], written: Written) -
     """The record comes first and allows our old content too, so that a crash on the way blocks no second attempt."""
     if files:
         for path, digest in digests.items():
-            now, known = _digest(path) if path.is_file() else None, written.digests.get(written.key(path), [])
+            now, known = file_digest(path) if path.is_file() else None, written.digests.get(written.key(path), [])
             written.digests[written.key(path)] = [digest, *(own for own in known if own == now != digest)]
-        token = HELD.set(None)
-        try:
+        with assigned(HELD, None):
             written.save()
-        finally:
-            HELD.reset(token)
     for path, waiting in files.items():
         with naming(path):
             waiting.replace(path)
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha1").hexdigest()

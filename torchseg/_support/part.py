@@ -2,14 +2,15 @@
 
 import math
 import reprlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
 from torch import Tensor
 
+from torchseg._support.variables import assigned
 from torchseg.errors import TorchsegError
 
 Report = Callable[[str, float, int | None], None]  # a scalar's name, value and step
@@ -59,10 +60,5 @@ def is_users(value: object) -> bool:
     return isinstance(value, Part) and type(value).__module__.partition(".")[0] != "torchseg"
 
 
-@contextmanager
-def scalars_to(report: Report) -> Iterator[None]:
-    token = _report.set(report)
-    try:
-        yield
-    finally:
-        _report.reset(token)
+def scalars_to(report: Report) -> AbstractContextManager[object]:
+    return assigned(_report, report)

@@ -1,9 +1,11 @@
 """Lets code deep inside a stage hand work to the run's other processes, where there are any."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from typing import Any, TypeVar
+
+from torchseg._support.variables import assigned
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -22,10 +24,5 @@ def spread(work: Callable[[list[Item]], list[Result]], items: list[Item]) -> lis
     return spreader(work, items) if spreader and len(items) > 1 else work(items)
 
 
-@contextmanager
-def spreading(spreader: Spreader | None) -> Iterator[None]:
-    token = _spreader.set(spreader)
-    try:
-        yield
-    finally:
-        _spreader.reset(token)
+def spreading(spreader: Spreader | None) -> AbstractContextManager[object]:
+    return assigned(_spreader, spreader)

@@ -3,14 +3,14 @@
 import hashlib
 import math
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
 
 from torchseg._support.files import naming
+from torchseg._support.variables import assigned
 from torchseg.corpus.utterance import BLOCK_SECONDS, Block, Utterance
 
 _QUICK = {".wav", ".flac", ".sph", ".aif", ".aiff", ".w64", ".rf64"}  # as quick to read as a copy, unless resampled
@@ -19,14 +19,9 @@ _FULL_SCALE = 2**15 - 1
 _folder = ContextVar[Path | None]("copies", default=None)
 
 
-@contextmanager
-def copies_in(folder: Path | None) -> Iterator[None]:
+def copies_in(folder: Path | None) -> AbstractContextManager[object]:
     """The folder is for one corpus alone. Without one, no copies are kept."""
-    token = _folder.set(folder)
-    try:
-        yield
-    finally:
-        _folder.reset(token)
+    return assigned(_folder, folder)
 
 
 def keep_copy(utterance: Utterance, block: Block) -> None:

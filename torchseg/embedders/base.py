@@ -65,8 +65,3 @@ def checked(embedder: Embedder, vectors: Any, count: int) -> Tensor:
     require(fits, f"the embedder {name} must return a tensor of shape ({count}, dim), but returned {found}")
     require(vectors.isfinite().all(), f"the embedder {name} returned NaN or infinite values")
     return vectors
-
-
-def numpy_random() -> np.random.Generator:
-    """A NumPy generator that follows torch's seed."""
-    return np.random.default_rng(int(torch.randint(2**62, ())))

@@ -2,7 +2,8 @@
 
 from torch import Tensor
 
-from torchseg.embedders.base import SharedWorkEmbedder, numpy_random
+from torchseg._support.noise import numpy_random
+from torchseg.embedders.base import SharedWorkEmbedder
 from torchseg.embedders.slices import FIT_SPANS, SliceSettings, fit_projection, project
 from torchseg.errors import require_positive
 from torchseg.features import Speech

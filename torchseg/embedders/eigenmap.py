@@ -8,9 +8,10 @@ import scipy.sparse
 import torch
 from torch import Tensor
 
+from torchseg._support.noise import numpy_random
 from torchseg.dtw import Projection, References, dtw, pairwise_dtw
 from torchseg.dtw.merging import merged
-from torchseg.embedders.base import FitEstimate, SharedWorkEmbedder, numpy_random
+from torchseg.embedders.base import FitEstimate, SharedWorkEmbedder
 from torchseg.errors import require, require_memory, require_non_negative, require_positive, require_share
 from torchseg.features import Speech
 from torchseg.lattice import Lattice

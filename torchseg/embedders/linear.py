@@ -6,7 +6,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import normalize, pad
 
-from torchseg.embedders.base import SharedWorkEmbedder, numpy_random
+from torchseg._support.noise import numpy_random
+from torchseg.embedders.base import SharedWorkEmbedder
 from torchseg.embedders.slices import SliceSettings, fit_projection, project
 from torchseg.errors import require_non_negative, require_positive, require_share
 from torchseg.features import Speech

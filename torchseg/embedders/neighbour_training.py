@@ -8,8 +8,9 @@ from torch import Tensor
 from torch.nn.functional import cross_entropy, normalize
 
 from torchseg._support.neighbours import NeighbourIndex
+from torchseg._support.noise import numpy_random
 from torchseg._support.optimising import OptimiserSettings, optimise
-from torchseg.embedders.base import Embedder, checked, numpy_random
+from torchseg.embedders.base import Embedder, checked
 from torchseg.embedders.slices import Slices, SliceSettings
 from torchseg.embedders.training import ContrastiveTraining
 from torchseg.errors import require, require_share

@@ -7,10 +7,11 @@ import torch
 from torch import Tensor
 from torch.nn.functional import cross_entropy, normalize
 
+from torchseg._support.noise import numpy_random
 from torchseg._support.optimising import OptimiserSettings, optimise
 from torchseg._support.part import Part
 from torchseg.dtw import References, pairwise_dtw
-from torchseg.embedders.base import Embedder, checked, numpy_random
+from torchseg.embedders.base import Embedder, checked
 from torchseg.errors import require, require_non_negative, require_positive
 from torchseg.features import Speech
 from torchseg.lattice import Lattice

@@ -26,10 +26,10 @@ class Encoder(nn.Module):
         super().__init__()
         self.model, self.preprocessor, self.layers = model, preprocessor, layers
 
-    def forward(self, waveform: Tensor, bfloat16: bool = False) -> Tensor:
-        """`bfloat16` has an effect only on the CPU."""
+    def forward(self, waveform: Tensor, exact: bool = False) -> Tensor:
+        """With `exact`, it multiplies in float32 whatever the run's numerics."""
         inputs = self._inputs(waveform)
-        with mixed_precision(inputs.device, bfloat16):
+        with mixed_precision(inputs.device, self.suits_bfloat16 and not exact):
             states = self._states(inputs)
         return torch.cat([states[layer][0].float() for layer in self.layers], 1)
 

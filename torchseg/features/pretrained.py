@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from threading import Lock
-from typing import Any, Literal
+from typing import Any
 
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from torchseg._support.arithmetic import NATIVE_BFLOAT16, product
+from torchseg._support.arithmetic import product
 from torchseg._support.pca import principal_components
 from torchseg._support.settings import Settings, positive, share
 from torchseg._support.spreading import spread
@@ -52,8 +52,6 @@ class Pretrained(Features):
         model: a name on the Hugging Face hub, such as openai/whisper-base, or a local folder.
         layer: the transformer layer, from 1, or a list; by default the upper middle, where words are clearest.
         dim: principal components to keep of each frame; None keeps the layers as they are.
-        precision: of the model's products on a CPU. With auto, Whisper uses bfloat16 if the processor has it and
-            `dim` is set.
         chunks: how much audio the model sees at once. Whisper takes 1,500 frames at most.
         reduction: how the principal components are learned.
     """
@@ -66,15 +64,12 @@ class Pretrained(Features):
         layer: int | list[int] | None = None,
         dim: int | None = 160,
         *,
-        precision: Literal["auto", "float32", "bfloat16"] = "auto",
         chunks: ChunkSettings = ChunkSettings(),
         reduction: ReductionSettings = ReductionSettings(),
     ) -> None:
         super().__init__()
         self.model, self.layer, self.dim = model, [layer] if isinstance(layer, int) else layer, dim
         require_positive(layer=min(self.layer or [1]), dim=dim)
-        require(precision in ("auto", "float32", "bfloat16"), f"precision cannot be {precision}")
-        self.precision = precision
         self.chunks, self.reduction, self.batch_seconds = chunks, reduction, chunks.frames / self.frame_rate
         self.encoder: Encoder | None = None  # loaded on first use, which cached features spare
         self.register_buffer("anchor", torch.zeros(0))  # follows the device
@@ -95,7 +90,7 @@ class Pretrained(Features):
     def calibrate(self, corpus: Corpus, sample_rate: int) -> dict[str, Tensor]:
         """Learn the reduction from a sample of the speech, so that the corpus is never held at full width.
 
-        It is in float32 at any precision, or a run that is resumed on another processor would get other components.
+        It is always in float32, or a run that is resumed on another processor would get other components.
         """
         if self.dim is None:
             return {}
@@ -126,8 +121,7 @@ class Pretrained(Features):
         waveforms = [pad(own, (0, count * HOP - len(own))) for own, count in zip(waveforms, counts, strict=True)]
         with self.taking_turns():
             encoder = self._loaded()
-            suitable = self.precision == "auto" and NATIVE_BFLOAT16 and encoder.suits_bfloat16 and self.dim is not None
-            encode = partial(_encoded, encoder, self.chunks, (suitable or self.precision == "bfloat16") and not exact)
+            encode = partial(_encoded, encoder, self.chunks, exact or self.dim is None)
             return list(encode(torch.cat(waveforms)).split(counts) if encoder.joins else map(encode, waveforms))
 
     def _loaded(self) -> Encoder:
@@ -139,9 +133,9 @@ class Pretrained(Features):
             return self.encoder
 
 
-def _encoded(encoder: Encoder, chunks: ChunkSettings, bfloat16: bool, waveform: Tensor) -> Tensor:
+def _encoded(encoder: Encoder, chunks: ChunkSettings, exact: bool, waveform: Tensor) -> Tensor:
     return in_chunks(
-        lambda start, stop: encoder(waveform[start * HOP : stop * HOP], bfloat16).cpu(), len(waveform) // HOP, chunks
+        lambda start, stop: encoder(waveform[start * HOP : stop * HOP], exact).cpu(), len(waveform) // HOP, chunks
     )
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from torchseg._support import files
 from torchseg._support.devices import placed
 from torchseg._support.fitted import restore_from
+from torchseg._support.numerics import using
 from torchseg.corpus import Corpus
 from torchseg.embedders import Embedder
 from torchseg.errors import require
@@ -78,7 +79,7 @@ class FinishedRun:
             log.warning(
                 "Expect more errors where the audio lacks frequencies of the %d Hz training speech: %s", rate, low
             )
-        with placed(self.recipe.features):
+        with placed(self.recipe.features), using(self.recipe.numerics):
             speech, bad = analyse(corpus, self.recipe.features, self.recipe.detector, rate)
         if own_statistics:  # false for a search query, which is a single word
             describe_speech(speech, corpus)
@@ -103,7 +104,8 @@ class FinishedRun:
 
     def _transform(self, speech: Speech, stages: list[Stage]) -> Analysis:
         analysis = Analysis(speech)
-        for stage, following in zip_longest(stages, stages[1:]):
-            if len(speech.stretches) and not (following and following.replaces(stage)):
-                analysis = stage.transform(analysis)
+        with using(self.recipe.numerics):
+            for stage, following in zip_longest(stages, stages[1:]):
+                if len(speech.stretches) and not (following and following.replaces(stage)):
+                    analysis = stage.transform(analysis)
         return analysis

@@ -9,6 +9,7 @@ import psutil
 from torch import Tensor
 
 from torchseg._support import files
+from torchseg._support.numerics import current_numerics
 from torchseg.errors import require_disk, require_memory
 from torchseg.runner.observers.callbacks import Callback
 from torchseg.runner.storage.cache import Cache, fingerprint, holds_users_part
@@ -43,7 +44,7 @@ class RunContext(Context):
     def remember(self, kind: str, inputs: object, compute: Callable[[], State]) -> State:
         if holds_users_part(inputs):  # its code may read a global or a file, which no key can cover
             return compute()
-        return self.cache.remember(kind, fingerprint(inputs, self.processes.device.type), compute)
+        return self.cache.remember(kind, self._key(inputs), compute)
 
     def tabulate(self, table: Table, before: Callable[[int], None]) -> Tensor:
         def prepare() -> list[int]:
@@ -54,12 +55,15 @@ class RunContext(Context):
                 file.create()
             return missing.tolist()
 
-        processes, key = self.processes, fingerprint(table.inputs, self.processes.device.type)
+        processes, key = self.processes, self._key(table.inputs)
         with processes.holding(lambda: self.cache.entry("embeddings", key)) as folder:
             file = EmbeddingFile(folder, table)
             file.fill(np.array(processes.share(processes.once(prepare)), np.int64))
             processes.wait()
             return file.open()
+
+    def _key(self, inputs: object) -> str:
+        return fingerprint(inputs, self.processes.device.type, current_numerics())
 
     def forecast(self, label: str, cost: Cost) -> None:
         if label not in self._forecasts:

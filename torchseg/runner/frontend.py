@@ -13,6 +13,7 @@ import torch
 
 from torchseg._support import files, scratch
 from torchseg._support.files import content_digest
+from torchseg._support.numerics import current_numerics
 from torchseg.corpus import Corpus, Utterance
 from torchseg.corpus.copies import copies_in
 from torchseg.errors import AudioError, TorchsegError, require, require_disk
@@ -57,7 +58,8 @@ def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, 
 
     def find_key() -> str:
         parts = recipe.features, recipe.detector, recipe.normalisation
-        return fingerprint(digest, parts, analyse, _probe(corpus, recipe, device) if holds_users_part(parts) else None)
+        probe = _probe(corpus, recipe, device) if holds_users_part(parts) else None
+        return fingerprint(digest, parts, analyse, probe, current_numerics().bfloat16)
 
     def load_or_compute(folder: Path) -> None:
         if (found := _load(folder)) is None or any(_is_readable(corpus.by_id()[own], rate) for own in found["bad"]):

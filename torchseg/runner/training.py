@@ -7,6 +7,7 @@ from functools import partial
 
 from torchseg._support import scratch
 from torchseg._support.devices import computing_on
+from torchseg._support.numerics import using
 from torchseg._support.part import scalars_to
 from torchseg.corpus.annotations.word_lists import keep_word_list
 from torchseg.corpus.copies import copies_in
@@ -38,6 +39,7 @@ def run(config: Config) -> None:
     with processes_of(config.hardware) as processes, ExitStack() as stack:
         stack.enter_context(processes.holding(lambda: folder.claimed(config.resolved, config.resume)))
         stack.enter_context(computing_on(processes.device))
+        stack.enter_context(using(recipe.numerics))
         if waveforms := config.waveforms:
             processes.once(lambda: folder.keep_waveforms(waveforms))
         corpus = processes.once(config.data.corpus)

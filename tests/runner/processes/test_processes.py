@@ -39,6 +39,7 @@ def train(flags):
         *map(str, flags),
         "--rounds=1",
         "--refinement=GraphClustering",
+        "--numerics.exact_search=20",
         "--hardware.cache=cache",
         "--out=run",
     ]

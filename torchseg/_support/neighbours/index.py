@@ -11,13 +11,12 @@ from torch.nn.functional import normalize
 
 from torchseg._support.devices import device_map
 from torchseg._support.neighbours.lists import NOWHERE, Lists, Neighbours, Search
+from torchseg._support.numerics import Numerics, current_numerics
 from torchseg._support.spreading import spread
 from torchseg.spans import Spans, batches
 
-_EXACT = 3000  # with at most so many vectors or queries, comparing all is about as fast as building the lists
 _FEWEST_QUERIES, _MOST_QUERIES, _PARTS = 2**11, 2**15, 8  # a search is divided, so that threads can share it
 _SHARED = 2**17  # with at most so many vectors, sending a query to another process takes longer than answering it
-_PROBES, _ITERATIONS, _SAMPLE_PER_LIST = 8, 4, 40  # lists searched for each query, and the k-means that makes them
 
 
 class NeighbourIndex:
@@ -31,7 +30,8 @@ class NeighbourIndex:
 
     def nearest(self, queries: Tensor, count: int, spans: Spans | None = None) -> Neighbours:
         """At most `count` neighbours of each query, which include itself if it is in the index without a span."""
-        method = self._inverted_file if min(len(queries), len(self.vectors)) > _EXACT else self._exact
+        is_large = min(len(queries), len(self.vectors)) > current_numerics().exact_search
+        method = self._inverted_file if is_large else self._exact
         searches = _searches(queries, min(count, len(self.vectors)), spans)
         return _joined(spread(method, searches) if len(self.vectors) > _SHARED else method(searches))
 
@@ -47,7 +47,7 @@ class NeighbourIndex:
 
     @cached_property
     def _inverted_file(self) -> "_InvertedFile":
-        return _InvertedFile(self.vectors, self._spans)
+        return _InvertedFile(self.vectors, self._spans, current_numerics())
 
 
 class _Exact:
@@ -65,19 +65,19 @@ class _Exact:
 class _InvertedFile(_Exact):
     """Spherical k-means sorts the vectors into lists, and a query is compared with those of its nearest centres."""
 
-    def __init__(self, vectors: Tensor, spans: Spans) -> None:
+    def __init__(self, vectors: Tensor, spans: Spans, numerics: Numerics) -> None:
         count, random = math.ceil(math.sqrt(len(vectors))), np.random.default_rng(0)
-        sample = vectors[random.permutation(len(vectors))[: _SAMPLE_PER_LIST * count]]
+        sample = vectors[random.permutation(len(vectors))[: numerics.list_sample * count]]
         centres = sample[:count]
-        for _ in range(_ITERATIONS):
+        for _ in range(numerics.list_iterations):
             nearest = torch.from_numpy(_nearest_centre(sample, centres))
             centres = normalize(torch.zeros_like(centres).index_add_(0, nearest, sample))
         used, groups = np.unique(_nearest_centre(vectors, centres), return_inverse=True)
         super().__init__(vectors, spans, groups)
-        self.centres = _Exact(centres[used])
+        self.centres, self.probes = _Exact(centres[used]), min(numerics.probes, len(used))
 
     def search(self, search: Search) -> Neighbours:
-        probing = Search(search.queries, _or_empty(None, len(search.queries)), min(_PROBES, len(self.lists)))
+        probing = Search(search.queries, _or_empty(None, len(search.queries)), self.probes)
         found = self.lists.nearest(search, self.centres.search(probing).rows)
         if len(short := np.flatnonzero(found.similarity[:, -1] == NOWHERE)):  # their lists held too few
             again = super().search(Search(search.queries[short], search.spans[short], search.neighbours))

@@ -10,6 +10,7 @@ import torchseg.stages
 from torchseg._aliases import first_name
 from torchseg._support import files
 from torchseg._support.fitted import restore_from
+from torchseg._support.numerics import Numerics
 from torchseg.corpus import Corpus
 from torchseg.corpus.annotations.combining import read_all_examples
 from torchseg.corpus.annotations.examples import Examples
@@ -123,6 +124,7 @@ class Recipe(RoundSettings, Frontend):
         confidence: estimates the chance that each cluster is a word.
         glosser: suggests glosses, in a run with translations.
         word_duration: the mean duration of a word in seconds, in the place of the one that the preparation finds.
+        numerics: how exactly networks multiply, and how exactly neighbours are searched for.
     """
 
     refinement: HMMRefinement | Refinement | list[Refinement] | None = None  # settings without a class are the first's
@@ -133,6 +135,7 @@ class Recipe(RoundSettings, Frontend):
     confidence: Confidence = field(default_factory=Confidence, kw_only=True)
     glosser: Glosser = field(default_factory=Glosser, kw_only=True)
     word_duration: float | None = field(default=None, kw_only=True)
+    numerics: Numerics = field(default=Numerics(), kw_only=True)
 
     def __post_init__(self) -> None:
         require_non_negative(noise=self.noise, length_weight=self.length_weight, seed=self.seed)

@@ -25,16 +25,13 @@ def saved_recipe(config: dict[str, Any], file: Path, trust: bool, parts: dict[st
     `parts` are objects that take the places of the config's entries.
     """
     settings = {key: value for key, value in config.items() if key in RECIPE_KEYS}
-    if (features := settings.get("features") or {}).get("class_path") == "torchseg.features.Pretrained":
-        earlier = {"precision": "float32"}  # runs of formats 1 and 2 have no such setting
-        settings["features"] = features | {"init_args": earlier | features.get("init_args", {})}
     for key, given in (parts or {}).items():
         settings[key] = _with_objects(key, settings.get(key), given, file)
     require_buildable(settings, file)
     if trust:
         return parse_settings(settings | {"data.path": "unused"}).recipe
     try:
-        return Recipe(**{key: _build(value, file) for key, value in settings.items()})
+        return _called(Recipe, settings, file)
     except TypeError as error:
         raise TorchsegError(f"{file}: {error}") from error
 

@@ -132,14 +132,14 @@ class Predictability(Preparation):
         """(place, cue). In training, `own` lists the kept places, so that overlapping matches can be left out."""
         rate, cues = speech.frame_rate * speech.pace, []
         for matched, compared in progress(list(zip_longest(self.matched, self.compared)), "Predictability", "cue"):
-            index, parts = NeighbourIndex(matched.examples()), []
+            index, kept, parts = NeighbourIndex(matched.examples()), compared and compared.examples(), []
             for part in np.array_split(places, 1 + len(places) // _AT_ONCE):
                 rows, similarity = index.nearest(matched(speech, part), self.neighbours + 1)
                 if own is None:
                     elsewhere = similarity < _SAME_PLACE
                 else:
                     elsewhere = abs(own[rows] - part[:, None]) > self.min_distance * rate
-                agreement = [_agreement(compared(speech, part), compared.examples(), rows)] if compared else []
+                agreement = [_agreement(compared(speech, part), kept, rows)] if compared else []
                 counts = elsewhere.sum(1).clip(1)
                 parts.append([(values * elsewhere).sum(1) / counts for values in (similarity, *agreement)])
             cues += list(np.concatenate(parts, 1))

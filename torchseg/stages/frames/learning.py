@@ -11,10 +11,9 @@ from torch.nn.functional import cross_entropy, normalize
 from torchseg._support import scratch
 from torchseg._support.arithmetic import mixed_precision
 from torchseg._support.devices import device_map, placed
-from torchseg._support.noise import Noise
+from torchseg._support.noise import Noise, numpy_random
 from torchseg._support.optimising import OptimiserSettings, optimise
 from torchseg._support.settings import Settings, non_negative, positive
-from torchseg.embedders.base import numpy_random
 from torchseg.errors import require_non_negative, require_positive
 from torchseg.features import Speech
 from torchseg.features.excerpts import Excerpt

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from torchseg._support.kmeans import k_means
+from torchseg._support.noise import numpy_random
 from torchseg._support.settings import Settings, finite, non_negative, positive, share
-from torchseg.embedders.base import numpy_random
 from torchseg.embedders.slices import Slices, SliceSettings
 from torchseg.features import Speech
 from torchseg.spans import Spans
