@@ -1,6 +1,6 @@
 import io
 import itertools
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -45,6 +45,16 @@ def refusal(*arguments):
     assert [line for line in lines if line.startswith("torchseg: ")] == lines[-1:]
     assert not any("Traceback" in line for line in lines)
     return lines[-1]
+
+
+@contextmanager
+def threads(count):
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
 
 
 def events(folder):

@@ -4,7 +4,7 @@ from contextvars import ContextVar
 import pytest
 import torch
 
-from tests.runner.test_devices import threads
+from tests.helpers import threads
 from torchseg._support.optimising import side_by_side
 from torchseg._support.spreading import spread, spreading
 from torchseg._support.threads import lazy_thread_map, thread_map

@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from tests.dtw.oracle import double_loop, expected, ragged_case
-from tests.helpers import speech_of
+from tests.helpers import speech_of, threads
 from torchseg.dtw import Projection, References, antidiagonal, cpu, dtw, pairwise_dtw
 from torchseg.dtw.costs import backend_for
 from torchseg.dtw.merging import merged
@@ -68,11 +68,12 @@ def test_merged_frames_are_each_spans_own_means(count):
         torch.testing.assert_close(fewer[first:stop], torch.stack(means) if means else frames[start:end])
 
 
-def test_the_number_of_threads_changes_no_bit(monkeypatch):
+def test_the_number_of_threads_changes_no_bit():
     case, projection = ragged_case(5, spans=400, frames=200), Projection(0.4, torch.randn(37, 3))
     alone = [dtw(*case, quantise=True, projection=own) for own in (None, projection)]
-    monkeypatch.setattr(torch, "get_num_threads", lambda: 7)
-    assert all(map(torch.equal, alone, [dtw(*case, quantise=True, projection=own) for own in (None, projection)]))
+    with threads(7):
+        shared = [dtw(*case, quantise=True, projection=own) for own in (None, projection)]
+    assert all(map(torch.equal, alone, shared))
 
 
 @pytest.mark.parametrize("length", [100, 509, 510, 3000])

@@ -2,7 +2,6 @@
 
 import shutil
 from collections import defaultdict
-from contextlib import contextmanager
 from copy import deepcopy
 
 import numpy as np
@@ -13,7 +12,7 @@ import torchseg
 from tests.fake_device import fake_device
 from tests.features.test_external import SMALL, random_model
 from tests.features.test_pretrained import save_model, save_whisper
-from tests.helpers import QUICK_AUTO, cli
+from tests.helpers import QUICK_AUTO, cli, threads
 from torchseg._support.neighbours.lists import Lists
 from torchseg.corpus import Corpus
 from torchseg.embedders import LinearEncoder
@@ -126,16 +125,6 @@ class Learned(Features):
 
     def forward(self, waveform, sample_rate):
         return self.layer(waveform[None]).T
-
-
-@contextmanager
-def threads(count):
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 @KINDS
