@@ -24,7 +24,7 @@ def noting(owner, name, task):
 
 
 if __name__ == "__main__":
-    embedder.BLOCK_SPANS, index._SHARED, index._FEWEST_QUERIES = 1000, 0, 16
+    embedder.BLOCK_SPANS, index._FEWEST_QUERIES = 1000, 16
     noting(frontend, "_frames", "features")
     noting(index._InvertedFile, "search", "neighbours")
     noting(EmbeddingFile, "fill", "embedding")

@@ -15,8 +15,11 @@ from torchseg._support.numerics import Numerics, current_numerics
 from torchseg._support.spreading import spread
 from torchseg.spans import Spans, batches
 
-_FEWEST_QUERIES, _MOST_QUERIES, _PARTS = 2**11, 2**15, 8  # a search is divided, so that threads can share it
-_SHARED = 2**17  # with at most so many vectors, sending a query to another process takes longer than answering it
+_FEWEST_QUERIES, _MOST_QUERIES, _PARTS = (
+    2**11,
+    2**15,
+    8,
+)  # a search is divided, for threads and processes to share
 
 
 class NeighbourIndex:
@@ -33,7 +36,7 @@ class NeighbourIndex:
         is_large = min(len(queries), len(self.vectors)) > current_numerics().exact_search
         method = self._inverted_file if is_large else self._exact
         searches = _searches(queries, min(count, len(self.vectors)), spans)
-        return _joined(spread(method, searches) if len(self.vectors) > _SHARED else method(searches))
+        return _joined(spread(method, searches))
 
     def others(self, count: int) -> Neighbours:
         """The neighbours of each vector in the index, other than itself."""

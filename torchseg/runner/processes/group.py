@@ -8,10 +8,11 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import torch
-from torch import distributed
+from torch import Tensor, distributed
 
 from torchseg._support.spreading import Work, spreading
 from torchseg.errors import TorchsegError, one_line
+from torchseg.runner.processes.messages import Transfer, packed, receive, send
 from torchseg.runner.processes.watchdog import STOPPED
 from torchseg.stages.context import Item, Processes
 
@@ -20,7 +21,7 @@ _WAIT_TIMEOUT = timedelta(days=7)  # the other processes may wait for hours whil
 
 
 class _Job(NamedTuple):
-    work: bytes  # the pickled function, or empty to reuse the previous one, since a neighbour index is slow to send
+    is_new: bool  # if so, its function follows; otherwise the last one is reused, since an index is slow to send
 
 
 class DistributedProcesses(Processes):
@@ -30,15 +31,16 @@ class DistributedProcesses(Processes):
         super().__init__(device)
         self.rank, self.size, self.leads = rank, distributed.get_world_size(), rank == 0
         self._group = distributed.new_group(timeout=_WAIT_TIMEOUT)
-        self._work: Work | None = None
+        self._work: Any = None
 
     def once(self, task: Callable[[], Item]) -> Item:
         if self.leads:
             with spreading(self._spread):
-                outcome = self._broadcast(_outcome(task))
+                send(packed(outcome := _outcome(task)), self._broadcast)
         else:
-            while isinstance(outcome := self._broadcast(None), _Job):
-                self._do(pickle.loads(outcome.work) if outcome.work else self._work, None)
+            while isinstance(outcome := receive(self._broadcast), _Job):
+                self._work = receive(self._broadcast) if outcome.is_new else self._work
+                send(packed(self._do(receive(self._from(0)))), self._to(0))
         self._work = None
         return _unwrapped(outcome)
 
@@ -50,27 +52,32 @@ class DistributedProcesses(Processes):
 
     def _spread(self, work: Work, items: list[Any]) -> list[Any]:
         try:
-            job = _Job(b"" if work is self._work else pickle.dumps(work))
+            function = None if work is self._work else packed(work)
         except (pickle.PicklingError, AttributeError, TypeError) as error:  # a user's class may hold anything
             log.warning("The first process does this step alone, since it cannot be sent (%s)", one_line(error))
             return work(items)
-        self._broadcast(job)
-        edges = [-(-len(items) * rank // self.size) for rank in range(self.size + 1)]
-        outcomes = self._do(work, [items[first:stop] for first, stop in pairwise(edges)])
+        send(packed(_Job(is_new=function is not None)), self._broadcast)
+        if function is not None:
+            send(function, self._broadcast)
+        self._work, edges = work, [-(-len(items) * rank // self.size) for rank in range(self.size + 1)]
+        own, *others = (items[first:stop] for first, stop in pairwise(edges))
+        for rank, share in enumerate(others, 1):
+            send(packed(share), self._to(rank))
+        outcomes = [self._do(own), *(receive(self._from(rank)) for rank in range(1, self.size))]
         return [result for outcome in outcomes for result in _unwrapped(outcome)]
 
-    def _do(self, work: Any, shares: list[list[Any]] | None) -> list[Any]:
-        """Scatter the shares from the first process, run `work` on each, and gather the outcomes in the first."""
-        self._work, own, outcomes = work, [None], [None] * self.size
-        self._collective(distributed.scatter_object_list, own, shares, 0)
+    def _do(self, share: list[Any]) -> Any:
         with spreading(None):
-            outcome = _outcome(lambda: work(own[0]) if own[0] else [])
-        self._collective(distributed.gather_object, outcome, outcomes if self.leads else None, 0)
-        return outcomes
+            return _outcome(lambda: self._work(share) if share else [])
 
-    def _broadcast(self, message: Any) -> Any:
-        self._collective(distributed.broadcast_object_list, box := [message], 0)
-        return box[0]
+    def _broadcast(self, part: Tensor) -> None:
+        self._collective(distributed.broadcast, part, 0)
+
+    def _to(self, rank: int) -> Transfer:
+        return lambda part: self._collective(distributed.send, part, rank)
+
+    def _from(self, rank: int) -> Transfer:
+        return lambda part: self._collective(distributed.recv, part, rank)
 
     def _collective(self, operation: Callable[..., Any], *arguments: Any) -> None:
         try:

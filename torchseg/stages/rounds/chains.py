@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ import torch
 from torch import Tensor
 
 from torchseg._support.kmeans import group_means
+from torchseg._support.part import is_users
 from torchseg._support.progress import progress
 from torchseg.errors import require
 from torchseg.features import Speech
@@ -94,7 +96,8 @@ def sample(
             shared = None
             if size := task.settings.sampler.word_size:
                 first = last.tokens if last else size.first_tokens(lattice)
-                shared = lexicon.index(vectors, lattice.spans(np.arange(len(lattice))), first)
+                find = partial(lexicon.index, vectors, lattice.spans(np.arange(len(lattice))), first)
+                shared = find() if is_users(lexicon) else processes.once(find)  # a user's index may not be picklable
             _run(task, name, [start(index, lattice, vectors, shared) for index in processes.share(range(chains))])
             processes.wait()
         require(finished(states := load()), "checkpoints are missing; all processes must share the folder in --out")
@@ -170,13 +173,14 @@ def explained_variance(speech: Speech, segmentation: Segmentation) -> float:
     tokens = segmentation[:: 1 + len(segmentation) // _MAX_TOKENS]
     spans = speech.spans(tokens)
     parts = (slice_means(speech.frames, spans[rows], _SLICES) for rows in batches(len(spans), 2048))
-    vectors = torch.cat([own[:, :, :_MAX_FEATURES].flatten(1) for own in parts]).double()
+    vectors = torch.cat([own[:, :, :_MAX_FEATURES].flatten(1) for own in parts]).numpy()
     names, clusters = np.unique(tokens.cluster, return_inverse=True)
     if len(names) == len(tokens):
         return 0.0
-    means = torch.from_numpy(group_means(vectors.numpy(), clusters, len(names)))
-    within = (vectors - means[clusters]).square().sum() / (len(tokens) - len(names))
-    return float(1 - within / (vectors.var(0).sum() + 1e-30))
+    vectors -= vectors.mean(0)
+    total = np.einsum("ij,ij->i", vectors, vectors).sum(dtype=float)
+    between = np.bincount(clusters) @ np.square(group_means(vectors, clusters, len(names))).sum(1)
+    return float(1 - (total - between) / (len(tokens) - len(names)) / (total / (len(tokens) - 1) + 1e-30))
 
 
 def has_collapsed(explained: list[float], ratio: float) -> bool:
