@@ -1,6 +1,8 @@
 """The command line. It only parses and calls, and imports late so that help comes at once."""
 
 import argparse
+import atexit
+import gc
 import io
 import json
 import logging
@@ -17,6 +19,7 @@ from torchseg.errors import TorchsegError, require_positive
 
 log = logging.getLogger("torchseg")
 _TRAIN_FLAGS = "Further flags are those of `torchseg train`."
+_COLLECT_AFTER = 20_000  # new objects
 _OVERWRITE = "also replace files that torchseg did not write, or that have changed since"
 
 
@@ -43,6 +46,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     log.propagate = False
+    # Torch's modules hold a million objects. Python's collector would walk through them for seconds, and again at exit.
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_COLLECT_AFTER)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # Windows gives a redirected stream its legacy code page
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     try:
@@ -66,6 +73,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         log.removeHandler(handler)
         log.setLevel(level)
         log.propagate = True
+        gc.set_threshold(*thresholds)
 
 
 def _fail(message: str, status: int = 1) -> NoReturn:

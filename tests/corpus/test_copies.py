@@ -5,7 +5,7 @@ import pytest
 
 from tests.helpers import write_audio
 from torchseg.corpus import Corpus
-from torchseg.corpus.copies import copies_in, samples_to_play
+from torchseg.corpus.copies import copies_in, samples_to_play, size_of_copies
 from torchseg.features import MFCC, SpeechDetector
 from torchseg.features.frontend import analyse
 
@@ -36,6 +36,11 @@ def test_the_copies_are_played_in_the_place_of_the_file(utterance, times):
 def test_the_file_is_read_if_a_copy_is_damaged(utterance, damage, tmp_path):
     (copy := max((tmp_path / "copies").iterdir())).write_bytes(damage(copy.read_bytes()))
     assert (samples_to_play(utterance, 61, 64, RATE) == utterance.read(61, 64, RATE).numpy()).all()
+
+
+def test_the_size_of_the_copies_is_foreseen(utterance, tmp_path):
+    written = sum(path.stat().st_size for path in (tmp_path / "copies").iterdir())
+    assert size_of_copies([utterance], RATE) == pytest.approx(written, rel=0.01)
 
 
 def test_plain_audio_at_the_right_rate_is_not_copied(tmp_path):

@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from threading import Lock
+from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.optim.adamw import adamw
 
 from torchseg._support.devices import lazy_device_map
 from torchseg._support.settings import Settings, non_negative, positive
@@ -36,20 +38,37 @@ def optimise(
     network: nn.Module, loss_of_batch: Callable[[int], Tensor], steps: int, settings: OptimiserSettings
 ) -> Iterator[float]:
     """Train in place, and yield each batch's loss. `loss_of_batch` draws a batch of the size that it is given."""
-    parameters = [parameter for parameter in network.parameters() if parameter.requires_grad]
-    fused = not any(parameter.is_complex() for parameter in parameters)  # the fused kernel takes only real numbers
-    optimiser = torch.optim.AdamW(parameters, weight_decay=settings.weight_decay, fused=fused)
+    optimiser = _AdamW([own for own in network.parameters() if own.requires_grad], settings.weight_decay)
     network.train()
     for step in range(steps):
         warmup = min(1, (step + 1) / settings.warmup_steps)
-        optimiser.param_groups[0]["lr"] = settings.learning_rate * warmup * (1 - step / steps)
         with torch.enable_grad():
             loss = loss_of_batch(settings.batch_size)
-        optimiser.zero_grad()
-        loss.backward()
-        optimiser.step()
+        optimiser.step(loss, settings.learning_rate * warmup * (1 - step / steps))
         yield loss.item()
     network.eval()
+
+
+class _AdamW:
+    """Torch's own update, without its class, which takes seconds to import the compiler."""
+
+    def __init__(self, parameters: list[nn.Parameter], weight_decay: float) -> None:
+        self.parameters, self.states = parameters, dict[Tensor, tuple[Tensor, ...]]()
+        self.fused = not any(own.is_complex() for own in parameters)  # the fused kernel takes only real numbers
+        self.settings: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": weight_decay}
+        self.settings |= {"fused": self.fused, "has_complex": not self.fused, "amsgrad": False, "maximize": False}
+
+    def step(self, loss: Tensor, learning_rate: float) -> None:
+        for own in self.parameters:
+            own.grad = None
+        loss.backward()
+        gradients = {own: own.grad for own in self.parameters if own.grad is not None}
+        for own in gradients.keys() - self.states.keys():
+            count = torch.zeros((), device=own.device if self.fused else "cpu")
+            self.states[own] = torch.zeros_like(own), torch.zeros_like(own), count
+        means, squares, counts = ([self.states[own][part] for own in gradients] for part in range(3))
+        with torch.no_grad():
+            adamw([*gradients], [*gradients.values()], means, squares, [], counts, lr=learning_rate, **self.settings)
 
 
 def side_by_side(trainings: Sequence[Iterator[float]], steps: int) -> Iterator[float]:

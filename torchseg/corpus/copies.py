@@ -3,6 +3,7 @@
 import hashlib
 import math
 import zlib
+from collections.abc import Iterable
 from contextlib import AbstractContextManager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -47,8 +48,18 @@ def samples_to_play(utterance: Utterance, start: float, end: float, rate: int) -
     return np.concatenate(blocks)[round((first - starts[0]) * rate) : round((last - starts[0]) * rate)]
 
 
+def size_of_copies(utterances: Iterable[Utterance], rate: int) -> float:
+    """In bytes."""
+    return sum(2 * rate * own.duration for own in utterances if _is_copied(own, rate))
+
+
+def _is_copied(utterance: Utterance, rate: int) -> bool:
+    is_quick = utterance.path.suffix.lower() in _QUICK and utterance.sample_rate == rate
+    return bool(_folder.get()) and not is_quick
+
+
 def _path(utterance: Utterance, start: float, rate: int) -> Path | None:
-    if not (folder := _folder.get()) or (utterance.path.suffix.lower() in _QUICK and utterance.sample_rate == rate):
+    if not (folder := _folder.get()) or not _is_copied(utterance, rate):
         return None
     return folder / f"{hashlib.sha1(ascii(utterance.id).encode()).hexdigest()}-{rate}-{start:.0f}"
 

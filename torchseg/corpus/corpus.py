@@ -2,15 +2,13 @@
 
 import logging
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
-from torchseg._support.spreading import spread
 from torchseg._support.text import counted, some_of
-from torchseg.corpus.channels import each_channel
 from torchseg.corpus.manifests.sources import list_together, list_utterances
+from torchseg.corpus.probing import Remember, probe_all
 from torchseg.corpus.utterance import Utterance
-from torchseg.errors import AudioError, require
+from torchseg.errors import require
 
 log = logging.getLogger(__name__)
 MAX_HOURS = 1_000
@@ -31,14 +29,19 @@ class Corpus:
         strict: bool = False,
         speaker_per_file: bool = False,
         speaker_per_channel: bool = False,
+        *,
+        remember: Remember | None = None,
     ) -> "Corpus":
-        """Check every file. Bad files are listed and skipped, or are an error if `strict`."""
+        """Check every file. Bad files are listed and skipped, or are an error if `strict`.
+
+        `remember` keeps what was found for a later call on the same files.
+        """
         listed = list_together(path) if isinstance(path, list) else list_utterances(Path(path))
         path = some_of(list(map(str, path))) if isinstance(path, list) else path
         require(len(listed) <= MAX_UTTERANCES, f"{path}: {len(listed):,} utterances; the limit is {MAX_UTTERANCES:,}")
         utterances, skipped = [], {}
         listed = [replace(own, speaker=own.id) for own in listed] if speaker_per_file else listed
-        for utterance, found in zip(listed, spread(partial(_probed, speaker_per_channel), listed), strict=True):
+        for utterance, found in zip(listed, probe_all(listed, speaker_per_channel, remember), strict=True):
             if isinstance(found, str):
                 skipped[utterance.id] = found
             else:
@@ -88,14 +91,3 @@ class Corpus:
 
     def by_id(self) -> dict[str, Utterance]:
         return {utterance.id: utterance for utterance in self.utterances}
-
-
-def _probed(by_channel: bool, utterances: list[Utterance]) -> list[list[Utterance] | str]:
-    """For each utterance, itself or its channels with what the file says of them, or else why it cannot be read."""
-    outcomes = list[list[Utterance] | str]()
-    for utterance in utterances:
-        try:
-            outcomes.append(each_channel(utterance.probed()) if by_channel else [utterance.probed()])
-        except AudioError as error:
-            outcomes.append(str(error))
-    return outcomes

@@ -36,7 +36,7 @@ def sample_embeddings(embedder: Embedder, speech: Speech, lattice: Lattice, devi
     firsts = np.linspace(0, max(len(lattice) - _SAMPLE_SPANS, 0), _SAMPLE_PIECES).astype(np.int64)
     numbers = np.unique((firsts[:, None] + np.arange(_SAMPLE_SPANS)).clip(max=len(lattice) - 1))
     spans = lattice.spans(numbers)
-    needed = np.unique(spans.rows())
+    needed = np.flatnonzero(np.bincount(spans.rows()))
     start = np.searchsorted(needed, spans.start)
     return embed(embedder, speech.frames[needed], Spans(start, start + spans.lengths), device)
 

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from torchseg._support import scratch
 from torchseg._support.settings import Settings, positive
+from torchseg._support.threads import thread_map
 from torchseg.features.speech import Speech
 from torchseg.spans import Spans, batches, slice_means
 
@@ -46,8 +47,12 @@ def measure_pace(speech: Speech, settings: SpeakingRateSettings) -> float:
     lags = np.arange(1, min(int(settings.max_lag * speech.frame_rate), stretches.lengths.max() // 2))
     if len(lags) < 2:
         return 1.0
-    distances = [np.square(frames[lag:] - frames[:-lag])[stretch[lag:] == stretch[:-lag]].mean() for lag in lags]
-    change = np.maximum.accumulate(distances)
+
+    def mean_distance(lag: int) -> float:
+        steps = frames[lag:] - frames[:-lag]
+        return np.einsum("ij,ij->i", steps, steps)[stretch[lag:] == stretch[:-lag]].mean()
+
+    change = np.maximum.accumulate(thread_map(mean_distance, lags))
     half_life = np.interp((change[0] + change[-1]) / 2, change, lags) / speech.frame_rate
     return float(np.clip(half_life / settings.usual_lag, settings.min_pace, settings.max_pace).round(2))
 

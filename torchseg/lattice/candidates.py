@@ -47,15 +47,15 @@ class Candidates(Part):
         for stretch, (start, end) in enumerate(speech.stretches):
             is_word = whole is not None and whole[stretch]
             inner, weights = (np.zeros(0), np.zeros(0)) if is_word else self.boundaries(speech, start, end, rate)
-            nodes = np.r_[start, inner, end].astype(np.int64)
-            first, stop = np.searchsorted(nodes, nodes + shortest), np.searchsorted(nodes, nodes + longest, "right")
+            nodes = np.concatenate([[start], inner, [end]]).astype(np.int64)
+            first, stop = nodes.searchsorted(nodes + shortest), nodes.searchsorted(nodes + longest, "right")
             if not _has_path(first, stop):
                 count = 1 if is_word else math.ceil((end - start) / longest)
                 nodes = np.linspace(start, end, count + 1).round().astype(np.int64)
                 first, weights = np.arange(len(nodes)) + 1, np.zeros(len(nodes) - 2)
                 stop = np.minimum(first + 1, len(nodes))
-            columns.append(np.stack([nodes, first + first_node[-1], stop - first]))
-            priors.append(np.r_[0, weights, 0])
+            columns.append(np.array([nodes, first + first_node[-1], stop - first]))
+            priors.append(np.concatenate([[0], weights, [0]]))
             first_node.append(first_node[-1] + len(nodes))
         nodes, first_end, counts = np.concatenate(columns, axis=1)
         first_span = np.r_[0, np.cumsum(counts)]

@@ -26,7 +26,8 @@ class Evidence(Candidates):
 
     def boundaries(self, speech: Speech, start: int, end: int, rate: float) -> tuple[np.ndarray, np.ndarray]:
         odds = evidence_of(speech)[start:end]
-        inner = self._without_wide_gaps(np.r_[0, np.flatnonzero(odds[1:] > self.floor) + 1, end - start], rate)
+        nodes = np.concatenate([[0], np.flatnonzero(odds[1:] > self.floor) + 1, [end - start]])
+        inner = self._without_wide_gaps(nodes, rate)
         return start + inner, self.weight * odds[inner].clip(self.floor).astype(float)
 
 

@@ -15,7 +15,7 @@ from torchseg.lexicon.kernels import Prior
 from torchseg.lexicon.spans import SpanLexicon
 from torchseg.spans import Spans
 
-_SEARCH_SECONDS = 3e-10  # for each dimension, and each span to the power 1.5; it affects only the forecast
+_SEARCH_SECONDS = 6e-10  # for each dimension, and each span to the power 1.5; it affects only the forecast
 
 
 class NearestTokens(Lexicon):

@@ -14,8 +14,9 @@ import torch
 from torchseg._support import files, scratch
 from torchseg._support.files import content_digest
 from torchseg._support.numerics import current_numerics
+from torchseg._support.threads import lazy_thread_map, thread_map
 from torchseg.corpus import Corpus, Utterance
-from torchseg.corpus.copies import copies_in
+from torchseg.corpus.copies import copies_in, size_of_copies
 from torchseg.errors import AudioError, TorchsegError, require, require_disk
 from torchseg.features import Speech
 from torchseg.features.amount import describe_speech
@@ -47,6 +48,7 @@ def extract_features(corpus: Corpus, digest: str, recipe: Recipe, cache: Cache, 
 
     def check(size: int) -> None:
         needed = _FRAME_COPIES * 4 * size * seconds * recipe.features.frame_rate
+        needed += size_of_copies(corpus.utterances, rate)
         require_disk(needed, cache.folder, "the features", "use fewer dimensions")
 
     def compute() -> State:
@@ -106,15 +108,15 @@ def _save(folder: Path, content: State) -> None:
     """Save the features with a file for each block of frames, so that they need never all be in memory."""
     (folder / "content.pt").unlink(missing_ok=True)  # or a crash could leave it beside other frames
     frames = content["speech"]["frames"]
-    for number, block in enumerate(blocks := scratch.blocks(*frames.shape)):
-        files.save(folder / f"frames-{number}.pt", {"frames": frames[block].clone()})
-    files.save(folder / "content.pt", content | {"speech": content["speech"] | {"frames": len(blocks)}})
+    paths = {folder / f"frames-{number}.pt": block for number, block in enumerate(scratch.blocks(*frames.shape))}
+    thread_map(lambda path: files.save(path, {"frames": frames[paths[path]].clone()}), paths)
+    files.save(folder / "content.pt", content | {"speech": content["speech"] | {"frames": len(paths)}})
 
 
 def _load(folder: Path) -> State | None:
     with suppress(FileNotFoundError, files.DamagedFile):
         content = files.load(folder / "content.pt")
         paths = (folder / f"frames-{number}.pt" for number in range(content["speech"]["frames"]))
-        content["speech"]["frames"] = scratch.joined(files.load(path)["frames"] for path in paths)
+        content["speech"]["frames"] = scratch.joined(block["frames"] for block in lazy_thread_map(files.load, paths))
         return content
     return None

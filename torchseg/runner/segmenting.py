@@ -2,6 +2,7 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 from torchseg._support.outputs import Written, protected
 from torchseg._support.text import counted
@@ -15,7 +16,7 @@ from torchseg.runner.applying import FinishedRun
 log = logging.getLogger(__name__)
 
 
-def write_segments(run: FinishedRun, source: Path, out: Path, overwrite: bool, **reading: bool) -> None:
+def write_segments(run: FinishedRun, source: Path, out: Path, overwrite: bool, **reading: Any) -> None:
     """`reading` holds the options of `Corpus.find`."""
     require(not (out / "run.json").exists(), f"{out} holds a run, whose segments would be lost; choose another --out")
     written, lexicon = Written.of_export(out), out / "lexicon.tsv"

@@ -42,7 +42,7 @@ def run(config: Config) -> None:
         stack.enter_context(using(recipe.numerics))
         if waveforms := config.waveforms:
             processes.once(lambda: folder.keep_waveforms(waveforms))
-        corpus = processes.once(config.data.corpus)
+        corpus = processes.once(lambda: config.data.corpus(partial(cache.remember, "corpus")))
         examples = processes.once(lambda: config.data.known(corpus))
         translations = processes.once(lambda: config.data.translated(corpus))
         word_list = processes.once(config.data.listed)

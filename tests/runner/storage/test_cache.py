@@ -23,9 +23,9 @@ def test_the_cache_follows_settings_and_content(tiny, flags, tmp_path, monkeypat
         patch.setattr("torchseg.embedders.eigenmap.dtw", None)
         patch.setattr("torchseg.features.frontend._frames", None)
         cli("train", *own, "--out", tmp_path / "b", "--sampler.sweeps=3", "--lexicon.variance=0.03")
-    assert entries() == ["embedder", "embeddings", "features", "sound"]
+    assert entries() == ["corpus", "embedder", "embeddings", "features", "sound"]
     cli("train", *own, "--out", tmp_path / "c", "--noise=0.2")
-    assert entries() == ["embedder", "embeddings", "embeddings", "features", "sound"]
+    assert entries() == ["corpus", "embedder", "embeddings", "embeddings", "features", "sound"]
     write_audio(next(audio.rglob("*.ogg")), rate=8000)
     cli("train", *own, "--out", tmp_path / "d")
     assert entries().count("features") == 2

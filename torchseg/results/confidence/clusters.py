@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 from torch import Tensor
 
 from torchseg._support.settings import Settings, finite, positive, read_weights, share
+from torchseg._support.threads import thread_map
 from torchseg.errors import require
 from torchseg.features import Speech
 from torchseg.spans import Spans, batches, slice_means
@@ -157,6 +158,10 @@ def signs_of(
 
 def _change(speech: Speech, spans: Spans, slices: int) -> np.ndarray:
     """(token,) the log of the variance between each token's slices, relative to that of the usual token."""
-    parts = (slice_means(speech.frames, spans[rows], slices).var(1).sum(1) for rows in batches(len(spans), 2048))
-    variances = torch.cat(list(parts)).numpy() + 1e-9
+
+    def within(rows: slice) -> Tensor:
+        means = slice_means(speech.frames, spans[rows], slices)
+        return (means - means.mean(1, keepdim=True)).square_().sum((1, 2)) / (slices - 1)
+
+    variances = torch.cat(thread_map(within, batches(len(spans), 2048))).numpy() + 1e-9
     return np.log(variances / np.median(variances))

@@ -16,6 +16,7 @@ from torchseg.corpus.annotations.combining import read_all_examples
 from torchseg.corpus.annotations.examples import Examples
 from torchseg.corpus.annotations.translations import read_translations
 from torchseg.corpus.annotations.word_lists import read_word_list
+from torchseg.corpus.probing import Remember
 from torchseg.errors import require, require_non_negative, require_positive, require_share
 from torchseg.features import MFCC, Features, Normalisation, SpeechDetector
 from torchseg.results.confidence import Confidence
@@ -69,9 +70,9 @@ class Data:
     translation_tier: str | None = None
     word_list: str | None = None
 
-    def corpus(self) -> Corpus:
+    def corpus(self, remember: Remember | None = None) -> Corpus:
         path = DEMO_FOLDER / "audio" if self.path == DEMO else str(self.path)
-        return Corpus.find(path, self.strict, self.speaker_per_file, self.speaker_per_channel)
+        return Corpus.find(path, self.strict, self.speaker_per_file, self.speaker_per_channel, remember=remember)
 
     def known(self, corpus: Corpus) -> Examples:
         if not self.examples:

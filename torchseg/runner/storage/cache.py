@@ -13,13 +13,12 @@ import numpy as np
 import torch
 from filelock import FileLock, Timeout
 from torch import Tensor, nn
+from xxhash import xxh3_128_digest
 
 from torchseg import __version__
 from torchseg._support import files
 from torchseg._support.part import is_users
-from torchseg._support.threads import thread_map
 from torchseg.runner.storage.sources import source_digests
-from torchseg.spans import batches
 
 _ENTRY = re.compile(r"[a-z]+-[0-9a-f]{32}")
 _LARGE = 2**24  # bytes; the digest of the data in run.json, which must never change, has no larger array
@@ -32,11 +31,11 @@ class Cache:
     def __init__(self, folder: Path | None, gigabytes: float) -> None:
         self.folder, self.limit = Path(folder or files.default_cache()), gigabytes * 1e9
 
-    def path(self, kind: str, key: str) -> Path:
+    def path(self, kind: str, key: object) -> Path:
         return self.folder / f"{kind}-{fingerprint(key, __version__)}"
 
     @contextmanager
-    def entry(self, kind: str, key: str) -> Iterator[Path]:
+    def entry(self, kind: str, key: object) -> Iterator[Path]:
         """Lock and yield the entry's folder. Another run that needs it waits, and then finds the work done."""
         path = self.path(kind, key)
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -45,7 +44,7 @@ class Cache:
             path.touch()
             yield path
 
-    def remember(self, kind: str, key: str, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    def remember(self, kind: str, key: object, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
         with self.entry(kind, key) as folder:
             with suppress(FileNotFoundError, files.DamagedFile):
                 return files.load(folder / "content.pt")
@@ -76,11 +75,8 @@ def fingerprint(*values: Any) -> str:
 
 
 def _condensed(values: np.ndarray) -> Any:
-    """Large arrays are hashed in pieces, on threads, and by a function that processors have instructions for."""
-    if values.nbytes <= _LARGE:
-        return values
-    data = values.reshape(-1).view(np.uint8).data
-    return b"".join(thread_map(lambda piece: hashlib.sha256(data[piece]).digest(), batches(len(data), _LARGE)))
+    """Every stage's key holds the frames, so large arrays get a hash that is as fast as reading them."""
+    return values if values.nbytes <= _LARGE else xxh3_128_digest(values.reshape(-1).view(np.uint8).data)
 
 
 def holds_users_part(value: Any) -> bool:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from torchseg._support.compiled import Array, kernel
 from torchseg._support.neighbours import NeighbourIndex
 from torchseg._support.settings import Settings, positive, share
 from torchseg.embedders.slices import Slices, SliceSettings
@@ -109,6 +110,17 @@ def dependence(speech: Speech, tokens: Spans, settings: DurationSettings) -> flo
     usable = goes_on[ours] & goes_on[theirs] & (abs(ours - theirs) > 2 * far)
     if usable.sum() < settings.min_pairs:
         return None
-    ours, theirs = ours[usable], theirs[usable, None]
-    following, unrelated = ((nearest[ours + lag] == theirs + lag).any(1).mean() for lag in (1, far))
-    return float(following - unrelated)
+    following, unrelated = (_share_listed(nearest, ours[usable] + lag, theirs[usable] + lag) for lag in (1, far))
+    return following - unrelated
+
+
+@kernel
+def _share_listed(nearest: Array, ours: Array, theirs: Array) -> float:
+    """The share of the pairs in which the second token is among the first's nearest."""
+    found = 0
+    for pair in range(len(ours)):
+        row, other, matches = nearest[ours[pair]], theirs[pair], 0
+        for place in range(len(row)):
+            matches += row[place] == other
+        found += matches > 0
+    return found / len(ours)

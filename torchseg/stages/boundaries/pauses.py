@@ -142,7 +142,7 @@ class PauseEdge(Fitted):
 
     def _scores(self, speech: Speech, places: np.ndarray) -> np.ndarray:
         indexes, scores = list(map(NeighbourIndex, (self.edges.float(), self.window.examples()))), np.empty(len(places))
-        for batch in batches(len(places), 2**15):
+        for batch in batches(len(places), 2**16):
             vectors = self.window(speech, places[batch])
             found = (index.nearest(vectors, self.settings.neighbours) for index in indexes)
             at_edges, anywhere = (own.similarity.mean(1) for own in found)

@@ -28,6 +28,7 @@ class Training:
         self.trainer, self.regions, self.quiet, self.language_weight = trainer, regions, quiet, language_weight
         self.raw, self.words, self.log_probability = trainer.observations, list[Word](), 0.0
         self._original, self.rotate = self.raw, rotate
+        self._floor = np.diag(1e-4 * self.raw.var(0) + 1e-8)  # keeps the covariance regular
         self._whiten(self.raw[regions.rows()])
 
     def train(self, tokens: Spans, labels: np.ndarray) -> None:
@@ -77,8 +78,8 @@ class Training:
         return WordLoop(settings.skip_penalty, means=means, sizes=sizes, entry=entry, silence=self.silence)
 
     def _whiten(self, residuals: np.ndarray) -> None:
-        covariance = residuals.T.astype(float) @ residuals / len(residuals)
-        lower = np.linalg.cholesky(covariance + np.diag(1e-4 * self.raw.var(0) + 1e-8))
+        covariance = (residuals := residuals.astype(float)).T @ residuals / len(residuals)
+        lower = np.linalg.cholesky(covariance + self._floor)
         self.whitening = np.linalg.inv(lower).T.astype(np.float32)
         self._log_normaliser = -np.log(np.sqrt(2 * np.pi) * lower.diagonal()).sum()
         self.trainer.observations = self.raw @ self.whitening

@@ -16,7 +16,7 @@ from torchseg._support.settings import Settings, non_negative, positive, share
 from torchseg.errors import require_positive
 from torchseg.spans import Spans, batches
 from torchseg.stages.spelling.alphabet import Alphabet, Spelled
-from torchseg.stages.supervision.classifier import ClassifierSettings, FrameClassifier
+from torchseg.stages.supervision.classifier import BLOCK, ClassifierSettings, FrameClassifier
 
 _ROUNDED = 32  # a batch has a multiple of so many frames, since oneDNN compiles code for each new shape
 
@@ -95,7 +95,7 @@ class LetterNetwork(nn.Module):
             return networks[0]._outputs(torch.stack(odds).mean(0))
 
         with placed(nn.ModuleList(own.layers for own in networks)):
-            return scratch.joined(lazy_device_map(within, batches(len(frames), 4096)))
+            return scratch.joined(lazy_device_map(within, batches(len(frames), BLOCK)))
 
     def fit(self, frames: Tensor, frame_rate: float, words: Words, steps: int) -> Iterator[float]:
         """Yield each batch's loss."""

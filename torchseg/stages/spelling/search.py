@@ -129,9 +129,7 @@ def _search(
             beam.prefix[0], beam.blank[0], beam.sounding[0] = 0, 1.0, 0.0
         while frame < ends[row]:
             count = _extend(beam, alive, chances[frame], least, met, options)
-            for option in range(count):
-                chance = options.blank[option] + options.sounding[option]
-                ranks[option] = scale * math.log(chance) + _weight(options, option, met, prior, bonus)
+            count = _rank(options, count, width, ranks, met, prior, scale, bonus)
             total = max(options.blank[:count].max(), options.sounding[:count].max())  # against underflow
             alive, made = _prune(options, ranks[:count], total, beam, alive, met, made, prior)
             frame, shift = frame + 1, shift + math.log(total)
@@ -185,6 +183,25 @@ def _extend(beam: _Beam, alive: int, chances: Array, least: float, met: _Prefixe
                 options.blank[count], options.sounding[count] = 0.0, chance
                 count += 1
     return count
+
+
+@inner
+def _rank(
+    options: _Beam, count: int, width: int, ranks: Array, met: _Prefixes, prior: _Prior, scale: float, bonus: float
+) -> int:
+    """Fill in the ranks. Options that rank below all of the first `width` are dropped; returns how many are left."""
+    kept, lowest = 0, np.inf
+    for option in range(count):
+        blank, sounding = options.blank[option], options.sounding[option]
+        rank = scale * math.log(blank + sounding) + _weight(options, option, met, prior, bonus)
+        if option < width:
+            lowest = min(lowest, rank)
+        elif rank <= lowest:
+            continue
+        options.prefix[kept], options.letter[kept] = options.prefix[option], options.letter[option]
+        options.blank[kept], options.sounding[kept], ranks[kept] = blank, sounding, rank
+        kept += 1
+    return kept
 
 
 @inner

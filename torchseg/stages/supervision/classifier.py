@@ -17,6 +17,8 @@ from torchseg._support.settings import Settings, non_negative, positive, share
 from torchseg.errors import require_positive
 from torchseg.stages.supervision.targets import Targets
 
+BLOCK = 1024  # frames that are classified at once, so that the layers stay in the cache
+
 
 @dataclass(frozen=True)
 class ClassifierSettings(Settings):

@@ -26,7 +26,7 @@ from torchseg.stages.boundaries.paths import Paths, PathSettings, at_peaks
 from torchseg.stages.context import State
 from torchseg.stages.preparation import Preparation, Reporter
 from torchseg.stages.reporting import CostEstimate
-from torchseg.stages.supervision.classifier import ClassifierSettings, FrameClassifier, cross_entropy
+from torchseg.stages.supervision.classifier import BLOCK, ClassifierSettings, FrameClassifier, cross_entropy
 from torchseg.stages.supervision.targets import Targets, TargetSettings, blurred
 
 log = logging.getLogger(__name__)
@@ -205,7 +205,7 @@ class Supervision(Preparation):
             return torch.cat([speech.frames[block], letters[:, : None if self.scale else 0]], 1)
 
         with placed(self.classifiers):
-            frames = scratch.joined(lazy_device_map(within, batches(len(speech.frames), 4096)))
+            frames = scratch.joined(lazy_device_map(within, batches(len(speech.frames), BLOCK)))
         own, earlier, bias = self.blend.tolist()
         blended = own * edges + earlier * self._earlier_cuts(speech) + bias
         smooth = gaussian_filter1d(blended, self.ensemble.smoothing * speech.frame_rate)
