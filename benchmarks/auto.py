@@ -65,20 +65,22 @@ def against(corpora: Path, out: Path, baseline: Path, as_json: bool) -> None:
             )
             sizes = f"{old['mb']:.0f} / {new['mb']:.0f}"
             seconds = f"{old['seconds']:.0f} / {new['seconds']:.0f}"
-            rows.append([corpus, label, seconds, f"{old['seconds'] / new['seconds']:.2f}", sizes, accuracy(new)])
-    header = ["Seconds, baseline / now", "Times as fast", "Run folder in MB, baseline / now", "Accuracy now"]
-    show_table(["Corpus", "Pretrained model", *header], rows, as_json)
+            ratio = f"{old['seconds'] / new['seconds']:.2f}"
+            rows.append([corpus, label, seconds, ratio, sizes, accuracy(old), accuracy(new)])
+    header = ["Seconds, baseline / now", "Times as fast", "Run folder in MB, baseline / now"]
+    show_table(["Corpus", "Pretrained model", *header, "Accuracy of the baseline", "Accuracy now"], rows, as_json)
 
 
 def on_mboshi(corpus: Path, out: Path, as_json: bool) -> None:
     first = trained(corpus, out / "mboshi-0-ours", WHISPER)
     lines = (corpus / "text.txt").read_text("utf-8").splitlines(keepends=True)
     runs = {"one process on two cores": first}
-    for name, own in {"compiled": lines[1::SENTENCES], "again": lines[::SENTENCES]}.items():
+    sets = {"compiled": ("new sentences", lines[1::SENTENCES]), "again": ("other sentences", lines[::SENTENCES])}
+    for name, (label, own) in sets.items():
         (examples := out / f"{name}.txt").write_text("".join(own), "utf-8")
         flags = *WHISPER, f"--data.examples={examples}", f"--data.translations={corpus / 'translations.tsv'}"
-        again = trained(corpus, out / name, flags, cache=out / "mboshi-0-ours" / "cache")
-    runs["again, with new sentences and the translations"] = again
+        cache = out / "mboshi-0-ours" / "cache"
+        runs[f"again, with {label} and the translations"] = trained(corpus, out / name, flags, cache=cache)
     for label, count in {"one process on one core": 1, "two processes on one core each": 2}.items():
         flags = *WHISPER, f"--hardware.devices={count}"
         runs[label] = trained(corpus, out / f"processes-{count}", flags, OMP_NUM_THREADS="1")

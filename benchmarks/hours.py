@@ -31,8 +31,8 @@ def measured(corpus: Path, out: Path, killed_after: float | None = None) -> dict
         ends |= {own.name: max(path.stat().st_mtime for path in own.iterdir()) for own in run.glob("checkpoints/*")}
         costs, last = {}, began
         for stage in sorted(ends, key=ends.__getitem__):
-            costs[f"{stage} (min)"], last = (ends[stage] - last) / 60, ends[stage]
-        costs |= {"whole command (min)": (last - began) / 60, "peak memory (GB)": peak}
+            costs[f"{stage} (s)"], last = ends[stage] - last, ends[stage]
+        costs |= {"whole command (s)": last - began, "peak memory (GB)": peak}
         for name in ("run", "cache"):
             costs[f"{name} (GB)"] = sum(path.stat().st_size for path in (out / name).rglob("*")) / 1e9
         record.write_text(json.dumps(costs))
@@ -49,7 +49,7 @@ def main() -> None:
     speakers = set(sorted(whole.glob("audio/*"))[::10])
     tenth = subset(whole, [path for path in files_of(whole) if path.parent in speakers], out / "tenth")
     small = measured(tenth, out / "short")
-    large = measured(whole, out / "long", KILLED_AFTER * 60 * small["whole command (min)"] if options.kill else None)
+    large = measured(whole, out / "long", KILLED_AFTER * small["whole command (s)"] if options.kill else None)
     rows = [[key, small[key], large[key], large[key] / small[key]] for key in small]
     show_table(["", "A tenth", "All", "Ratio"], rows, options.json)
 

@@ -22,7 +22,8 @@ OTHER_PRESETS = {"small-vocab": "digits", "neural": "digits", "large-vocab": "mb
 
 
 def auto(corpus: Path, model: str = NO_MODEL, seed: int = 0) -> Run:
-    return Run("auto", corpus, (*_FEATURES[model], f"--seed={seed}"))
+    """Features do not depend on the seed, so the later seeds take them from the first one's cache."""
+    return Run("auto", corpus, (*_FEATURES[model], f"--seed={seed}"), auto(corpus, model) if seed else None)
 
 
 def other_presets(bench: Bench) -> str:
