@@ -124,7 +124,7 @@ def test_alignments_for_other_audio_stop_before_any_work(flags, tmp_path):
         "--hardware.cache",
         tmp_path / "cache",
     )
-    assert not list(tmp_path.glob("cache/features-*"))
+    assert {path.name.split("-")[0] for path in (tmp_path / "cache").iterdir()} == {"corpus"}  # the files' checks
 
 
 def test_a_corpus_without_speech(flags, tmp_path):
