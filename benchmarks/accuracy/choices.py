@@ -3,8 +3,11 @@
 from dataclasses import replace
 from statistics import fmean
 
+import numpy as np
+from scipy.stats import sem
+
 from benchmarks.accuracy.bench import Bench, Run
-from benchmarks.accuracy.columns import dictionary_cell
+from benchmarks.accuracy.columns import DICTIONARY, dictionary_cell, titles
 from benchmarks.accuracy.natural_speech import CORPORA, clustered
 from benchmarks.accuracy.presets import WHISPER, WHISPER_SMALL, WITHOUT_HMMS, auto
 from torchseg._support.table import markdown_table
@@ -12,6 +15,8 @@ from torchseg.stages.boundaries.duration import DurationSettings
 
 DEPENDENCES = 0.06, DurationSettings().dependence, 0.12
 FOREIGN = "yoruba", "kichwa"  # on which the sizes of Whisper are compared
+EXACT = "--numerics.bfloat16=false", "--normalisation.resolution=0"
+PAIRED_SEEDS = range(8)  # two would not tell a difference of half a point from chance
 
 
 def with_dependence(plain: Run, dependence: float) -> Run:
@@ -45,3 +50,17 @@ def whisper_sizes(bench: Bench) -> str:
     cells = [dictionary_cell(result.metrics) for result in results]
     rows = [[size, *cells[first :: len(sizes)]] for first, size in enumerate(sizes)]
     return markdown_table(["Model", *FOREIGN], rows)
+
+
+def approximations(bench: Bench) -> str:
+    """Each corpus and seed is run with and without them, as far as graph clustering."""
+    plain = [auto(bench.corpus(corpus), WHISPER, seed) for seed in PAIRED_SEEDS for corpus in CORPORA]
+
+    def scores(*flags: str) -> np.ndarray:
+        runs = (replace(run, flags=(*run.flags, WITHOUT_HMMS, *flags), after=run.after or run) for run in plain)
+        return np.array([[result.metrics[measure] for measure in DICTIONARY] for result in bench.train(runs)])
+
+    exact, ours = scores(*EXACT), scores()
+    differences = [f"{own.mean():+.2f} ± {sem(own):.2f}" for own in (ours - exact).T]
+    rows = [["float32, not rounded", *exact.mean(0)], ["`auto`", *ours.mean(0)], ["the difference", *differences]]
+    return markdown_table(["Frames", *titles(DICTIONARY)], rows)

@@ -38,6 +38,7 @@ TABLES = {
     "ablations": Table(_RESULTS, natural_speech.ablations, _NATURAL),
     "left-out": Table(_RESULTS, choices.left_out, _NATURAL),
     "whisper-sizes": Table(_RESULTS, choices.whisper_sizes, choices.FOREIGN),
+    "approximations": Table(_RESULTS, choices.approximations, _NATURAL),
     "later-stages": Table(_RESULTS, later_stages.later_stages, _NATURAL),
     "boundary-probability": Table(_RESULTS, posterior.boundary_probability, posterior.CORPORA),
     "dictionary": Table(_RESULTS, dictionary.dictionary, _NATURAL),
