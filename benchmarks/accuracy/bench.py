@@ -7,7 +7,7 @@ import shutil
 import subprocess
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -33,6 +33,10 @@ class Run:
     corpus: Path
     flags: tuple[str, ...] = ()
     after: "Run | None" = None
+
+    def with_flags(self, *flags: str) -> "Run":
+        """The run with these flags too, which uses the same cache."""
+        return replace(self, flags=self.flags + flags, after=self.after or self)
 
 
 @dataclass(frozen=True)

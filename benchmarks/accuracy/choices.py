@@ -1,6 +1,5 @@
 """Choices that `auto` makes for the user, each against its alternatives."""
 
-from dataclasses import replace
 from statistics import fmean
 
 import numpy as np
@@ -22,8 +21,7 @@ PAIRED_SEEDS = range(8)  # two would not tell a difference of half a point from 
 def with_dependence(plain: Run, dependence: float) -> Run:
     if dependence == DurationSettings().dependence:
         return plain
-    flags = WITHOUT_HMMS, f"--set=boundary_learning.word_size.dependence={dependence}"
-    return replace(plain, flags=plain.flags + flags, after=plain)
+    return plain.with_flags(WITHOUT_HMMS, f"--set=boundary_learning.word_size.dependence={dependence}")
 
 
 def left_out(bench: Bench) -> str:
@@ -57,7 +55,7 @@ def approximations(bench: Bench) -> str:
     plain = [auto(bench.corpus(corpus), WHISPER, seed) for seed in PAIRED_SEEDS for corpus in CORPORA]
 
     def scores(*flags: str) -> np.ndarray:
-        runs = (replace(run, flags=(*run.flags, WITHOUT_HMMS, *flags), after=run.after or run) for run in plain)
+        runs = (run.with_flags(WITHOUT_HMMS, *flags) for run in plain)
         return np.array([[result.metrics[measure] for measure in DICTIONARY] for result in bench.train(runs)])
 
     exact, ours = scores(*EXACT), scores()

@@ -1,6 +1,5 @@
 """`auto` with what a linguist has: some transcribed sentences, and translations."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -34,7 +33,7 @@ def given(bench: Bench, corpus: Path, sentences: Segmentation, model: str = WHIS
         flags.append(f"--data.examples={file}")
     if (corpus / "translations.tsv").exists():
         flags.append(f"--data.translations={corpus / 'translations.tsv'}")
-    return replace(plain, flags=(*plain.flags, *flags), after=plain)
+    return plain.with_flags(*flags)
 
 
 def dictionary(bench: Bench) -> str:

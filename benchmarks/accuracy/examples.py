@@ -48,7 +48,7 @@ def supervised(bench: Bench, plain: Run, examples: Segmentation, *flags: str) ->
     if len(examples):
         examples.write(file := bench.out / "examples" / f"{digest(list(examples))}.tsv")
         flags += (f"--data.examples={file}",)
-    return replace(plain, flags=plain.flags + flags, after=plain)
+    return plain.with_flags(*flags)
 
 
 def plain_runs(bench: Bench) -> list[Run]:

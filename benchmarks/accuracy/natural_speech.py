@@ -1,6 +1,5 @@
 """`auto` on speech with thousands of distinct words."""
 
-from dataclasses import replace
 from statistics import fmean
 
 from benchmarks.accuracy.bench import Bench, Result
@@ -61,10 +60,7 @@ def clustered(result: Result) -> dict[str, float]:
 def ablations(bench: Bench) -> str:
     """Means over the corpora with Whisper, after graph clustering."""
     plain = [auto(bench.corpus(corpus), WHISPER) for corpus in CORPORA]
-    runs = {
-        name: [replace(run, flags=(*run.flags, WITHOUT_HMMS, flag), after=run) for run in plain]
-        for name, flag in ABLATIONS.items()
-    }
+    runs = {name: [run.with_flags(WITHOUT_HMMS, flag) for run in plain] for name, flag in ABLATIONS.items()}
     rows = []
     for name, own in (runs | {"the whole, with a trained embedder": plain}).items():
         scores = list(map(clustered, bench.train(own)))
