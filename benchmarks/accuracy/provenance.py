@@ -19,7 +19,7 @@ MEASURING_CODE = "benchmarks", "scripts"
 @dataclass(frozen=True)
 class Provenance:
     root: Path
-    commit: str
+    commit: str  # the last to change CODE, so that tables of the same code name the same commit
     trees: str  # git's hashes of the folders in CODE, which a commit of docs leaves as they are
     processor: str
 
@@ -27,7 +27,7 @@ class Provenance:
     def of(cls, root: Path) -> "Provenance":
         changes = _changes(root, CODE)
         require(not changes, f"a table names the commit that it is from, so commit these changes first:\n{changes}")
-        return cls(root, _git(root, "rev-parse", "--short", "HEAD"), _trees(root), processor())
+        return cls(root, _git(root, "log", "-1", "--format=%h", "--", *CODE), _trees(root), processor())
 
     @property
     def key(self) -> str:
@@ -42,9 +42,11 @@ class Provenance:
 
     def stamp(self, table: str) -> str:
         changed = [f"`{folder}/`" for folder in MEASURING_CODE if _changes(self.root, (folder,))]
-        caveat = f" with uncommitted changes in {' and '.join(changed)}" if changed else ""
+        caveat = f" and uncommitted changes in {' and '.join(changed)}" if changed else ""
         command = f"`make results TABLE={table}`"
-        return f"*Measured at commit {self.commit}{caveat}, on {self.processor}. To repeat it: {command}.*"
+        return (
+            f"*Measured with the code of commit {self.commit}{caveat}, on {self.processor}. To repeat it: {command}.*"
+        )
 
 
 def processor() -> str:

@@ -34,10 +34,14 @@ def results(project, tables, monkeypatch):
     return run
 
 
-def test_every_table_is_written_with_its_commit_and_processor(project, results):
-    head, page = commit(project.root, {"README.md": "text"}), results()
+def test_every_table_is_written_with_the_last_commit_of_code_and_the_processor(project, results):
+    code = commit(project.root, {"torchseg/new.py": ""})
+    commit(project.root, {"README.md": "text"})
+    page = results()
     for name, figures in {"first": "WER 12.34", "second": "new figures"}.items():
-        stamp = f"*Measured at commit {head}, on {processor()}. To repeat it: `make results TABLE={name}`.*"
+        stamp = (
+            f"*Measured with the code of commit {code}, on {processor()}. To repeat it: `make results TABLE={name}`.*"
+        )
         assert f"<!-- table {name} -->\n\n{figures}\n\n{stamp}\n\n<!-- end of table -->" in page
     assert results() == page
 
@@ -65,7 +69,7 @@ def test_uncommitted_code_is_refused(project, results, file):
 
 def test_uncommitted_benchmarks_are_named_in_the_stamp(project, results):
     write(project.root / "benchmarks" / "new.py", "")
-    assert "with uncommitted changes in `benchmarks/`" in results("second")
+    assert "and uncommitted changes in `benchmarks/`" in results("second")
 
 
 def test_a_table_is_not_written_if_the_code_changed_meanwhile(project, tables, results):
